@@ -10,7 +10,8 @@ from sirwave.results.hdf5 import open_file
 from sirwave.results.journal import is_journal, journal_of
 from sirwave.results.recording import Recording
 from sirwave.results.result import Result, temporary_result
-from sirwave.results.sweeps import Sweep, read_sweep
+from sirwave.results.sweep_file import read_sweep
+from sirwave.results.sweeps import Sweep
 
 
 def open_result(path: PathLike) -> Result:

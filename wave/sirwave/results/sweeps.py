@@ -1,19 +1,15 @@
-"""The outcome of a sweep, and its HDF5 file."""
+"""The outcome of a sweep."""
 
 from __future__ import annotations
 
-import json
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from sirwave.base.numbers import Array
 from sirwave.base.report import Figures, Table, as_html, as_text, flattened, plain, show
-from sirwave.results.hdf5 import creating, mark_complete, reading, stamp
-from sirwave.scenario.scenario import Scenario, from_text
+from sirwave.scenario.scenario import Scenario
 
 CURVE_POINTS = 400
 
@@ -87,30 +83,3 @@ class Sweep(list[Figures]):
 
     def _repr_html_(self) -> str:
         return as_html(*self._view())
-
-
-def write_sweep(sweep: Sweep, path: Path) -> None:
-    with creating(path) as file:
-        stamp(file, "sweep", sweep.scenario.to_toml())
-        file.attrs["name"] = sweep.scenario.name
-        file.create_dataset("point", data=np.arange(len(sweep))).make_scale("point")
-        file["details/summaries"] = np.array(
-            [json.dumps(point) for point in sweep], h5py.string_dtype()
-        )
-        file["details/curves"] = sweep._curves
-        for key in sweep._columns():
-            if (
-                not np.isnan(values := sweep.column(key)).all()
-                and "/" not in key
-                and key not in file
-            ):
-                file.create_dataset(key, data=values).dims[0].attach_scale(file["point"])
-        mark_complete(file, True)
-
-
-def read_sweep(file: h5py.File, source: str) -> Sweep:
-    with reading(source):
-        scenario = from_text(str(file.attrs["scenario"]), source, Path())
-        scenario.name = str(file.attrs["name"])
-        points = [dict(json.loads(text)) for text in file["details/summaries"].asstr()]
-        return Sweep(scenario, points, file["details/curves"][()])

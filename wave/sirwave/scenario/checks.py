@@ -15,11 +15,11 @@ from sirwave.model.evaluate import evaluate
 from sirwave.model.expression import number
 from sirwave.model.model import Model
 from sirwave.scenario import names
+from sirwave.scenario.domain_checks import check_domain
 from sirwave.scenario.mistakes import Mistakes, Place
 from sirwave.scenario.schema import FILE, TABLES, Spec, expression, keys_of
 from sirwave.space.grid import AXES
 
-_MAP_KEYS = ("population", "population_is", "region", "crs")
 _LARGEST = 1e100
 
 
@@ -30,7 +30,7 @@ def check_meaning(spec: Spec, model: Model, dropped: set[Place], mistakes: Mista
         for key in getattr(spec, table):
             names.compartment(key, model.compartments, (table, key), mistakes)
     _check_expressions(spec, model, unknown, dropped, mistakes)
-    _check_domain(spec, dropped, mistakes)
+    check_domain(spec, dropped, mistakes)
     _check_events(spec, model, dropped, mistakes)
     if spec.solver.method == "euler" and not spec.solver.dt and ("solver", "dt") not in dropped:
         mistakes.add(("solver", "method"), ': "euler" needs a step. Add dt to [solver].')
@@ -160,32 +160,6 @@ def _allowed(place: Place, model: Model, space: tuple[str, ...]) -> set[str]:
     ):
         return set()
     return {*space} if place[0] == "domain" else {"t", *space}
-
-
-def _check_domain(spec: Spec, dropped: set[Place], mistakes: Mistakes) -> None:
-    domain = spec.domain
-    if domain is None:
-        return
-    is_map = domain.geometry == "map"
-    fitting = _MAP_KEYS if is_map else AXES[domain.geometry]
-    for key in ("x", "y", "r", *_MAP_KEYS):
-        if getattr(domain, key) is not None and key not in fitting:
-            mistakes.add(
-                ("domain", key),
-                f'does not go with "{domain.geometry}", which takes {", ".join(fitting)}.',
-            )
-    if domain.r and domain.r[0] < 0:
-        mistakes.add(("domain", "r"), "must not start below 0.")
-    if domain.boundary == "periodic" and domain.geometry in ("radial", "map"):
-        mistakes.add(("domain", "boundary"), f'cannot be "periodic" for "{domain.geometry}".')
-    if is_map and not domain.population and ("domain", "population") not in dropped:
-        mistakes.add(("domain", "population"), "is missing. A map needs a population raster.")
-    if not is_map:
-        for place in names.files(spec).values():
-            if any(getattr(domain, axis) is None for axis in AXES[domain.geometry]) and not dropped:
-                mistakes.add(
-                    place, f"is a file, so [domain] must give its extent: {', '.join(fitting)}."
-                )
 
 
 def _check_events(spec: Spec, model: Model, dropped: set[Place], mistakes: Mistakes) -> None:

@@ -22,7 +22,8 @@ from sirwave.base.report import plain
 from sirwave.base.text import shorten
 from sirwave.base.version import __version__
 from sirwave.results.journal import Journal, is_journal, journal_of, read_records
-from sirwave.results.sweeps import CURVE_POINTS, Sweep, write_sweep
+from sirwave.results.sweep_file import write_sweep
+from sirwave.results.sweeps import CURVE_POINTS, Sweep
 from sirwave.scenario.overrides import read_value
 from sirwave.scenario.scenario import Scenario, ScenarioLike, load
 from sirwave.scenario.schema import read_number
