@@ -72,7 +72,6 @@ def test_every_way_of_saving_a_scenario_reads_alike(content):
         ("0.8", '"9^9^9"', "must be a finite number"),
         ("0.8", '"2 gamma"', r"product with \*"),
         ("0.8", '"beta + 1"', "depends on itself"),
-        ("0.8", '"S"', "cannot use S"),
         ("0.8", '"2 * gama"', "uses gama.*Did you mean gamma"),
         ("0.8", "true", "not a number"),
         ("0.8", "0.8\nR0 = 2", "both given"),

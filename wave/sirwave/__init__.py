@@ -25,12 +25,12 @@ if TYPE_CHECKING:
     from sirwave.results.result import Result
     from sirwave.results.sweeps import Sweep
     from sirwave.scenario.scenario import Scenario, load
+    from sirwave.studies.check import check
     from sirwave.studies.compare import compare
     from sirwave.studies.examples import examples, new
     from sirwave.studies.export import export
     from sirwave.studies.find import find
     from sirwave.studies.fit import fit
-    from sirwave.studies.planning import check
     from sirwave.studies.profile import profile
     from sirwave.studies.run import ode, run
     from sirwave.studies.sweep import sweep
@@ -44,7 +44,7 @@ _HOMES = {
     "analyze": "analysis.summary",
     "animate": "plots.animate",
     "arrivals": "analysis.arrivals",
-    "check": "studies.planning",
+    "check": "studies.check",
     "compare": "studies.compare",
     "contact_number": "theory.final_size",
     "examples": "studies.examples",

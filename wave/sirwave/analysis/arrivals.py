@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from sirwave.analysis.regression import Front, Places, fit_front
-from sirwave.analysis.summary_tables import with_unit
 from sirwave.base.errors import InputError
 from sirwave.base.files import PathLike
 from sirwave.base.numbers import Array
 from sirwave.base.report import Report, Table, show
 from sirwave.base.tables.table import DataTable
+from sirwave.scenario.units import with_unit
 
 FRONTS = ("auto", "plane", "point")
 _TIME_WORDS = ("time", "t", "date", "arrival", "first", "onset", "day", "week", "month", "year")

@@ -6,11 +6,14 @@ import numpy as np
 
 from sirwave.base.numbers import Array, summit
 from sirwave.results.result import Result
+from sirwave.solver.endings import embers
 from sirwave.solver.methods import is_compiled
 
 _VISIBLE = 0.01
 """An epidemic lasts while it is above this share of its peak."""
 _OVER = 1e-3
+_LEVEL = 1e-4
+"""A curve that ends within this share of its highest value has not passed a peak."""
 
 
 def epidemic_curve(result: Result) -> tuple[Array, Array]:
@@ -19,10 +22,18 @@ def epidemic_curve(result: Result) -> tuple[Array, Array]:
     return times, means[:, result._setup.model.reported_rows].sum(axis=1)
 
 
-def peak(result: Result) -> dict[str, float]:
+def has_peaked(curve: Array) -> bool:
+    """Whether a curve is highest at its start, or has come down again."""
+    return not curve[0] < (1 - _LEVEL) * curve.max() < curve[-1]
+
+
+def peak(result: Result) -> dict[str, float | None]:
+    """Return the curve's highest value, and its time; None if it has not come down again."""
     times, curve = epidemic_curve(result)
     index = int(curve.argmax())
     time, value = float(times[index]), float(curve[index])
+    if not has_peaked(curve):
+        return {"time": None, "value": value}
     # SciPy's methods have put the root of the slope into the history; difference equations have
     # no values between their steps.
     switches = np.array([0.0, *result._setup.schedule.switches(float(times[-1])), np.inf])
@@ -49,8 +60,17 @@ def duration(times: Array, curve: Array) -> float | None:
 
 
 def still_going(result: Result) -> bool:
-    """Whether many are still infected at the end, or their number is rising."""
-    infected = result._history[1][:, result._setup.model.infected_rows].sum(axis=1)
+    """Whether many are still infected at the end, or their number is rising somewhere."""
+    setup = result._setup
+    infected = result._history[1][:, setup.model.infected_rows].sum(axis=1)
     share = 5 * _VISIBLE if result._ending == "stop_when" else _OVER
     rising = len(infected) > 1 and infected[-1] > infected[-2]
-    return bool(rising or infected[-1] > share * infected.max())
+    if rising or infected[-1] > share * infected.max():
+        return True
+    if not setup.grid.axes or len(result.time) < 2:
+        return False
+
+    def embers_in(frame: int) -> float:
+        return embers(setup, float(result.time[frame]), [*result.frame(frame).values()])
+
+    return (last := embers_in(-1)) > 0 and last > embers_in(-2)

@@ -21,9 +21,10 @@ def landscape(result: Result, kind: str) -> Array:
         return result["arrival_time"]
     values = local_speed(result) if kind == "local-speed" else attack_rate(result)
     if values is None:
-        raise InputError(
-            "This model has no attack rate: its susceptibles also change without infection."
-        )
+        cause = "its susceptibles also change without infection"
+        if not result._setup.model.roles.susceptible:
+            cause = "it names no susceptible hosts. List their classes in [model] susceptible"
+        raise InputError(f"This model has no attack rate: {cause}.")
     return values
 
 
@@ -44,31 +45,38 @@ def local_speed(result: Result) -> Array:
 
 
 def attack_rate(result: Result) -> Array | None:
-    """Return the share of each cell's susceptibles that was infected.
+    """Return the share of each cell's susceptible hosts that was infected.
 
-    Those whom an intervention moved out are not counted. None if S also changes in other ways,
-    so that its fall is no count of infections.
+    Those whom an intervention moved out are not counted. None if their number also changes in
+    other ways, so that its fall is no count of infections.
     """
     setup = result._setup
-    model, kinetics, name = setup.model, setup.invasion.kinetics, setup.model.susceptible
-    active = [rates.any() for rates in kinetics.rates(kinetics.probes(setup.size))]
-    others = [
-        on and name in (f.source, f.target) and not model.infects(f)
-        for f, on in zip(model.flows, active, strict=True)
-    ]
-    moves = [
-        e
-        for e in setup.spec.interventions
-        if e.move and setup.schedule.start_of(e) <= result.time[-1]
-    ]
-    refilled = any(entry.move and entry.move.to == name for entry in moves)
-    if name is None or any(others) or refilled or setup.spec.diffusion.get(name):
+    model, classes, end = setup.model, setup.model.roles.susceptible, result.time[-1]
+    if not classes:
         return None
-    exposed = setup.grid.inside(setup.initial_fields[model.compartments.index(name)], 0.0)
-    for entry in moves:
-        if entry.move and entry.move.source == name:
-            exposed = exposed * (1 - setup.schedule.moved_share(entry))
-    left = result._read(name, len(result.time) - 1)
+    for time in (0.0, *(time for time in setup.schedule.planned if time < end)):
+        regime = setup.schedule.regime(time)
+        other_ways = (
+            not idle and (flow.source in classes) != (flow.target in classes)
+            for flow, idle in zip(model.flows, regime.idle, strict=True)
+            if not model.infects(flow)
+        )
+        if any(other_ways) or regime.diffusivity.keys() & model.susceptible_rows:
+            return None
+    # Who would be left if there had been no infection.
+    spared = {name: setup.initial([name]) for name in classes}
+    for entry in sorted(setup.spec.interventions, key=setup.schedule.start_of):
+        if entry.move is None or setup.schedule.start_of(entry) > end:
+            continue
+        if entry.move.source in classes:
+            moved = spared[entry.move.source] * setup.schedule.moved_share(entry)
+            spared[entry.move.source] = spared[entry.move.source] - moved
+            if entry.move.to in spared:
+                spared[entry.move.to] = spared[entry.move.to] + moved
+        elif entry.move.to in classes:
+            return None
+    exposed = setup.grid.inside(sum(spared.values()), 0.0)
+    left = result._sum(classes, len(result.time) - 1)
     return np.clip(
         1 - np.divide(left, exposed, out=np.full(left.shape, np.nan), where=exposed > 0), 0, 1
     )
@@ -96,9 +104,10 @@ def map_figures(result: Result, peak: float) -> dict[str, Any]:
         weights = grid.volume[known]
         found = np.quantile(speeds[known], [0.1, 0.5, 0.9], weights=weights, method="inverted_cdf")
         quantiles = dict(zip(("p10", "median", "p90"), found, strict=True))
+    hosts = [name for name in result.means if name not in setup.model.roles.outsiders]
     return {
         "area": grid.size,
-        "population": grid.size * sum(curve[0] for curve in result.means.values()),
+        "population": grid.size * sum(result.means[name][0] for name in hosts),
         "peak": grid.size * peak,
         "final": {name: grid.size * curve[-1] for name, curve in result.means.items()},
         "local_speed": quantiles,

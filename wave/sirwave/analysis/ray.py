@@ -33,7 +33,7 @@ class Ray:
         """Turn a distance from the ray's first face into a coordinate."""
         start = self.axis.centres[self.cells[0]] - self.direction * self.axis.spacing / 2
         along = start + self.direction * distance
-        wraps = self.result._setup.grid.boundary == "periodic"
+        wraps = self.result._setup.grid.wraps(self.dimension)
         return self.axis.start + (along - self.axis.start) % self.axis.length if wraps else along
 
     def _line(self, span: slice) -> tuple[int | slice, ...]:
@@ -86,7 +86,7 @@ def choose_ray(result: Result, origin: tuple[int, ...], arrival: Array) -> Ray:
     for dimension, axis in reversed(list(enumerate(grid.axes))):
         for direction in (1,) if grid.geometry == "radial" else (1, -1):
             cells = np.arange(origin[dimension], axis.cells if direction > 0 else -1, direction)
-            if grid.boundary == "periodic":
+            if grid.wraps(dimension):
                 # Half way round, the front meets its twin.
                 cells = (origin[dimension] + direction * np.arange(axis.cells // 2)) % axis.cells
             ray = Ray(result, origin, dimension, direction, cells)

@@ -58,7 +58,7 @@ def _ending_warnings(result: Result, figures: dict[str, Any]) -> list[str]:
     by_design = figures["wave"] is not None and "time.end" in setup.chosen
     if not figures["ongoing"] or by_design:
         return warnings
-    name = " + ".join(setup.model.reported)
+    name = " + ".join(setup.model.roles.reported)
     level = course.epidemic_curve(result)[1][-1]
     steady = (figures.get("equilibrium") or {}).get("state", {})
     settled = steady and all(
@@ -69,5 +69,5 @@ def _ending_warnings(result: Result, figures: dict[str, Any]) -> list[str]:
     return [
         *warnings,
         f"The epidemic is still going at the end (t = {end:g}, {name} = {level:.3g}), "
-        "so the final values are not its final size.",
+        "so the last values are not its final size.",
     ]

@@ -15,10 +15,12 @@ def escaped_fraction(track: Track, first: int, last: int, steepness: float) -> f
     """Return S at frame `last` over S at frame `first`, where the front passed in between."""
     ray = track.ray
     model = ray.result._setup.model
-    if model.susceptible is None or last - first < 2 or not steepness > 0:
+    if not model.roles.susceptible or last - first < 2 or not steepness > 0:
         return None
     earlier = last - max((last - first) // 20, 1)
-    start, before, now = (ray.read([model.susceptible], frame) for frame in (first, earlier, last))
+    start, before, now = (
+        ray.read(model.roles.susceptible, frame) for frame in (first, earlier, last)
+    )
     seed, was_infected, infected = (
         ray.read(model.infected, frame) for frame in (first, earlier, last)
     )

@@ -124,8 +124,8 @@ def _measure(wave: Wave, track: Track, period: Period) -> str | None:
     wave.frames = frames
     reported = (
         shape
-        if setup.model.reported == setup.model.infected
-        else shape_of(track.ray.read(setup.model.reported, last))
+        if setup.model.roles.reported == setup.model.infected
+        else shape_of(track.ray.read(setup.model.roles.reported, last))
     )
     figures.update(speed=speed.value, peak=reported.peak, width=reported.width * dx)
     relative, coarse = relative_error(track, frames, wave.invasion, speed.value, shape.steepness)
@@ -174,7 +174,7 @@ def _remarks(wave: Wave, period: Period) -> list[str]:
             else "it is pushed from behind"
         )
         remarks.append(f"The front outruns the linear prediction by {excess:.2%}: {cause}.")
-    if figures["s_end"] is None and setup.model.susceptible:
+    if figures["s_end"] is None and setup.model.roles.susceptible:
         remarks.append(
             "S_end is not measured: "
             "nowhere behind the front has the infection burnt out and S come to rest."

@@ -43,6 +43,18 @@ def show(value: Any, digits: int = 6) -> str:
     return printable(str(value))
 
 
+def show_measured(value: float, error: float) -> tuple[str, str]:
+    """Write an error to two digits, and its value to the same decimal place."""
+    place = math.floor(math.log10(float(f"{error:.1e}") or 1e-300)) - 1
+    if not -12 <= place <= 6:
+        digits = math.floor(math.log10(abs(value) or error or 1)) - place
+        return f"{value:.{min(max(digits, 0), 15)}e}", f"{error:.1e}"
+    return (
+        f"{round(value, -place):.{max(-place, 0)}f}",
+        f"{round(error, -place):.{max(-place, 0)}f}",
+    )
+
+
 @dataclass
 class Table:
     heading: Sequence[str]

@@ -38,9 +38,9 @@ def new(name: str, file: str | None, force: bool) -> None:
 @options.as_json
 def check(scenario: str, changes: tuple[str, ...], efficacy: float, as_json: bool) -> None:
     """Validate; print equations, theory, grid and sizes."""
-    from sirwave.studies import planning
+    from sirwave.studies import check
 
-    options.report(planning.check(options.load(scenario, changes), efficacy=efficacy), as_json)
+    options.report(check.check(options.load(scenario, changes), efficacy=efficacy), as_json)
 
 
 COMMANDS = [list_, new, check]

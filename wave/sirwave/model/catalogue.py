@@ -19,6 +19,11 @@ class Entry:
     capacity: str | None = None
     """The parameter that the susceptibles settle at; either one defaults to the other."""
 
+    @property
+    def optional(self) -> set[str]:
+        """The parameters that a scenario may leave out."""
+        return {*self.defaults, *filter(None, [self.capacity])}
+
     def model(self, incidence: str) -> Model:
         infection = "beta * S * I"
         if incidence == "frequency":

@@ -61,6 +61,9 @@ _OPERATIONS: dict[str, Callable[..., Value]] = {
         function: getattr(np, function)
         for function in ("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")
     },
+    # As ">=", for a threshold that nothing is held at; and "where" with a test between 0 and 1.
+    "reaches": _truth(np.greater_equal),
+    "blend": lambda w, a, b: np.where(w >= 1, a, np.where(w <= 0, b, b + w * (a - b))),
     # The forms that a rate takes so as to stay finite in an empty cell.
     "safe_divide": _ratio,
     "safe_pow": _power,

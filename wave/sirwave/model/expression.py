@@ -12,7 +12,7 @@ import itertools
 import math
 import re
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from sirwave.base import limits
@@ -76,21 +76,31 @@ class Expr:
         for arg in self.args:
             yield from arg.walk()
 
-    def vanishes_with(self, word: str, *, linearly: bool = False) -> bool:
-        """Whether the expression, by its shape alone, is zero when the name is.
+    def vanishes_with(self, *words: str, linearly: bool = False) -> bool:
+        """Whether the expression, by its shape alone, is zero when all of the names are.
 
-        With `linearly` it must also fall at least as fast as the name, which a root does not.
+        With `linearly` it must also fall at least as fast as they do, which a root does not.
         """
-        zero = [arg.vanishes_with(word, linearly=linearly) for arg in self.args]
+        zero = [arg.vanishes_with(*words, linearly=linearly) for arg in self.args]
         if self.op in ("*", "min"):
             return any(zero)
         if self.op in ("+", "-", "max"):
             return all(zero)
+        if self.op == "where":
+            return all(zero[1:])
         if self.op in ("pow", "sqrt"):
             return zero[0] and not (linearly and self.args[-1].number < 1)
         if self.op in ("/", "neg", "abs", "tanh", "sin"):
             return zero[0]
-        return self.name == word
+        return self.name in words if self.op == "name" else self == number(0)
+
+    def map_parts(self, whole: Callable[[Expr], bool], change: Callable[[Expr], Expr]) -> Expr:
+        """Apply `change` to the largest parts that are `whole`."""
+        if whole(self):
+            return change(self)
+        if not self.args:
+            return self
+        return Expr(self.op, tuple(arg.map_parts(whole, change) for arg in self.args))
 
     def __str__(self) -> str:
         """Write the expression as a user would; `parse` reads it back."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from sirwave.base.numbers import Array
 from sirwave.model.expression import Expr, apply, chain, name
+from sirwave.model.roles import Roles, reachable
 
 
 @dataclass(frozen=True)
@@ -28,36 +29,40 @@ class Model:
     compartments: tuple[str, ...]
     infected: tuple[str, ...]
     flows: tuple[Flow, ...]
+    susceptible: tuple[str, ...] = ()
+    """The hosts' susceptible classes, if the scenario lists them. `roles` has them in any case."""
+    formulas: tuple[tuple[str, Expr], ...] = ()
+    """The parameters that depend on the compartments, and so are really part of the rates."""
 
     @cached_property
     def names(self) -> frozenset[str]:
         """The names that the rates use besides the compartments."""
-        return frozenset().union(*(flow.rate.names for flow in self.flows)) - {*self.compartments}
+        flows = (*self.flows, *self.spelled_out.flows)
+        return frozenset().union(*(flow.rate.names for flow in flows)) - {*self.compartments}
+
+    @cached_property
+    def spelled_out(self) -> Model:
+        """The model with its formulas written into its rates."""
+        return self.substitute(dict(self.formulas)) if self.formulas else self
+
+    @cached_property
+    def roles(self) -> Roles:
+        return Roles(self.spelled_out)
+
+    def rows(self, compartments: Iterable[str]) -> list[int]:
+        return [self.compartments.index(compartment) for compartment in compartments]
 
     @cached_property
     def infected_rows(self) -> list[int]:
-        return [self.compartments.index(compartment) for compartment in self.infected]
-
-    @cached_property
-    def reported(self) -> tuple[str, ...]:
-        """The compartments whose sum is reported as the epidemic curve."""
-        return ("I",) if "I" in self.compartments else self.infected
+        return self.rows(self.infected)
 
     @cached_property
     def reported_rows(self) -> list[int]:
-        return [self.compartments.index(compartment) for compartment in self.reported]
+        return self.rows(self.roles.reported)
 
     @cached_property
-    def susceptible(self) -> str | None:
-        """S, or else the first compartment that infection draws from."""
-        if "S" in self.compartments and "S" not in self.infected:
-            return "S"
-        sources = (flow.source for flow in self.flows if self.infects(flow) and flow.source)
-        return next(sources, None)
-
-    @cached_property
-    def susceptible_row(self) -> int | None:
-        return self.compartments.index(self.susceptible) if self.susceptible else None
+    def susceptible_rows(self) -> list[int]:
+        return self.rows(self.roles.susceptible)
 
     @cached_property
     def stoichiometry(self) -> Array:
@@ -76,14 +81,14 @@ class Model:
         pairs = zip(self.flows, rates, strict=True)
         return replace(self, flows=tuple(replace(flow, rate=rate) for flow, rate in pairs))
 
-    def with_total(self) -> Model:
-        """Spell out N as the local sum of all compartments."""
-        total = {"N": chain("+", map(name, self.compartments))}
-        return self.with_rates([flow.rate.substitute(total) for flow in self.flows])
+    def substitute(self, meanings: Mapping[str, Expr]) -> Model:
+        """Replace names in every rate."""
+        rates = [flow.rate.substitute(meanings) for flow in self.flows]
+        return replace(self.with_rates(rates), formulas=())
 
     def with_extinction(self, density: Expr) -> Model:
         """Switch transmission off wherever the infected are fewer than `density`."""
-        alive = apply(">=", chain("+", map(name, self.infected)), density)
+        alive = apply("reaches", chain("+", map(name, self.infected)), density)
         return self.with_rates(
             [
                 apply("*", flow.rate, alive) if self.infects(flow) else flow.rate
@@ -124,6 +129,12 @@ class Model:
         return lines
 
 
+def _above_the_line(rate: Expr) -> frozenset[str]:
+    """Return the names that a rate uses other than in a denominator."""
+    parts = rate.args[:1] if rate.op == "/" else rate.args
+    return frozenset().union(*map(_above_the_line, parts)) if parts else rate.names
+
+
 def carriers(flows: Sequence[Flow], ill: str) -> set[str]:
     """Infer the infected compartments: those on a chain of causes from `ill` back to itself.
 
@@ -134,19 +145,13 @@ def carriers(flows: Sequence[Flow], ill: str) -> set[str]:
     causes: list[tuple[str, str]] = []
     exposed = set()
     for flow in flows:
-        tops = flow.rate
-        while tops.op == "/":
-            tops = tops.args[0]
-        contacts = (tops.names & ends) - {flow.source}
+        contacts = (_above_the_line(flow.rate) & ends) - {flow.source}
         if contacts and flow.source != ill:
             exposed.add(flow.source)
         if flow.target:
             causes += [(cause, flow.target) for cause in contacts or ends & {flow.source}]
 
     def closure(links: list[tuple[str, str]]) -> set[str]:
-        reached = {ill}
-        while more := {b for a, b in links if a in reached and b not in exposed} - reached:
-            reached |= more
-        return reached
+        return reachable([ill], [link for link in links if link[1] not in exposed])
 
     return closure(causes) & closure([(b, a) for a, b in causes])

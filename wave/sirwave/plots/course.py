@@ -16,6 +16,9 @@ from sirwave.base.numbers import Array
 from sirwave.base.report import show
 from sirwave.plots import style
 from sirwave.results.result import Result
+from sirwave.scenario.setup import Setup
+from sirwave.scenario.units import HEAD_COUNT, with_unit
+from sirwave.theory.immunity import herd_immunity
 
 _MOST_POINTS = 4000
 
@@ -29,14 +32,8 @@ def totals(result: Result) -> tuple[Array, Array]:
 
 
 def totals_label(result: Result, name: str = "") -> str:
-    grid = result._setup.grid
-    if grid.chart:
-        return f"{name} (head count)" if name else "head count"
-    return (
-        f"{name} (domain mean)"
-        if name and grid.axes
-        else name or ("domain mean" if grid.axes else "population")
-    )
+    unit = HEAD_COUNT if result._setup.grid.chart else result._setup.units.mean
+    return with_unit(name, unit) if name else unit or "population"
 
 
 def draw_totals(axes: Axes, result: Result) -> None:
@@ -108,7 +105,8 @@ def draw_overlay(axes: Axes, results: Sequence[Result]) -> None:
         times, curve = epidemic_curve(result)
         top = peak(result)
         axes.plot(times, curve * size, color=colour, label=name)
-        axes.plot(top["time"], top["value"] * size, "o", color=colour, ms=4)
+        if top["time"] is not None:
+            axes.plot(top["time"], size * curve.max(), "o", color=colour, ms=4)
         last = max(last, times[np.flatnonzero(curve >= 2e-3 * curve.max())[-1]])
     first = results[0]
     axes.set(
@@ -120,17 +118,26 @@ def draw_overlay(axes: Axes, results: Sequence[Result]) -> None:
     axes.legend()
 
 
+def _threshold(setup: Setup) -> float | None:
+    """Return the susceptibles below which the infection cannot grow, if one number says that."""
+    model, invasion = setup.model, setup.ahead
+    if len(model.roles.susceptible) > 1 or setup.schedule.regime(None).timed:
+        return None
+    immune = herd_immunity(invasion, model.roles.susceptible)
+    return float(invasion.state[model.susceptible_rows[0]] * (1 - immune)) if immune else None
+
+
 def draw_phase(axes: Axes, results: Sequence[Result]) -> None:
     """Draw I against S, with the S below which the infection cannot grow."""
     several = len(results) > 1
     for result, name, colour in _labelled(results):
         setup = result._setup
         model = setup.model
-        if model.susceptible_row is None:
+        if not model.susceptible_rows:
             raise InputError("The phase plane needs a model with susceptibles.")
         means = totals(result)[1]
         susceptible, infected = (
-            means[:, model.susceptible_row],
+            means[:, model.susceptible_rows].sum(axis=1),
             means[:, model.reported_rows].sum(axis=1),
         )
         axes.plot(susceptible, infected, color=colour, label=name if several else None)
@@ -143,16 +150,15 @@ def draw_phase(axes: Axes, results: Sequence[Result]) -> None:
             clip_on=False,
             label=None if several else "start",
         )
-        if setup.invasion.r0:
-            threshold = setup.invasion.state[model.susceptible_row] / setup.invasion.r0
+        if threshold := _threshold(setup):
             threshold *= setup.grid.size if setup.grid.chart else 1
-            label = None if several else f"threshold, {model.susceptible}$_0$ / $R_0$"
+            label = None if several else "epidemic threshold"
             axes.axvline(
                 threshold, color=colour if several else style.THEORY, lw=1, ls="--", label=label
             )
     first = results[0]
     axes.set(
-        xlabel=totals_label(first, first._setup.model.susceptible or ""),
+        xlabel=totals_label(first, " + ".join(first._setup.model.roles.susceptible)),
         ylabel=totals_label(first, style.infected_name(first._setup)),
     )
     axes.set_xlim(left=0)

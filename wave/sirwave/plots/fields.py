@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 
 from sirwave.analysis.front import track_front
 from sirwave.analysis.landscape import landscape
-from sirwave.analysis.summary_tables import speed_unit, with_unit
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
 from sirwave.plots import style
 from sirwave.plots.surface import Surface
 from sirwave.results.result import Result
+from sirwave.scenario.units import with_unit
 
 INFECTED_MAP = "magma"
 _SNAPSHOTS = 4
@@ -36,7 +36,7 @@ def draw_line_snapshots(axes: Axes, result: Result) -> None:
     shown = [
         name
         for name in result.compartments
-        if name in (setup.model.susceptible, *setup.model.infected)
+        if name in (*setup.model.roles.susceptible, *setup.model.infected)
     ]
     for order, frame in enumerate(frames, start=1):
         for name in shown:
@@ -62,10 +62,11 @@ def draw_line_snapshots(axes: Axes, result: Result) -> None:
 
 def draw_plane_snapshots(figure: Figure, panels: list[Axes], result: Result) -> None:
     setup, surface = result._setup, Surface(result._setup)
-    busiest = np.argmax(sum(result.means[name] for name in setup.model.reported))
+    busiest = np.argmax(sum(result.means[name] for name in setup.model.roles.reported))
     frames = snapshot_frames(result) if len(panels) > 1 else np.array([busiest])
     fields = [
-        result._sum(setup.model.reported, frame, surface.stride, surface.stride) for frame in frames
+        result._sum(setup.model.roles.reported, frame, surface.stride, surface.stride)
+        for frame in frames
     ]
     norm = surface.density_norm(max(field.max() for field in fields))
     for axes, frame, field in zip(panels, frames, fields, strict=False):
@@ -95,7 +96,7 @@ def draw_spacetime(axes: Axes, result: Result) -> None:
     frames = slice(None, None, math.ceil(len(result.time) / 1000))
     cells = slice(None, None, math.ceil(axis.cells / 1500))
     where = (cells if n == track.ray.dimension else at for n, at in enumerate(track.ray.origin))
-    field = result._sum(setup.model.reported, frames, *where)
+    field = result._sum(setup.model.roles.reported, frames, *where)
     image = axes.pcolormesh(
         axis.centres[cells],
         result.time[frames],
@@ -130,7 +131,7 @@ def draw_landscape(axes: Axes, result: Result, kind: str) -> None:
     setup, values = result._setup, landscape(result, kind)
     title, unit, colour_map = {
         "arrival": ("arrival time", setup.spec.units.time, "viridis"),
-        "local-speed": ("local speed", speed_unit(setup), "plasma"),
+        "local-speed": ("local speed", setup.units.speed, "plasma"),
         "attack": ("attack rate", "share of the susceptibles", "cividis"),
     }[kind]
     label = style.literal(with_unit(title, unit))

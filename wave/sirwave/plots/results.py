@@ -62,7 +62,7 @@ def draw_results(results: Sequence[Result], kind: str, size: style.Size | None) 
     elif kind in LANDSCAPES:
         fields.draw_landscape(axes, result, kind)
     else:
-        wave.require_wave(measured := measure_wave(result))
+        wave.require_wave(result._setup, measured := measure_wave(result))
         if kind == "speed":
             wave.draw_speed(axes, measured)
         else:

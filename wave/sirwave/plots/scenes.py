@@ -119,7 +119,7 @@ def _plane_painter(axes: Axes, result: Result, frames: Array) -> Painter:
     setup, surface = result._setup, Surface(result._setup)
 
     def field(frame: int) -> Array:
-        return result._sum(setup.model.reported, frame, surface.stride, surface.stride)
+        return result._sum(setup.model.roles.reported, frame, surface.stride, surface.stride)
 
     norm = surface.density_norm(max(field(frame).max() for frame in frames))
     image = surface.draw(axes, field(0), INFECTED_MAP, norm)

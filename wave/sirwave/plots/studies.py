@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from sirwave.analysis.arrivals import ArrivalFit
-from sirwave.analysis.summary_tables import with_unit
 from sirwave.analysis.wave import measure_wave
 from sirwave.plots import course, style, wave
 from sirwave.plots.fields import colour_bar
+from sirwave.scenario.units import with_unit
 from sirwave.studies.compare import Comparison
 from sirwave.studies.fit import Fit
 from sirwave.studies.profile import Profile
@@ -23,8 +23,8 @@ def draw_comparison(comparison: Comparison, size: style.Size | None) -> style.Sh
     figure = style.new_figure(pde.scenario.title, size or (12, 4))
     first, second, local = figure.subplots(1, 3)
     for axes, names in (
-        (first, [model.susceptible] if model.susceptible else model.reported),
-        (second, model.reported),
+        (first, model.roles.susceptible or model.roles.reported),
+        (second, model.roles.reported),
     ):
         rows = [model.compartments.index(name) for name in names]
         for result, label, line in (
@@ -47,7 +47,8 @@ def draw_comparison(comparison: Comparison, size: style.Size | None) -> style.Sh
         axes.set(
             xlabel=style.time_label(setup),
             ylabel=course.totals_label(
-                pde, style.infected_name(setup) if names == model.reported else names[0]
+                pde,
+                style.infected_name(setup) if names == model.roles.reported else " + ".join(names),
             ),
         )
         axes.set_xlim(left=0)
@@ -55,7 +56,9 @@ def draw_comparison(comparison: Comparison, size: style.Size | None) -> style.Sh
         axes.legend()
     first.set_title("The whole domain: final size")
     second.set_title("The whole domain: peak")
-    if comparison["local"]:
+    if comparison["local"] and None not in (
+        comparison[k]["peak"]["time"] for k in ("ode", "local")
+    ):
         _draw_local(local, comparison)
     else:
         local.set_visible(False)
@@ -67,7 +70,7 @@ def _draw_local(axes: Axes, comparison: Comparison) -> None:
     setup, local, ode = comparison._pde._setup, comparison["local"], comparison._ode
     centre = comparison["ode"]["peak"]["time"]
     times = comparison._pde.time - local["peak"]["time"]
-    for name in filter(None, (setup.model.susceptible, *setup.model.reported)):
+    for name in (*setup.model.roles.susceptible, *setup.model.roles.reported):
         colour = style.colours(setup.model)[name]
         axes.plot(
             ode.time - centre, ode[name], "--", color=colour, lw=1.5, label=f"{name}, well mixed"

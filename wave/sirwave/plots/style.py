@@ -14,12 +14,12 @@ import matplotlib as mpl
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from sirwave.analysis.summary_tables import with_unit
 from sirwave.base import limits
 from sirwave.base.errors import InputError
 from sirwave.base.text import printable, shorten
 from sirwave.model.model import Model
 from sirwave.scenario.setup import Setup
+from sirwave.scenario.units import with_unit
 
 Size = tuple[float, float]
 
@@ -103,7 +103,7 @@ def literal(text: str, length: int = 60) -> str:
 def colours(model: Model) -> dict[str, str]:
     """Give each compartment its colour, the same in every figure."""
     known = {name: _COLOURS[name] for name in model.compartments if name in _COLOURS}
-    known.setdefault(model.reported[0], MEASURED)
+    known.setdefault(model.roles.reported[0], MEASURED)
     spare = itertools.cycle([colour for colour in PALETTE if colour not in known.values()])
     return {name: known.get(name) or next(spare) for name in model.compartments}
 
@@ -113,13 +113,13 @@ def time_label(setup: Setup, name: str = "time") -> str:
 
 
 def length_label(setup: Setup, name: str) -> str:
-    return literal(with_unit(name, setup.length_unit))
+    return literal(with_unit(name, setup.units.length))
 
 
 def density_label(setup: Setup, name: str = "density") -> str:
-    return with_unit(name, "per km²" if setup.grid.chart else "")
+    return with_unit(name, setup.units.density)
 
 
 def infected_name(setup: Setup) -> str:
     # A lone, upright I on a vertical axis reads as a dash.
-    return "infected, " + " + ".join(setup.model.reported)
+    return "infected, " + " + ".join(setup.model.roles.reported)

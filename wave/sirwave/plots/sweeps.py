@@ -10,11 +10,11 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 
-from sirwave.analysis.summary_tables import with_unit
 from sirwave.base.numbers import Array
 from sirwave.base.report import show
 from sirwave.plots import style
 from sirwave.results.sweeps import Sweep
+from sirwave.scenario.units import with_unit
 from sirwave.studies.theory_curves import theory_curves
 
 
@@ -24,8 +24,8 @@ def draw_sweep(sweep: Sweep, size: style.Size | None) -> style.Sheet:
     waves = np.isfinite(sweep.column("wave.speed")).any()
     figure = style.new_figure(sweep.scenario.title, size or ((10, 4) if waves else (10, 7)))
     infected, susceptible = (
-        " + ".join(sweep.scenario.model.reported),
-        sweep.scenario.model.susceptible,
+        " + ".join(sweep.scenario.model.roles.reported),
+        next(iter(sweep.scenario.model.roles.susceptible), None),
     )
     if waves:
         unit = (
@@ -41,7 +41,7 @@ def draw_sweep(sweep: Sweep, size: style.Size | None) -> style.Sheet:
         labels = left | {"wave.speed": style.literal(with_unit("wave speed", unit))}
         panels = list(figure.subplots(1, 2))
     else:
-        last = susceptible or sweep.scenario.model.reported[0]
+        last = susceptible or sweep.scenario.model.roles.reported[0]
         labels = {
             "peak.value": f"peak {infected}",
             "peak.time": style.literal(with_unit("time of the peak", spec.units.time)),

@@ -8,26 +8,30 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from sirwave.analysis.front import shape_of
-from sirwave.analysis.summary_tables import speed_unit, with_unit
 from sirwave.analysis.wave import Wave
 from sirwave.base.errors import InputError
+from sirwave.base.report import show_measured
 from sirwave.plots import style
 from sirwave.scenario.setup import Setup
+from sirwave.scenario.units import with_unit
 from sirwave.theory.profile import WaveProfile, wave_profile
 
 _POINTS = 50
 
 
-def require_wave(wave: Wave) -> None:
-    if not len(wave.frames):
+def require_wave(setup: Setup, wave: Wave) -> None:
+    if len(wave.frames):
+        return
+    if setup.grid.chart:
         raise InputError(
-            f"This figure needs a measured wave. {wave.warnings[0] if wave.warnings else ''}"
+            "This figure needs a measured wave, and a front on a map has no one speed or profile. "
+            "Use --kind local-speed, or --kind arrival."
         )
+    raise InputError(f"This figure needs a measured wave. {' '.join(wave.warnings[:1])}")
 
 
 def draw_speed(axes: Axes, wave: Wave) -> None:
     """Show how slowly the front reaches its speed, and where the extrapolation ends."""
-    require_wave(wave)
     assert wave.track is not None
     assert wave.figures is not None
     setup, figures = wave.track.ray.result._setup, wave.figures
@@ -50,7 +54,7 @@ def draw_speed(axes: Axes, wave: Wave) -> None:
         color=style.MEASURED,
         label="between frames",
     )
-    label = f"extrapolated, {figures['speed']:.6g} ± {figures['speed_error']:.1g}"
+    label = "extrapolated, " + " ± ".join(show_measured(figures["speed"], figures["speed_error"]))
     axes.errorbar(
         1.04 * time[-1],
         figures["speed"],
@@ -70,7 +74,7 @@ def draw_speed(axes: Axes, wave: Wave) -> None:
         title="Speed of the front",
     )
     axes.set(
-        xlabel=style.time_label(setup), ylabel=style.literal(with_unit("speed", speed_unit(setup)))
+        xlabel=style.time_label(setup), ylabel=style.literal(with_unit("speed", setup.units.speed))
     )
     axes.legend(loc="lower right")
 
@@ -86,12 +90,12 @@ def draw_profile(
     width = theory.width if theory else 0.0
     if wave and wave.track and len(wave.frames):
         ray, frame = wave.track.ray, int(wave.frames[-1])
-        shape = shape_of(ray.read(model.reported, frame))
+        shape = shape_of(ray.read(model.roles.reported, frame))
         y = (np.arange(len(ray.cells)) - shape.at) * ray.axis.spacing
         width = max(width, np.nan_to_num(shape.width, nan=20) * ray.axis.spacing)
         near = np.flatnonzero((y > -3 * width) & (y < 2 * width))
         near = near[:: max(len(near) // _POINTS, 1)]
-        for name in filter(None, (model.susceptible, *model.infected)):
+        for name in (*model.roles.susceptible, *model.infected):
             axes.plot(
                 y[near],
                 ray.read([name], frame)[near],
@@ -103,13 +107,13 @@ def draw_profile(
             )
     if theory:
         for name, curve in (
-            (model.susceptible or "", theory.susceptible),
+            (model.roles.susceptible[0], theory.susceptible),
             (model.infected[0], theory.infected),
         ):
             axes.plot(theory.y, curve, lw=1.2, color=colours[name], label=f"{name}, wave equation")
     axes.set(
         xlabel=style.length_label(setup, "x − c t"),
-        ylabel="density",
+        ylabel=style.density_label(setup),
         xlim=(-3 * width, 2 * width),
         title="Profile of the wave",
     )

@@ -40,7 +40,8 @@ def check_value(spec: Spec, model: Model, place: Place, value: Value, mistakes: 
     """Note a number, or a field, that the quantity at `place` cannot take."""
     low, high = float(np.min(value)), float(np.max(value))
     verb = "is" if np.ndim(value) == 0 else "becomes"
-    rate = place[-1] == "R0" or (spec.model.name is not None and place[-1] in model.names)
+    in_catalogue = spec.model.name and any(place[-1] in flow.rate.names for flow in model.flows)
+    rate = place[-1] == "R0" or in_catalogue
     signed = (
         (place[0] == "parameters" and not rate)
         or (place[2:3] == ("set",) and not rate and not str(place[-1]).startswith("D_"))
@@ -64,7 +65,7 @@ def _check_parameters(
 ) -> set[str]:
     """Return the parameters that lack a value, each of which has been reported."""
     entry = CATALOGUE.get(spec.model.name)
-    optional = {*entry.defaults, entry.capacity} if entry else set()
+    optional = entry.optional if entry else set()
     built_in = {"t", "pi", *names.coordinates(spec)}
     needed = {word for word in model.names - built_in if not word.startswith(FILE)}
     missing = needed - {*spec.parameters} - optional
@@ -103,7 +104,7 @@ def _home_of(key: str, model: Model) -> str:
         for table in TABLES
         if table in ("domain", "time", "solver") and key in keys_of(table)
     ]
-    homes += [f"diffusion.{model.reported[0]}"] * (key == "D")
+    homes += [f"diffusion.{model.roles.reported[0]}"] * (key == "D")
     homes += [f"diffusion.{name}" for name in model.compartments if key == f"D_{name}"]
     return f"Did you mean {homes[0]}?" if homes else ""
 
@@ -111,10 +112,11 @@ def _home_of(key: str, model: Model) -> str:
 def _check_expressions(
     spec: Spec, model: Model, unknown: set[str], dropped: set[Place], mistakes: Mistakes
 ) -> None:
-    definitions = {key: expression(value) for key, value in spec.parameters.items()}
+    definitions = names.definitions(spec, model)
     try:
         meanings = names.expanded({"pi": number(math.pi)} | definitions)
-        names.in_dependency_order({key: expression(value) for key, value in spec.initial.items()})
+        initial = {key: expression(value) for key, value in spec.initial.items()}
+        names.in_dependency_order({key: e.substitute(meanings) for key, e in initial.items()})
     except graphlib.CycleError as error:
         loop = error.args[1]
         table = "parameters" if loop[0] in definitions else "initial"
@@ -127,14 +129,15 @@ def _check_expressions(
         allowed = _allowed(place, model, space)
         strangers = {w for w in expr.names - parameters - allowed if not w.startswith(FILE)}
         full = expr.substitute(meanings)
-        varying = {w for w in full.names if w in ("t", *space) or w.startswith(FILE)} - allowed
+        variables = ("t", *space, *model.compartments)
+        varying = {w for w in full.names if w in variables or w.startswith(FILE)} - allowed
         varying = {w for w in varying if not (w.startswith(FILE) and space and space[0] in allowed)}
         if strangers and place[:2] != ("model", "flows"):
             word = min(strangers)
-            if word in (*names.COORDINATES, "t", *model.compartments):
-                mistakes.add(
-                    place, f"cannot use {word} here{'' if spec.domain else ', without a [domain]'}."
-                )
+            if word in names.COORDINATES and not spec.domain:
+                mistakes.add(place, f"cannot use {word} without a [domain].")
+            elif word in (*names.COORDINATES, "t", "N", *model.compartments):
+                mistakes.add(place, f"cannot use {word} here.")
             else:
                 mistakes.add(
                     place,
@@ -151,7 +154,7 @@ def _allowed(place: Place, model: Model, space: tuple[str, ...]) -> set[str]:
     """List the names besides parameters that the expression at `place` may use."""
     if place[0] == "time":
         return {"t", "N", *model.compartments}
-    if place[:2] == ("model", "flows"):
+    if place[:2] == ("model", "flows") or (place[0] == "parameters" and place[1] != "R0"):
         return {"t", "N", *space, *model.compartments}
     if place[0] == "initial":
         return {"t", *space, *model.compartments}

@@ -10,6 +10,9 @@ from sirwave.scenario.checks import check_value
 from sirwave.scenario.setup import Setup
 from sirwave.scenario.terms import in_space
 
+_NEARLY_GLOBAL = 330
+"""Degrees of longitude past which a user may expect a map to wrap."""
+
 
 def check_fields(setup: Setup) -> None:
     """Refuse a quantity that is negative or not finite somewhere, or at some time."""
@@ -20,6 +23,8 @@ def check_fields(setup: Setup) -> None:
     for place, quantity in names.quantities(spec):
         expr = terms.expand(quantity)
         if place[0] in ("initial", "time", "domain") or place[1] == "flows" or not expr.names:
+            continue
+        if not expr.names.isdisjoint(model.compartments):
             continue
         first, last = 0.0, spec.time.end or 0.0
         if place[0] == "interventions":
@@ -44,7 +49,7 @@ def check_fields(setup: Setup) -> None:
 
 def _check_signs(setup: Setup) -> None:
     """In a model of one's own, a parameter may be negative unless that reverses a flow."""
-    terms, model = setup.given_terms, setup.model
+    terms, model = setup.given_terms, setup.model.spelled_out
     mistakes = setup.scenario.mistakes()
     lowest = {}
     for word in sorted(model.names):
@@ -69,7 +74,8 @@ def _check_signs(setup: Setup) -> None:
 
 
 def check_outbreaks(setup: Setup) -> None:
-    grid, row = setup.grid, setup.model.susceptible_row
+    grid, sources = setup.grid, setup.model.roles.outbreak_sources
+    people = grid.mean(setup.initial(sources)) * grid.size
     mistakes = setup.scenario.mistakes()
     for index, outbreak in enumerate(setup.spec.outbreaks):
         place = setup.schedule.outbreak_place(index)
@@ -92,9 +98,7 @@ def check_outbreaks(setup: Setup) -> None:
                 f"{subject} is in the sea, or where the map has no data. "
                 f"The nearest land is at {grid.describe_place(tuple(map(int, nearest)))}.",
             )
-        elif row is not None and cases > (
-            people := grid.mean(setup.initial_fields[row]) * grid.size
-        ):
+        elif sources and cases > people:
             mistakes.add(
                 ("outbreaks", index, "cases"),
                 f"is {cases:g}, but there are only {people:.6g} susceptibles.",
@@ -104,7 +108,7 @@ def check_outbreaks(setup: Setup) -> None:
 
 def idle_parts(setup: Setup) -> list[str]:
     """Point out what is valid but will not do what it seems to."""
-    notes = []
+    notes = [*setup.scenario.mistakes().notes, *_population_notes(setup)]
     if np.ndim(setup.initial_infected) and not setup.seed:
         notes.append(
             "[initial] infects no cell centre. If the seed is narrower than dx, "
@@ -119,4 +123,29 @@ def idle_parts(setup: Setup) -> list[str]:
             "Parameters change in time, so a later wave may follow this run. "
             "Set [time] end to see it."
         )
+    grid = setup.grid
+    if grid.chart and not grid.wraps(1) and np.ptp(grid.chart.lon) > _NEARLY_GLOBAL:
+        notes.append(
+            "The map nearly spans the globe, but its east and west edges do not meet, so nothing "
+            "crosses between them. A raster of exactly 360 degrees of longitude would wrap."
+        )
+    return notes
+
+
+def _population_notes(setup: Setup) -> list[str]:
+    spec, model, roles = setup.spec, setup.model, setup.model.roles
+    notes = []
+    others = roles.outsiders
+    rates = (expr for place, expr in names.quantities(spec) if place[0] in ("parameters", "model"))
+    if others and names.local_total(spec, model) and any("N" in expr.names for expr in rates):
+        hosts = " + ".join(name for name in model.compartments if name not in others)
+        notes.append(
+            f"N counts every compartment, also {', '.join(others)}. "
+            f'To count the hosts alone, add N = "{hosts}" to [parameters].'
+        )
+    filled = {flow.target for flow in model.flows if flow.source is None}
+    filled |= {entry.move.to for entry in spec.interventions if entry.move}
+    for name in roles.infectable:
+        if roles.population_of(name).isdisjoint({*spec.initial, *filled}):
+            notes.append(f"{name} starts empty and stays so. Give it a value in [initial].")
     return notes

@@ -30,9 +30,11 @@ class Mistakes:
     text: str = ""
     overridden: set[Place] = field(default_factory=set)
     found: dict[Place | int, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    """What is no mistake, but was read in a way that the user may not expect."""
 
     def fresh(self) -> Mistakes:
-        return Mistakes(self.source, self.text, set(self.overridden))
+        return Mistakes(self.source, self.text, set(self.overridden), notes=[*self.notes])
 
     def add(self, place: Place, message: str) -> None:
         """Note a mistake. `message` continues a sentence that starts with the place."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from sirwave.base.errors import InputError
 from sirwave.model.evaluate import evaluate
 from sirwave.model.expression import Expr, apply, name, number
 from sirwave.scenario import names
@@ -12,7 +13,7 @@ from sirwave.scenario.mistakes import Mistakes
 from sirwave.scenario.scenario import Scenario
 from sirwave.scenario.schema import Spec, expression
 from sirwave.scenario.setup import Setup
-from sirwave.scenario.terms import in_space, map_parts
+from sirwave.scenario.terms import in_space
 
 
 def well_mixed(setup: Setup) -> Scenario:
@@ -30,7 +31,7 @@ def well_mixed(setup: Setup) -> Scenario:
                 in_space(name(w)) and w not in terms.definitions for w in part.names
             )
 
-        return map_parts(expr, only_space, lambda part: number(grid.mean(terms.value(part))))
+        return expr.map_parts(only_space, lambda part: number(grid.mean(terms.value(part))))
 
     def written(expr: Expr) -> float | str:
         return str(expr) if expr.names else float(evaluate(expr))
@@ -63,6 +64,11 @@ def well_mixed(setup: Setup) -> Scenario:
             if change.where is not None:
                 share = averaged(apply("!=", change.where, number(0)))
                 old = number(1) if change.kind == "scale" else terms.expand(name(change.key))
+                if not old.names.isdisjoint(model.compartments):
+                    raise InputError(
+                        f"{change.key} depends on the compartments and is set in part of the "
+                        "domain, which has no well-mixed limit. Use scale in place of set."
+                    )
                 value = apply(
                     "+", apply("*", share, value), apply("*", apply("-", number(1), share), old)
                 )

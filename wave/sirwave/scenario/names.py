@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import graphlib
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
-from sirwave.base.errors import suggest
+from sirwave.base.errors import InputError, suggest
 from sirwave.base.text import match_name
 from sirwave.model.catalogue import CATALOGUE
-from sirwave.model.expression import Expr, name
+from sirwave.model.expression import Expr, chain, name
 from sirwave.model.model import Flow, Model, carriers
+from sirwave.model.roles import reachable
 from sirwave.scenario.mistakes import Mistakes, Place
 from sirwave.scenario.schema import FILE, Spec, expression
 
@@ -31,7 +33,7 @@ def build_model(spec: Spec, mistakes: Mistakes) -> Model:
         for key in ("compartments", "infected", "flows"):
             if getattr(table, key):
                 mistakes.add(("model", key), "cannot go with name. For your own model, drop name.")
-        return CATALOGUE[table.name].model(table.incidence)
+        return _with_formulas(CATALOGUE[table.name].model(table.incidence), spec)
     if not table.compartments or not table.flows:
         mistakes.check()
         mistakes.fail(
@@ -59,13 +61,49 @@ def build_model(spec: Spec, mistakes: Mistakes) -> Model:
             mistakes.add(place, "needs a from, a to or both, and they must differ.")
         ends = known(flow.source, (*place, "from")), known(flow.to, (*place, "to"))
         flows.append(Flow(*ends, expression(flow.rate)))
+    model = _with_formulas(Model(compartments, (), tuple(flows)), spec)
     infected: Collection[str | None] = {
         known(word, ("model", "infected")) for word in table.infected
     }
     if not infected:
-        infected = carriers(flows, "I" if "I" in compartments else compartments[0])
-    model = Model(compartments, tuple(c for c in compartments if c in infected), tuple(flows))
-    return model if "N" in (*spec.parameters, *compartments) else model.with_total()
+        ill = "I" if "I" in compartments else compartments[0]
+        infected = carriers(model.spelled_out.flows, ill)
+    return replace(model, infected=tuple(c for c in compartments if c in infected))
+
+
+def _with_formulas(model: Model, spec: Spec) -> Model:
+    """Write N out, and hand the model the parameters that depend on its compartments."""
+    model = model.substitute(local_total(spec, model))
+    try:
+        found = formulas(definitions(spec, model), model.compartments)
+        formulated = replace(model, formulas=tuple(found.items()))
+        _ = formulated.spelled_out
+    except (graphlib.CycleError, InputError):
+        # The checks report it, with its place.
+        return model
+    return formulated
+
+
+def local_total(spec: Spec, model: Model) -> dict[str, Expr]:
+    """Return the meaning of N, unless the scenario has its own."""
+    own = "N" in (*spec.parameters, *model.compartments)
+    return {} if own else {"N": chain("+", map(name, model.compartments))}
+
+
+def definitions(spec: Spec, model: Model) -> dict[str, Expr]:
+    total = local_total(spec, model)
+    return {
+        key: expression(value).substitute(total)
+        for key, value in spec.parameters.items()
+        if key not in model.compartments
+    }
+
+
+def formulas(defined: Mapping[str, Expr], compartments: Iterable[str]) -> dict[str, Expr]:
+    """Pick the definitions that depend on the compartments, each written without the others."""
+    uses = [(word, key) for key, expr in defined.items() for word in expr.names]
+    dependent = reachable(compartments, uses)
+    return expanded({key: expr for key, expr in defined.items() if key in dependent})
 
 
 def compartment(word: str, known: Iterable[str], place: Place, mistakes: Mistakes) -> str:
@@ -137,10 +175,15 @@ def respelled(spec: Spec, model: Model, mistakes: Mistakes) -> Spec:
             result[word] = value
         return result
 
-    exact = [key for key in spec.parameters if key in model.names]
+    exact = [key for key in spec.parameters if _is_own_name(key, spec, model)]
     parameters = tables["parameters"] = respell(spec.parameters, wanted + exact, ("parameters",))
     for key in {*spec.parameters} - {*parameters}:
-        renamed[key] = name(match_name(key, wanted) or key)
+        renamed[key] = name(word := match_name(key, wanted) or key)
+        if word == "R0" and key in used_names(spec, model):
+            mistakes.notes.append(
+                f"{key} is read as R0, because beta is not given. "
+                "If it is a name of your own, give beta or R0 too."
+            )
     for key in ("diffusion", "initial"):
         tables[key] = respell(getattr(spec, key), model.compartments, (key,))
     for index, entry in enumerate(tables.get("interventions", [])):
@@ -159,6 +202,22 @@ def respelled(spec: Spec, model: Model, mistakes: Mistakes) -> Spec:
     return Spec.model_validate(tables)
 
 
+def _is_own_name(key: str, spec: Spec, model: Model) -> bool:
+    """Whether a parameter is the user's own, however much it looks like R0 or one of the model's.
+
+    It is if an expression uses it as it is spelled, and the model can do without its twin.
+    """
+    if key in model.names or key not in used_names(spec, model):
+        return key in model.names
+    given = {word.casefold() for word in spec.parameters if word != key}
+    if key == "r0":
+        return "beta" not in model.names or bool(given & {"beta", "r0"})
+    twin = match_name(key, model.names)
+    entry = CATALOGUE.get(spec.model.name)
+    optional = twin in (entry.optional if entry else ()) or (twin == "beta" and "r0" in given)
+    return twin is None or twin in spec.parameters or optional
+
+
 def changeable(spec: Spec, model: Model) -> list[str]:
     """List what an intervention can scale or set."""
     names = [*spec.parameters, *sorted(model.names - {"t", "pi", *COORDINATES})]
@@ -166,15 +225,15 @@ def changeable(spec: Spec, model: Model) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def in_dependency_order(definitions: Mapping[str, Expr]) -> list[str]:
+def in_dependency_order(defined: Mapping[str, Expr]) -> list[str]:
     """Sort names so that each comes after those it uses. Raises graphlib.CycleError."""
-    graph = {key: sorted(expr.names & definitions.keys()) for key, expr in definitions.items()}
+    graph = {key: sorted(expr.names & defined.keys()) for key, expr in defined.items()}
     return list(graphlib.TopologicalSorter(graph).static_order())
 
 
-def expanded(definitions: Mapping[str, Expr]) -> dict[str, Expr]:
+def expanded(defined: Mapping[str, Expr]) -> dict[str, Expr]:
     """Write every definition without the use of the others."""
     result: dict[str, Expr] = {}
-    for key in in_dependency_order(definitions):
-        result[key] = definitions[key].substitute(result)
+    for key in in_dependency_order(defined):
+        result[key] = defined[key].substitute(result)
     return result

@@ -10,9 +10,16 @@ from typing import Any
 
 from sirwave.base.errors import InputError
 from sirwave.base.text import match_name, plain_math, shorten
+from sirwave.model.catalogue import CATALOGUE
 from sirwave.scenario.mistakes import Mistakes, Place
 from sirwave.scenario.schema import keys_of
 from sirwave.scenario.structure import tidy_key, tidy_keys
+
+_LISTS = {
+    "interventions": "[{start = 20, scale = {beta = 0.5}}]",
+    "outbreaks": "[{lon = 8, lat = 47, cases = 10}]",
+}
+"""The tables that come in lists, each with an example."""
 
 
 def read_value(text: str) -> Any:
@@ -35,6 +42,11 @@ def place_of(key: str, data: Mapping[str, Any]) -> Place:
     node: Any = data
     for part in parts:
         if isinstance(node, list):
+            if not node:
+                raise InputError(
+                    f"{shorten(key)}: the scenario has no {place[-1]} to change. Add one to its "
+                    f"file, or give it whole: --set '{place[-1]}={_LISTS.get(str(place[-1]), [])}'."
+                )
             if not (part.isdecimal() and len(part) < 9 and int(part) < len(node)):
                 raise InputError(
                     f"{shorten(key)}: {place[-1]} has {len(node)} entries; "
@@ -43,9 +55,9 @@ def place_of(key: str, data: Mapping[str, Any]) -> Place:
             place, node = (*place, int(part)), node[int(part)]
         elif isinstance(node, Mapping):
             word = tidy_key(part, place)
-            word = match_name(word, node) or word
-            lists = ("interventions", "outbreaks")
-            place, node = (*place, word), node.get(word, [] if word in lists else {})
+            if not (place == ("parameters",) and _is_another_name(word, data)):
+                word = match_name(word, node) or word
+            place, node = (*place, word), node.get(word, [] if word in _LISTS else {})
         else:
             raise InputError(f"{shorten(key)}: {place[-1]} is a single value, not a table.")
     return place
@@ -56,6 +68,7 @@ def overridden(
 ) -> dict[str, Any]:
     """Return a copy of the data with the changes made. The value None removes a key."""
     data = copy.deepcopy(data)
+    changed: set[Place] = set()
     for key, value in changes.items():
         place = place_of(key, data)
         holder: Any = data
@@ -66,19 +79,51 @@ def overridden(
         elif isinstance(place[-1], int) or place[-1] in holder:
             del holder[place[-1]]
         mistakes.overridden.add(place)
+        changed.add(place)
         if place[:-1] == ("parameters",) and value is not None:
-            _yield_to(str(place[-1]), data)
+            dropped = _yield_to(str(place[-1]), data)
+            if ("parameters", dropped) in changed:
+                mistakes.notes.append(
+                    f"{dropped} and {place[-1]} were both set. They say the same thing, "
+                    f"so the later one, {place[-1]}, is used."
+                )
+            if key == "R0" != place[-1] and _mentions(data, "r0"):
+                mistakes.notes.append(f"R0 is taken to mean the scenario's own {place[-1]}.")
     return data
 
 
-def _yield_to(key: str, data: dict[str, Any]) -> None:
-    """R0 and beta say the same thing, so the one that was just set replaces the other."""
+def _mentions(data: Any, word: str) -> bool:
+    """Whether an expression anywhere in the data uses a name."""
+    if isinstance(data, Mapping):
+        data = [value for key, value in data.items() if key not in ("title", "units", "name")]
+    if isinstance(data, list):
+        return any(_mentions(item, word) for item in data)
+    return isinstance(data, str) and word in re.findall(r"\w+", plain_math(data))
+
+
+def _in_rates(data: Mapping[str, Any], word: str) -> bool:
+    return _mentions([data.get("parameters"), data.get("model")], word)
+
+
+def _is_another_name(word: str, data: Mapping[str, Any]) -> bool:
+    """Whether R0, or a catalogue model's K, is not the r0 or k that the user's formulas use."""
+    twin = word.swapcase() if word.swapcase() in data.get("parameters", ()) else None
+    if twin is None or not _mentions(data, twin):
+        return False
+    if word == "R0":
+        return bool(match_name("beta", data["parameters"])) and not _in_rates(data, twin)
+    model = data.get("model")
+    name = match_name(str(model.get("name")), CATALOGUE) if isinstance(model, Mapping) else None
+    return name is not None and word in CATALOGUE[name].optional
+
+
+def _yield_to(key: str, data: dict[str, Any]) -> str | None:
+    """R0 and beta say the same thing, so the one just set replaces the other, which is returned."""
     parameters = data["parameters"]
     r0, beta = match_name("R0", parameters), match_name("beta", parameters)
-    formulas = plain_math(f"{list(parameters.values())} {data.get('model')}")
-    if r0 is None or beta is None or re.search(rf"\b{r0}\b", formulas):
-        return
-    if key == beta:
-        del parameters[r0]
-    elif key == r0 and not re.search(r"(?<![\d.])[^\W\d]", str(parameters[beta])):
-        del parameters[beta]
+    if r0 is None or beta is None or _in_rates(data, r0) or (r0 != "R0" and _mentions(data, r0)):
+        return None
+    is_formula = re.search(r"(?<![\d.])[^\W\d]", str(parameters[beta]))
+    dropped = r0 if key == beta else beta if key == r0 and not is_formula else None
+    parameters.pop(dropped, None)
+    return dropped

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -77,14 +78,14 @@ def _on_its_grid(scenario: Scenario, chosen: dict[str, Any]) -> tuple[Setup, flo
 
 def _choose_initial(setup: Setup) -> dict[str, Any]:
     spec, model, grid = setup.spec, setup.model, setup.grid
-    chosen: dict[str, Any] = {}
-    if model.susceptible and model.susceptible not in spec.initial:
-        chosen[f"initial.{model.susceptible}"] = setup.default_susceptibles()
+    chosen: dict[str, Any] = {
+        f"initial.{name}": value for name, value in setup.default_susceptibles().items()
+    }
     if spec.outbreaks or any(key in spec.initial for key in model.infected):
         return chosen
-    key = f"initial.{model.reported[0]}"
+    seeds = {f"initial.{name}": density for name, density in _seeded_hosts(setup).items()}
     if not grid.axes:
-        return chosen | {key: tidy(1e-6 * setup.size, 12)}
+        return chosen | {key: tidy(1e-6 * density, 12) for key, density in seeds.items()}
     if grid.chart:
         people = setup.initial_state().sum(axis=0) * grid.volume
         place = grid.place(cell_of(people.argmax(), grid.shape))
@@ -93,7 +94,8 @@ def _choose_initial(setup: Setup) -> dict[str, Any]:
             "outbreaks": [{k: round(v, 5) for k, v in place.items()} | {"cases": cases}]
         }
     # Near the threshold the wave is low, and a taller seed would take long to die away.
-    height = 0.01 * setup.size * min(1.0, 4 * (setup.invasion.herd_immunity or 1.0) ** 2)
+    r0 = setup.invasion.r0 or 0.0
+    height = 0.01 * (min(1.0, 4 * (1 - 1 / r0) ** 2) if r0 > 1 else 1.0)
     width = max(axis.length for axis in grid.axes) / 20
     if setup.scales.steepness:
         width = min(width, math.sqrt(2) / setup.scales.steepness)
@@ -103,15 +105,26 @@ def _choose_initial(setup: Setup) -> dict[str, Any]:
         centre = grid.place(
             cell_of(grid.inside(grid.distance(centre), np.inf).argmin(), grid.shape)
         )
-    if grid.boundary != "no-flux":
-        centre |= {
-            a.name: (a.start + a.stop) / 2
-            for a in grid.axes
-            if a.name != "r" and not a.start < 0 < a.stop
-        }
+    for axis, (wall, _) in zip(grid.axes, grid.walls, strict=True):
+        if wall != "no-flux" and not axis.start < 0 < axis.stop:
+            centre[axis.name] = (axis.start + axis.stop) / 2
     squares = [f"({name} - {at:.10g})^2" if at else f"{name}^2" for name, at in centre.items()]
     distance = f"({' + '.join(squares)})" if len(squares) > 1 else squares[0]
-    return chosen | {key: f"{height:.2g} * exp(-{distance} / {width**2:.2g})"}
+    bump = f"exp(-{distance} / {width**2:.2g})"
+    total = sum(seeds.values())
+    top = tidy(height * total, 2)
+    return chosen | {key: f"{top * part / total:.12g} * {bump}" for key, part in seeds.items()}
+
+
+def _seeded_hosts(setup: Setup) -> dict[str, float]:
+    """Share the hosts' density out over the first cases' compartments, as an outbreak would."""
+    model, roles = setup.model, setup.model.roles
+    weights: Counter[str] = Counter()
+    for source in roles.outbreak_sources:
+        (amount,), targets = setup.typical_state[model.rows([source])], roles.first_cases(source)
+        weights.update(dict.fromkeys(targets, amount / len(targets)))
+    weights = +weights or Counter(roles.reported)
+    return {name: setup.host_density * (part / weights.total()) for name, part in weights.items()}
 
 
 def _choose_times(setup: Setup, duration: float | None) -> dict[str, Any]:

@@ -13,7 +13,9 @@ from sirwave.model.evaluate import evaluate
 from sirwave.model.expression import Expr, apply, name, number
 from sirwave.model.kinetics import Kinetics
 from sirwave.model.model import Model
-from sirwave.scenario.terms import Terms, in_space, map_parts
+from sirwave.model.thresholds import Sliding, sliding
+from sirwave.scenario import names
+from sirwave.scenario.terms import Terms, in_space
 from sirwave.space.diffusion import Diffusion
 from sirwave.theory.linear import Invasion, growth_at
 
@@ -30,6 +32,7 @@ class Regime:
     def __init__(
         self, model: Model, terms: Terms, diffusivity: Mapping[int, Expr], drain: float | None
     ) -> None:
+        model = model.substitute(names.formulas(terms.definitions, model.compartments))
         self._roots = [flow in model.root_flows for flow in model.flows]
         if drain:
             terms = replace(terms, definitions={**terms.definitions, _DRAIN: number(drain)})
@@ -43,7 +46,7 @@ class Regime:
         compartments = model.compartments
         rates = []
         for flow in model.flows:
-            rate = map_parts(flow.rate, lambda e: e.names.isdisjoint(compartments), self._slot)
+            rate = flow.rate.map_parts(lambda e: e.names.isdisjoint(compartments), self._slot)
             if flow.source is None and terms.grid.mask is not None:
                 # No one is born in the sea.
                 rate = apply("*", rate, self._field(np.ones(terms.grid.shape)))
@@ -54,7 +57,7 @@ class Regime:
         if part.op == "number":
             return part
         whole = lambda e: not ("t" in e.names and in_space(e))  # noqa: E731
-        return map_parts(self.terms.expand(part), whole, self._store)
+        return self.terms.expand(part).map_parts(whole, self._store)
 
     def _store(self, part: Expr) -> Expr:
         if in_space(part):
@@ -123,6 +126,18 @@ class Regime:
         """Whether the parameters and diffusivities are the same everywhere."""
         diffusivities = (self.terms.value(expr, time) for expr in self.diffusivity.values())
         return all(map(self.terms.is_uniform, [*self.fields.values(), *diffusivities]))
+
+    @cached_property
+    def sliding(self) -> Sliding:
+        """The model as a solver in continuous time needs it, if its rates have thresholds."""
+        return sliding(self.model)
+
+    @cached_property
+    def idle(self) -> list[bool]:
+        """Per flow, whether a parameter of 0 keeps it off everywhere and throughout."""
+        zeros = [slot for slot, field in self.fields.items() if not np.any(field)]
+        zeros += [slot for slot, e in self.scalars.items() if not e.names and evaluate(e) == 0]
+        return [flow.rate.vanishes_with(*zeros) for flow in self.model.flows]
 
     @cached_property
     def unbounded(self) -> Array:

@@ -152,15 +152,20 @@ class Schedule:
         distance = grid.distance(self.outbreak_place(index)).ravel() if grid.axes else np.zeros(1)
         # Cells at one distance share alike, so a symmetric outbreak stays symmetric.
         _, rings = np.unique(np.round(distance / (distance.max() or 1), 12), return_inverse=True)
-        row = model.susceptible_row
-        room = flat[row] if row is not None else (volume > 0) * cases / volume.max()
+        sources = model.roles.outbreak_sources
+        room = (
+            flat[model.rows(sources)].sum(axis=0)
+            if sources
+            else (volume > 0) * cases / volume.max()
+        )
         people = np.bincount(rings, room * volume)
         wanted = np.clip(cases - (np.cumsum(people) - people), 0, people)
-        infected = (
-            room * np.divide(wanted, people, out=np.zeros(len(people)), where=people > 0)[rings]
-        )
-        flat[model.reported_rows[0]] += infected
-        if row is not None:
+        share = np.divide(wanted, people, out=np.zeros(len(people)), where=people > 0)[rings]
+        if not sources:
+            flat[model.reported_rows] += share * room / len(model.reported_rows)
+        for source, row in zip(sources, model.rows(sources), strict=True):
+            infected, targets = share * flat[row], model.rows(model.roles.first_cases(source))
+            flat[targets] += infected / len(targets)
             flat[row] -= infected
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 
@@ -17,7 +17,9 @@ from sirwave.scenario.scenario import Scenario
 from sirwave.scenario.schedule import Schedule, regime_of
 from sirwave.scenario.schema import expression
 from sirwave.scenario.terms import POPULATION, Terms
+from sirwave.scenario.units import Units
 from sirwave.space.grid import Grid
+from sirwave.theory.disease_free import disease_free
 from sirwave.theory.linear import Invasion
 from sirwave.theory.scales import Scales, scales_of
 
@@ -34,13 +36,17 @@ class Setup:
         self.notes: list[str] = []
 
     @property
+    def units(self) -> Units:
+        return Units.of(self.spec)
+
+    @property
     def length_unit(self) -> str:
-        return "km" if self.grid.chart else self.spec.units.length
+        return self.units.length
 
     @cached_property
     def given_terms(self) -> Terms:
         """The terms before R0 has set the size of beta."""
-        given = {key: expression(value) for key, value in self.spec.parameters.items()}
+        given = names.definitions(self.spec, self.model)
         if entry := CATALOGUE.get(self.spec.model.name):
             given = {key: expression(value) for key, value in entry.defaults.items()} | given
             if entry.capacity:
@@ -85,32 +91,40 @@ class Setup:
     def schedule(self) -> Schedule:
         return Schedule(self.scenario, self.terms, self.invasion.r0)
 
-    def default_susceptibles(self) -> float | str:
-        entry = CATALOGUE.get(self.spec.model.name)
+    def default_susceptibles(self) -> dict[str, float | str]:
+        """Return the initial values of the susceptibles, where the scenario gives none."""
+        roles, entry = self.model.roles, CATALOGUE.get(self.spec.model.name)
+        classes = roles.unvaccinated
+        if roles.hosts_unclear:
+            return {name: 1.0 for name in classes if name not in self.spec.initial}
+        given = {"S"} if classes == ("S",) else {*roles.susceptible}
+        if not classes or not given.isdisjoint(self.spec.initial):
+            return {}
         if self.grid.chart:
-            return POPULATION
-        return (
-            entry.capacity
-            if entry and entry.capacity and entry.capacity in self.spec.parameters
-            else 1.0
-        )
+            return dict.fromkeys(classes, POPULATION + f" / {len(classes)}" * (len(classes) > 1))
+        if entry and entry.capacity and entry.capacity in self.spec.parameters:
+            return dict.fromkeys(classes, entry.capacity)
+        return dict.fromkeys(classes, 1 / len(classes))
 
     @cached_property
     def initial_fields(self) -> list[Value]:
         """[initial] as one number or field per compartment, before any outbreak or move."""
         terms = self.given_terms
         given = dict.fromkeys(self.model.compartments, 0.0) | self.spec.initial
-        if self.model.susceptible and self.model.susceptible not in self.spec.initial:
-            given[self.model.susceptible] = self.default_susceptibles()
+        given |= self.default_susceptibles()
         exprs = {key: terms.expand(value) for key, value in given.items()}
         fields: dict[str, Value] = {}
         for key in names.in_dependency_order(exprs):
             fields[key] = terms.value(exprs[key], known=fields)
         return [fields[key] for key in self.model.compartments]
 
+    def initial(self, compartments: Iterable[str]) -> Value:
+        """Add up the initial fields of some compartments."""
+        return sum(self.initial_fields[row] for row in self.model.rows(compartments))
+
     @property
     def initial_infected(self) -> Value:
-        return sum(self.initial_fields[row] for row in self.model.infected_rows)
+        return self.initial(self.model.infected)
 
     def initial_state(self, *, moves: bool = True) -> Array:
         """Return the state at t = 0, after the outbreaks and moves of that instant."""
@@ -143,6 +157,13 @@ class Setup:
         """A typical density, against which "small" is judged."""
         return self._survey[1]
 
+    @cached_property
+    def host_density(self) -> float:
+        """The typical density of the hosts alone, with no vectors and no reservoir."""
+        healthy = self.model.roles.hosts - {*self.model.infected}
+        hosts = float(self.typical_state[sorted(self.model.rows(healthy))].sum())
+        return min(hosts, self.size) if hosts > self.seed / 1000 else self.size
+
     @property
     def seed(self) -> float:
         """The highest density of infected in [initial]."""
@@ -159,8 +180,21 @@ class Setup:
         return regime_of(self.scenario, self.terms, []).invasion(self.typical_state, self.size, 0.0)
 
     @cached_property
+    def disease_free(self) -> Invasion | None:
+        """The theory of the state that the typical place settles in without transmission."""
+        everywhere = self.frontless or not self.grid.axes
+        return disease_free(self.invasion, self.typical_state if everywhere else None)
+
+    @cached_property
+    def ahead(self) -> Invasion:
+        """The theory of what a front meets in the long run: births may have changed the start."""
+        return self.disease_free or self.invasion
+
+    @cached_property
     def scales(self) -> Scales:
-        return scales_of(self.invasion)
+        if not self.grid.axes:
+            return scales_of(self.invasion)
+        return scales_of(max(self.invasion, self.ahead, key=lambda each: each.growth_rate or 0))
 
     @cached_property
     def growth_field(self) -> Value:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -22,17 +22,6 @@ POPULATION = "population"
 def in_space(expr: Expr) -> bool:
     """Whether an expanded expression varies from place to place."""
     return any(word in names.COORDINATES or word.startswith(FILE) for word in expr.names)
-
-
-def map_parts(expr: Expr, whole: Callable[[Expr], bool], change: Callable[[Expr], Expr]) -> Expr:
-    """Apply `change` to the largest parts of an expression that are `whole`."""
-    if whole(expr):
-        return change(expr)
-    return (
-        Expr(expr.op, tuple(map_parts(arg, whole, change) for arg in expr.args))
-        if expr.args
-        else expr
-    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,16 +21,17 @@ def arrival_density(setup: Setup) -> float:
     """
     r0 = setup.invasion.r0 or 0.0
     prevalence = min(_PREVALENCE, peak_fraction(r0) / 10) if r0 > 1 else _PREVALENCE
-    if setup.uniform or setup.model.susceptible_row is None:
-        return prevalence * setup.size
-    people = setup.grid.values(setup.initial_fields[setup.model.susceptible_row])
-    thin = np.percentile(people[people > 0], 10) if people.any() else setup.size
-    return prevalence * max(float(thin), 1e-4 * setup.size)
+    size, susceptible = setup.host_density, setup.model.roles.susceptible
+    if setup.uniform or not susceptible:
+        return prevalence * size
+    people = setup.grid.values(setup.initial(susceptible))
+    thin = np.percentile(people[people > 0], 10) if people.any() else size
+    return prevalence * max(float(thin), 1e-4 * size)
 
 
 class Arrivals:
     def __init__(self, setup: Setup, reached: Array | None) -> None:
-        self._rows = setup.model.infected_rows
+        self._rows = setup.model.rows(setup.model.roles.infected_hosts)
         self._threshold = arrival_density(setup)
         self._waiting = np.array(setup.grid.inside(np.ones(setup.grid.shape, bool), False), bool)
         if reached is not None:

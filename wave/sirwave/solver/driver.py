@@ -156,7 +156,7 @@ class _Run:
                 self._record(time, state, means, time, state)
                 stopped = self.stop is not None and self.stop.fires(time, means)
         due = time == self._next_save()
-        self.ending = "stop_when" if stopped else self._ending(time, means, due)
+        self.ending = "stop_when" if stopped else self._ending(time, means, state, due)
         if due or self.ending:
             self.saved += 1
             yield self.frame(time, state)
@@ -174,11 +174,11 @@ class _Run:
                 self.saved += 1
                 yield self.frame(time, state)
 
-    def _ending(self, time: float, means: Array, due: bool) -> str | None:
+    def _ending(self, time: float, means: Array, state: Array, due: bool) -> str | None:
         if self.rest is None:
             return "end" if time >= self.end else None
         mixed = not self.setup.grid.axes
-        if (due or mixed or self.stepper.interpolates) and self.rest.reached(time, means):
+        if (due or mixed or self.stepper.interpolates) and self.rest.reached(time, means, state):
             return "rest"
         cycling = mixed and self.stepper.interpolates and self.steps > _STEPS_TO_SETTLE
         return "unsettled" if time >= self.end or cycling else None

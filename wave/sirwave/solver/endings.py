@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from sirwave.base.numbers import Array
 from sirwave.model.evaluate import evaluator
 from sirwave.scenario.setup import Setup
+from sirwave.solver.arrival import arrival_density
 
 
 class StopCondition:
@@ -31,17 +33,31 @@ class StopCondition:
         return self._held and not held
 
 
+def embers(setup: Setup, time: float, state: Sequence[Array] | Array) -> float:
+    """Return the mean of the infected who are too few to show, but are where they can multiply.
+
+    Beyond a barrier they start the epidemic again, long after the totals say that it is over.
+    """
+    infected = sum(state[row] for row in setup.model.infected_rows)
+    extinction = setup.terms.value(setup.terms.expand(setup.spec.model.extinction_density or 0.0))
+    few = (infected > extinction) & (infected < arrival_density(setup))
+    if not np.any(few):
+        return 0.0
+    growth = setup.schedule.regime(time).growth_field(list(state), time)
+    return setup.grid.mean(infected * few * (growth > 0))
+
+
 class Rest:
     """Whether the epidemic is over, or has settled, judged once per decay time."""
 
     def __init__(self, setup: Setup, memory: dict[str, Any] | None) -> None:
-        self._rows = setup.model.infected_rows
+        self._setup, self._rows = setup, setup.model.infected_rows
         self._quiet_from = setup.last_switch
         self._interval = (setup.scales.burn_out or setup.expected_duration) / 14
         self._tolerance = 1e-6 if setup.grid.axes else 1e-8
         self.memory: dict[str, Any] = memory or {"highest": 0.0, "time": None, "means": []}
 
-    def reached(self, time: float, means: Array) -> bool:
+    def reached(self, time: float, means: Array, state: Array) -> bool:
         memory, infected = self.memory, float(means[self._rows].sum())
         memory["highest"] = max(memory["highest"], infected)
         if time < self._quiet_from or (
@@ -56,4 +72,8 @@ class Rest:
         change = infected - before[self._rows].sum()
         gone = change <= 0 and infected <= 10 * self._tolerance * memory["highest"]
         level = abs(change) <= allowed * infected
-        return bool((gone or level) and np.abs(means - before).max() <= allowed * means.sum())
+        if not ((gone or level) and np.abs(means - before).max() <= allowed * means.sum()):
+            return False
+        earlier = memory.get("embers", 0.0)
+        memory["embers"] = embers(self._setup, time, state) if self._setup.grid.axes else 0.0
+        return bool(memory["embers"] <= earlier * (1 + allowed))

@@ -21,7 +21,7 @@ class EulerStepper(Stepper):
     def start(self, segment: Segment, memory: dict[str, Any] | None = None) -> None:
         solver = self.setup.spec.solver
         self._dt = solver.dt or 0.0
-        self._system = System(segment, solver.order or 2, self._dt)
+        self._system = System(segment, solver.order or 2, self._dt, discrete=True)
 
     def step(self, target: float) -> None:
         # A switch between two steps cuts that step in two; the later ones keep their times.

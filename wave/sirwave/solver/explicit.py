@@ -47,7 +47,7 @@ class ExplicitStepper(Stepper):
         self.team = Team(threads if len(setup.grid.axes) == 2 else 1)
         self.previous = np.empty_like(state)
         self._shape = (len(state), *(1, *setup.grid.shape)[-2:])
-        self._periodic = setup.grid.boundary == "periodic"
+        self._periodic = [False, *map(setup.grid.wraps, range(len(setup.grid.axes)))][-2:]
         self._floor = reach.Floor(setup)
         self._longest = longest_step(setup)
         e_foldings = ACCURACY[setup.spec.solver.accuracy].step[len(setup.grid.axes) - 1]

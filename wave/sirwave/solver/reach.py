@@ -10,9 +10,10 @@ import math
 
 import numpy as np
 
-from sirwave.base.numbers import Array, Value
+from sirwave.base.numbers import Array
 from sirwave.scenario.regime import Regime
 from sirwave.scenario.setup import Setup
+from sirwave.solver.growth_bound import highest_growth
 from sirwave.solver.kernel.step import Box
 from sirwave.space.grid import FEWEST_CELLS
 
@@ -36,31 +37,15 @@ class Floor:
     def __init__(self, setup: Setup) -> None:
         self.lowest = max(TINY * setup.size, 1e-280)
         self._end = setup.last_time
-        self._growth = _highest_growth(setup) if depends_on_end(setup) else math.inf
+        self._growth, balance = highest_growth(setup) if depends_on_end(setup) else (math.inf, 1)
         cases = [setup.terms.constant(outbreak.cases) for outbreak in setup.spec.outbreaks]
         seeds = [count / np.max(setup.grid.volume) for count in cases] + [setup.seed]
-        self._final = _NEGLIGIBLE * min([seed for seed in seeds if seed > 0], default=0)
+        self._final = _NEGLIGIBLE * balance * min([seed for seed in seeds if seed > 0], default=0)
 
     def __call__(self, time: float) -> float:
         if self._growth == math.inf:
             return self.lowest
         return max(self._final * math.exp(-self._growth * (self._end - time)), self.lowest)
-
-
-def _highest_growth(setup: Setup) -> float:
-    """Bound the growth of a few infected, as if everyone were susceptible."""
-    model, fields = setup.model, setup.initial_fields
-    state: list[Value] = [0.0] * len(fields)
-    if model.susceptible_row is not None:
-        state[model.susceptible_row] = float(np.max(setup.grid.values(sum(fields))))
-    highest = 0.0
-    for time in (0.0, *setup.schedule.planned):
-        regime = setup.schedule.regime(time)
-        births = any(flow.source is None and not model.infects(flow) for flow in model.flows)
-        if regime.timed or births or not setup.invasion.linear:
-            return math.inf
-        highest = max(highest, float(np.max(setup.grid.values(regime.growth_field(state, time)))))
-    return highest
 
 
 def restless_rows(regime: Regime) -> list[int] | None:
@@ -75,7 +60,7 @@ def restless_rows(regime: Regime) -> list[int] | None:
     return [row for row, compartment in enumerate(model.compartments) if compartment in restless]
 
 
-def box_around(state: Array, rows: list[int] | None, periodic: bool) -> Box:
+def box_around(state: Array, rows: list[int] | None, periodic: list[bool]) -> Box:
     """Return a box that holds, with a margin, every cell that is not at rest."""
     _, height, width = state.shape
     if rows is None:
@@ -101,7 +86,7 @@ def crowded_sides(
     return [inner and any(state[row][strip].any() for row in rows or ()) for inner, strip in strips]
 
 
-def widened(state: Array, box: Box, sides: list[bool], periodic: bool) -> Box:
+def widened(state: Array, box: Box, sides: list[bool], periodic: list[bool]) -> Box:
     """Move the given sides outwards. Columns move in whole vectors, and further on a line."""
     _, height, width = state.shape
     limits = []
@@ -111,6 +96,7 @@ def widened(state: Array, box: Box, sides: list[bool], periodic: bool) -> Box:
         high = int(box[2 * axis + 1]) + growth * sides[2 * axis + 1]
         if axis == 1:
             low, high = low // 8 * 8, -(-high // 8) * 8
-        whole = (periodic and (low == 0 or high >= cells)) or min(high, cells) - low < FEWEST_CELLS
+        wrapping = periodic[axis] and (low == 0 or high >= cells)
+        whole = wrapping or min(high, cells) - low < FEWEST_CELLS
         limits += [0, cells] if whole else [low, min(high, cells)]
     return limits[0], limits[1], limits[2], limits[3]

@@ -107,7 +107,7 @@ class ScipyStepper(Stepper):
             band = min(len(self.state) * (reach + 1), self.state.size) - 1
             limits.require(3 * band * self.state.size, limits.CELLS, "matrix entries", 'Use "BDF".')
             return {"lband": band, "uband": band}
-        if self._segment.regime.rough_rows:
+        if self._segment.regime.rough_rows or self._segment.regime.sliding.steps:
             return {"jac_sparsity": self._system.jacobian(self.time, self.state, pattern=True)}
         return {"jac": lambda t, y: self._system.jacobian(self._origin + t, self._shaped(y))}
 
@@ -134,11 +134,12 @@ class ScipyStepper(Stepper):
         self._curve: Any = None
 
     def _check_for_stiffness(self) -> None:
-        """LSODA does not notice the stiffness of a compartment held at zero; Radau takes over."""
+        """LSODA does not notice the stiffness of a state held at a bound; Radau takes over."""
         crawling = (
             self._method == "LSODA" and (self._solver.step_size or 0) < 3 * self.setup.drain_time
         )
-        self._patience -= bool(crawling and self._segment.regime.rough_rows)
+        regime = self._segment.regime
+        self._patience -= bool(crawling and (regime.rough_rows or regime.sliding.steps))
         if self._patience == 0 and self._method == "LSODA":
             self._method, self._target = "Radau", math.nan
 

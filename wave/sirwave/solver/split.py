@@ -42,7 +42,7 @@ class _Sweep:
             grid.axes[axis].spacing ** 2 / (12 * (diffusion.constant or 1)) if fourth_order else 0
         )
         strides = (1, cells) if axis == len(grid.axes) - 1 else (lines, 1)
-        kinds = (not diffusion.uniform, grid.boundary == "periodic")
+        kinds = (not diffusion.uniform, grid.wraps(axis))
         bands = team.bands(0, lines, cells)
         self._jobs = np.array(
             [(cells, *band, *strides, *kinds, 0, 0) for band in bands], layout.LINE_JOB

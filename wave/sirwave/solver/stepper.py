@@ -15,6 +15,8 @@ from sirwave.scenario.setup import Setup
 from sirwave.space.grid import cell_of
 
 _RUNAWAY = 1e50
+_MODEST = 1e3
+"""A run that fails with no value above this many times the population has not blown up."""
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,12 @@ class Stepper(ABC):
             np.where(np.isfinite(state), np.abs(state), np.inf).argmax(), state.shape
         )
         value = state[row][tuple(cell)]
+        if abs(value) < _MODEST * self.setup.size:
+            raise RunError(
+                f"The solver cannot get past t = {self.time:.6g}: a rate jumps back and forth "
+                "there, or has no finite value. Check the rates for a division by almost zero, "
+                "and write a sudden switch as a steep tanh."
+            )
         place = f"{self.setup.grid.describe_place(tuple(cell))}, " if cell else ""
         fate = f"reached {value:.3g}" if np.isfinite(value) else "is no longer a finite number"
         raise RunError(

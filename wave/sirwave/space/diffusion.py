@@ -47,21 +47,22 @@ class Diffusion:
     def fastest_loss(self) -> float:
         """The most that any cell can lose per unit time, as a share of what it holds."""
         bound = CORRECTION_BOUND * (self.order > 2)
-        absorbing = self.grid.boundary == "absorbing"
+        absorbing = np.array(self.grid.walls) == "absorbing"
         if self.constant is not None and self.grid.plain:
-            per_axis = 2 * (1 + bound) + absorbing
+            per_axis = 2 * (1 + bound) + bool(absorbing.any())
             return self.constant * per_axis * sum(axis.spacing**-2 for axis in self.grid.axes)
         loss = np.zeros(self.grid.shape)
         for axis, conductance in enumerate(self.conductances):
             faces = np.moveaxis(conductance, axis, 0)
             most = np.abs(faces) + bound * np.maximum(faces, 0)
-            most[[0, -1]] += absorbing * np.abs(faces[[0, -1]])
+            for end in (0, -1):
+                most[end] += absorbing[axis, end] * np.abs(faces[end])
             loss += np.moveaxis(most[:-1] + most[1:], 0, axis)
         return float(np.max(loss * self.grid.inverse_volume))
 
     def _conductance(self, axis: int) -> Array:
         grid = self.grid
-        periodic = grid.boundary == "periodic"
+        periodic = grid.wraps(axis)
 
         def padded(field: Value, width: int = 1) -> Array:
             widths = [(width, width)] + [(0, 0)] * (len(grid.axes) - 1)
@@ -84,7 +85,7 @@ class Diffusion:
 
         reach = self.order // 2 - 1
         near = np.lib.stride_tricks.sliding_window_view(
-            self._pad_faces(faces, reach), 2 * reach + 1, 0
+            _pad_faces(faces, reach, periodic), 2 * reach + 1, 0
         )
         rough = near.max(axis=-1) > _SMOOTH_RATIO ** max(reach, 1) * near.min(axis=-1)
         spacing = grid.axes[axis].spacing
@@ -95,14 +96,12 @@ class Diffusion:
             faces *= 2 * np.pi * (grid.axes[0].start / spacing + np.arange(len(faces)))
         else:
             faces *= np.prod([each.spacing for each in grid.axes]) / spacing**2
-        if grid.boundary == "no-flux":
-            faces[-1] = 0
-        if grid.boundary == "no-flux" or grid.geometry == "radial":
-            faces[0] = 0
+        for end in (0, -1):
+            if grid.walls[axis][end] == "no-flux":
+                faces[end] = 0
         return np.moveaxis(np.where(rough, -faces, faces), 0, axis)
 
-    def _pad_faces(self, faces: Array, width: int) -> Array:
-        index = np.arange(-width, len(faces) + width)
-        if self.grid.boundary == "periodic":
-            return faces[index % (len(faces) - 1)]
-        return faces[np.clip(index, 0, len(faces) - 1)]
+
+def _pad_faces(faces: Array, width: int, periodic: bool) -> Array:
+    index = np.arange(-width, len(faces) + width)
+    return faces[index % (len(faces) - 1) if periodic else np.clip(index, 0, len(faces) - 1)]

@@ -16,6 +16,8 @@ AXES = {"line": ("x",), "radial": ("r",), "plane": ("y", "x"), "map": ("y", "x")
 """The axes of each geometry, in the order of an array's dimensions."""
 FEWEST_CELLS = 4
 """The widest stencil mirrors this many cells at a wall."""
+_CLOSED_SEAM = 0.1
+"""A map whose edges meet to within this share of a cell goes right round the globe."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,14 @@ class Chart:
         """Whether the grid's lines are meridians and parallels."""
         return bool(self.lon.shape[0] == 1)
 
+    @property
+    def seam(self) -> float:
+        """The widest gap, in cells, between the east edge and the west edge on round the globe."""
+        step = self.lon[:, -1] - self.lon[:, -2]
+        gap = self.lon[:, 0] + 360 - self.lon[:, -1]
+        with np.errstate(all="ignore"):
+            return float(np.max(np.abs(gap / step - 1)))
+
 
 @dataclass(frozen=True, eq=False)
 class Grid:
@@ -84,6 +94,19 @@ class Grid:
     def plain(self) -> bool:
         """Whether all cells are alike."""
         return self.geometry in ("line", "plane") and self.mask is None
+
+    @cached_property
+    def walls(self) -> list[tuple[str, str]]:
+        """Per axis, the boundary at its low and at its high end."""
+        walls = [(self.boundary, self.boundary) for _ in self.axes]
+        if self.geometry == "radial" and self.axes[0].start == 0:
+            walls[0] = "no-flux", self.boundary
+        if self.chart and self.chart.seam < _CLOSED_SEAM:
+            walls[1] = "periodic", "periodic"
+        return walls
+
+    def wraps(self, axis: int) -> bool:
+        return self.walls[axis][0] == "periodic"
 
     @cached_property
     def volume(self) -> Value:
@@ -161,14 +184,10 @@ class Grid:
             return np.asarray(
                 globe.distance(self.chart.lon, self.chart.lat, place["lon"], place["lat"])
             )
-        gaps = [
-            np.abs(self.coordinate(axis.name) - place.get(axis.name, 0.0)) for axis in self.axes
-        ]
-        if self.boundary == "periodic":
-            gaps = [
-                np.minimum(gap, np.abs(a.length - gap))
-                for gap, a in zip(gaps, self.axes, strict=True)
-            ]
+        gaps = []
+        for index, axis in enumerate(self.axes):
+            gap = np.abs(self.coordinate(axis.name) - place.get(axis.name, 0.0))
+            gaps.append(np.minimum(gap, np.abs(axis.length - gap)) if self.wraps(index) else gap)
         return np.sqrt(sum(gap**2 for gap in gaps))
 
     def locate(self, place: Mapping[str, float]) -> tuple[int, ...] | None:

@@ -46,7 +46,7 @@ def _face_maps(grid: Grid, order: int) -> list[tuple[Any, ...]]:
     maps = []
     identities = [sparse.eye_array(cells) for cells in grid.shape]
     for axis, count in enumerate(grid.shape):
-        cell = functools.partial(_neighbour, grid, count)
+        cell = functools.partial(_neighbour, grid.walls[axis], count)
         correction = sum(
             w * (cell(pair) - cell(-1 - pair)) for pair, w in enumerate(correction_weights(order))
         )
@@ -68,14 +68,15 @@ def _face_maps(grid: Grid, order: int) -> list[tuple[Any, ...]]:
     return maps
 
 
-def _neighbour(grid: Grid, count: int, offset: int) -> Any:
+def _neighbour(walls: tuple[str, str], count: int, offset: int) -> Any:
     """Pick, for each face, the cell `offset` places after it, through the boundary."""
     faces = np.arange(count + 1)
     cells, signs = faces + offset, np.ones(count + 1)
-    if grid.boundary == "periodic":
+    if walls[0] == "periodic":
         cells %= count
     else:
-        if grid.boundary == "absorbing":
-            signs[(cells >= count) | ((cells < 0) & (grid.geometry != "radial"))] = -1
+        for wall, beyond in zip(walls, (cells < 0, cells >= count), strict=True):
+            if wall == "absorbing":
+                signs[beyond] = -1
         cells = np.where(cells < 0, -1 - cells, np.minimum(cells, 2 * count - 1 - cells))
     return sparse.csr_array((signs, (faces, cells)), shape=(count + 1, count))

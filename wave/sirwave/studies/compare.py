@@ -8,13 +8,14 @@ import numpy as np
 
 from sirwave.analysis import course
 from sirwave.analysis.summary import analyze
-from sirwave.analysis.summary_tables import with_unit
+from sirwave.analysis.summary_tables import escaped_label
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array, summit
 from sirwave.base.report import Report, Table, plain, show
 from sirwave.results.result import Result
 from sirwave.scenario.mixing import well_mixed
 from sirwave.scenario.scenario import ScenarioLike
+from sirwave.scenario.units import with_unit
 from sirwave.space.grid import cell_of
 from sirwave.studies.planning import plan
 from sirwave.studies.run import Observer, run, run_unnamed
@@ -73,8 +74,11 @@ def _figures(result: Result) -> dict[str, Any]:
 
 
 def _final_size(result: Result, curves: dict[str, Array]) -> dict[str, float | None]:
-    name = result._setup.model.susceptible
-    escaped = float(curves[name][-1] / curves[name][0]) if name and curves[name][0] > 0 else None
+    start, end = (
+        sum(curves[name][frame] for name in result._setup.model.roles.susceptible)
+        for frame in (0, -1)
+    )
+    escaped = float(end / start) if start > 0 else None
     return {"s_end": escaped, "final_size": None if escaped is None else 1 - escaped}
 
 
@@ -85,17 +89,17 @@ def _witness(result: Result) -> tuple[int, ...] | None:
         return None
     first, last = np.nanmin(arrival), np.nanmax(arrival)
     oddness = np.abs((arrival - first) / (last - first or 1) - 0.5)
-    if name := result._setup.model.susceptible:
-        oddness += np.abs(result._read(name, 0) / result._setup.size - 1)
+    if classes := result._setup.model.roles.susceptible:
+        oddness += np.abs(result._sum(classes, 0) / result._setup.host_density - 1)
     return cell_of(np.nanargmin(oddness), arrival.shape)
 
 
 def _local_figures(result: Result, curves: dict[str, Array]) -> dict[str, Any]:
-    infected = sum(curves[name] for name in result._setup.model.reported)
+    infected = sum(curves[name] for name in result._setup.model.roles.reported)
     assert isinstance(infected, np.ndarray)
     time, value = summit(result.time, infected, int(infected.argmax()))
     return {
-        "peak": {"time": time, "value": value},
+        "peak": {"time": time if course.has_peaked(infected) else None, "value": value},
         "duration": course.duration(result.time, infected),
         "final": {name: curve[-1] for name, curve in curves.items()},
         **_final_size(result, curves),
@@ -112,14 +116,15 @@ def _table(result: Result, figures: dict[str, Any]) -> Table:
     )
     time = setup.spec.units.time
     table.add(
-        f"peak {' + '.join(setup.model.reported)}", *(side["peak"]["value"] for side in sides)
+        with_unit(f"peak {' + '.join(setup.model.roles.reported)}", setup.units.density),
+        *(side["peak"]["value"] for side in sides),
     )
     table.add(
         with_unit("time of the peak", time), *(show(side["peak"]["time"], 5) for side in sides)
     )
     table.add(with_unit("duration", time), *(show(side["duration"], 4) for side in sides))
-    if setup.model.susceptible:
-        table.add("S_end / S0", *(side["s_end"] for side in sides))
+    if setup.model.roles.susceptible:
+        table.add(escaped_label(setup), *(side["s_end"] for side in sides))
         table.add("final size", *(side["final_size"] for side in sides))
     if figures["local"]:
         place = figures["local"]["place"]

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from sirwave.analysis.predictions import basic_r0
 from sirwave.base.errors import InputError, suggest
 from sirwave.base.files import PathLike
 from sirwave.base.report import Report, Table, show
@@ -103,7 +104,7 @@ def _first_value(scenario: Scenario, key: str) -> float:
         if (
             place[0] == "parameters"
             and str(place[1]).lower() == "r0"
-            and "R0" not in setup.terms.definitions
+            and match_name(str(place[1]), setup.terms.definitions) is None
         ):
             value = setup.invasion.r0
         elif place[0] == "parameters":
@@ -211,7 +212,7 @@ def _report(problem: Problem, names: list[str], solution: Any) -> Fit:
             name: [None, None] if unknown else [low[key], high[key]] for name, key, unknown in pairs
         },
         "rms": math.sqrt(np.mean((expected - data) ** 2)),
-        "r0": prepare(fitted).invasion.r0,
+        "r0": basic_r0(prepare(fitted)),
         "warnings": warnings,
     }
     table = Table(

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from functools import cached_property
 
-from sirwave.analysis.summary_tables import speed_unit, with_unit
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
 from sirwave.base.report import Report, Table, show
 from sirwave.results.result import Result
 from sirwave.scenario.prepare import prepare
 from sirwave.scenario.scenario import Scenario, ScenarioLike
+from sirwave.scenario.units import with_unit
 from sirwave.studies.run import run
 from sirwave.studies.sources import scenario_or_result
 from sirwave.theory.profile import WaveProfile, wave_profile
@@ -44,10 +44,10 @@ def profile(source: ScenarioLike | Result, *, speed: float | None = None) -> Pro
     if setup.spec.interventions:
         warnings.append("Interventions are left out.")
     table = Table([f"{setup.scenario.title}: the travelling wave"])
-    table.add(with_unit("speed", speed_unit(setup)), show(wave.speed, 9))
+    table.add(with_unit("speed", setup.units.speed), show(wave.speed, 9))
     table.add("S_end / S0", show(wave.s_end, 9))
     table.add("peak", show(wave.peak, 9))
-    table.add(with_unit("width", setup.length_unit), wave.width)
+    table.add(with_unit("width", setup.units.length), wave.width)
     figures = {key: getattr(wave, key) for key in ("speed", "s_end", "peak", "width")}
     report = Profile(figures | {"warnings": warnings}, [table])
     report._wave, report._source = wave, given

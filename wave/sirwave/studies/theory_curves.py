@@ -50,15 +50,15 @@ def theory_curves(
 
 
 def _predictions(setup: Setup) -> dict[str, float | None]:
-    invasion = setup.invasion
+    invasion = setup.ahead
     if not setup.grid.axes:
         closed = closed_forms(setup) or {}
         return {
             "peak.value": closed.get("peak"),
-            f"final.{setup.model.susceptible}": closed.get("final_susceptible"),
+            "final_susceptible": closed.get("final_susceptible"),
             "grows": invasion.grows,
         }
-    if not setup.uniform or setup.spec.interventions:
+    if not setup.uniform or setup.spec.interventions or setup.spec.model.extinction_density:
         return {}
     speed = invasion.spreading.speed if invasion.spreading else None if setup.scales.speed else 0.0
     return {

@@ -65,7 +65,9 @@ def endemic_equilibrium(kinetics: Kinetics, initial: Array) -> Equilibrium | Non
             continue
         rates = np.linalg.eigvals(free.T @ kinetics.jacobian(state)[np.ix_(rows, rows)] @ free)
         slowest = rates[rates.real.argmax()]
-        period = 2 * math.pi / abs(float(slowest.imag)) if slowest.imag else None
+        # The total may settle more slowly still, and must not hide a cycle that can be seen.
+        cycles = [rate for rate in rates if rate.imag > (0 if slowest.imag else abs(rate.real))]
+        period = 2 * math.pi / float(max(cycles, key=np.real).imag) if cycles else None
         named = {model.compartments[row]: float(state[row]) for row in rows}
         found.append(Equilibrium(named, bool(slowest.real < 0), period))
         if found[-1].stable:

@@ -101,10 +101,9 @@ class Invasion:
             return 1.0
         return float(np.abs(np.linalg.eigvals(self.gains @ np.linalg.inv(self.losses))).max())
 
-    @property
-    def herd_immunity(self) -> float | None:
-        """The share of the susceptibles that must be immune for an outbreak not to grow."""
-        return None if self.r0 is None else 1 - 1 / max(self.r0, 1)
+    def at(self, state: Array) -> Invasion:
+        """Return the theory of another population with the same parameters."""
+        return Invasion(self.kinetics, state, self.diffusivity, self.size)
 
     @cached_property
     def spreading(self) -> Spreading | None:

@@ -14,7 +14,7 @@ import numpy as np
 
 from sirwave.base.errors import InputError, RunError
 from sirwave.base.numbers import Array, first_true
-from sirwave.theory.final_size import burns_once, final_fraction, peak_fraction
+from sirwave.theory.final_size import final_fraction, peak_fraction, state_behind_wave
 from sirwave.theory.linear import Invasion
 
 _TAIL = 1e-8
@@ -38,11 +38,12 @@ def wave_profile(invasion: Invasion, speed: float | None = None) -> WaveProfile:
     from scipy.integrate import solve_ivp
 
     model = invasion.model
-    if len(model.infected) != 1 or not burns_once(invasion, spatial=True):
+    one_of_each = len(model.infected) == len(model.roles.infectable) == 1
+    if not one_of_each or not invasion.r0 or state_behind_wave(invasion) is None:
         raise InputError(
-            "The profile equation is known for models of the SIR form: mass action, one infected "
-            "compartment, and S neither refilled nor moving. For others, plot a run with "
-            "--kind profile."
+            "The profile equation is known for models of the SIR form: mass action, one class "
+            "each of susceptible and infected, and S neither refilled nor moving. For others, "
+            "plot a run with --kind profile."
         )
     r0, front = invasion.r0 or 0.0, invasion.spreading
     if front is None:
@@ -55,7 +56,7 @@ def wave_profile(invasion: Invasion, speed: float | None = None) -> WaveProfile:
             "would oscillate through negative values ahead of the front. Choose a speed from "
             "that value up to 10,000 times it."
         )
-    s0 = float(invasion.state[model.susceptible_row])
+    s0 = float(invasion.state[model.susceptible_rows[0]])
     contact_rate = (invasion.growth_rate or 0.0) * r0 / (r0 - 1)
     length = math.sqrt(invasion.diffusivity[model.infected_rows[0]] / contact_rate)
     c = speed / (length * contact_rate)

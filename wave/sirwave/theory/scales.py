@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sirwave.theory.final_size import burns_once, final_fraction
+from sirwave.theory.final_size import state_behind_wave
 from sirwave.theory.linear import Invasion, growth_at
 
 
@@ -57,14 +57,21 @@ def _crowded_rates(invasion: Invasion) -> tuple[float, float]:
     if invasion.linear:
         values, vectors = np.linalg.eig(invasion.matrix)
         mixture = np.abs(vectors[:, values.real.argmax()])
-    row = model.susceptible_row
-    low, high = (-9 if invasion.linear else -2), (0 if row is not None else 6)
-    amounts = np.logspace(low, high, 40 * (high - low) + 1)
-    amounts *= (invasion.state[row] if row is not None else 0) or invasion.size
-    states = np.repeat(invasion.state[:, None], len(amounts), axis=1)
-    states[rows] = np.outer(mixture / mixture.sum(), amounts)
-    if row is not None:
-        states[row] = np.maximum(states[row] - amounts, 0)
+    mixture = mixture / mixture.sum()
+    # Each population's infected are drawn from its own susceptibles, until the first runs out.
+    drawn, room = np.zeros(len(invasion.state)), []
+    for population in model.roles.populations:
+        sources = model.rows(population.intersection(model.roles.infectable))
+        share = sum(
+            w for name, w in zip(model.infected, mixture, strict=True) if name in population
+        )
+        if (healthy := invasion.state[sources].sum()) > 0 and share > 0:
+            drawn[sources] = share * invasion.state[sources] / healthy
+            room.append(healthy / share)
+    low, high = (-9 if invasion.linear else -2), (0 if model.roles.infectable else 6)
+    amounts = np.logspace(low, high, 40 * (high - low) + 1) * min(room, default=invasion.size)
+    states = np.maximum(invasion.state[:, None] - np.outer(drawn, amounts), 0)
+    states[rows] = np.outer(mixture, amounts)
     with np.errstate(all="ignore"):
         change = np.nan_to_num(invasion.kinetics.derivative(states)[rows].sum(axis=0))
         # Cases that arise with no one infected are no growth.
@@ -81,9 +88,7 @@ def _crowded_rates(invasion: Invasion) -> tuple[float, float]:
 def _burn_out(invasion: Invasion) -> float:
     r0 = invasion.r0 or 1.0
     decay = (invasion.growth_rate or 0.0) / max(r0 - 1, 1)
-    if burns_once(invasion, spatial=True):
-        state = invasion.state.copy()
-        state[invasion.model.susceptible_row] *= final_fraction(r0)
+    if (state := state_behind_wave(invasion)) is not None:
         left = -float(growth_at(invasion.kinetics, state))
         decay = left if left > 0 else decay
     return math.log(1e6 * r0) / decay

@@ -140,7 +140,13 @@ def _modulo(top: float, bottom: float) -> float:
     return float(top - bottom * np.floor(top / bottom))
 
 
+@inline
+def _blend(share: float, full: float, none: float) -> float:
+    return full if share >= 1 else none if share <= 0 else none + share * (full - none)
+
+
 GENERATED_CODE_NAMES = {
+    "blend": _blend,
     "np": np,
     "modulo": _modulo,
     "at_most": at_most,

@@ -14,6 +14,7 @@ from typing import Any
 
 from sirwave.model.expression import COMPARISONS, Expr
 from sirwave.model.kinetics import guarded
+from sirwave.model.thresholds import AHEAD, moved
 from sirwave.scenario.regime import Regime
 from sirwave.solver.kernel.layout import CELL_TOLERANCE, CONSTANTS, SMALL_SHARE
 
@@ -33,6 +34,8 @@ _FORMS = {
     "or": "(1.0 if ({} != 0) | ({} != 0) else 0.0)",
     "not": "(1.0 if {} == 0 else 0.0)",
     "where": "({1} if {0} != 0 else {2})",
+    "reaches": "(1.0 if {} >= {} else 0.0)",
+    "blend": "blend({}, {}, {})",
     "safe_divide": "safe_divide({}, {})",
     "safe_pow": "safe_pow({}, {})",
     "safe_log": "safe_log({})",
@@ -71,7 +74,7 @@ def reaction_source(regime: Regime, movers: Collection[int]) -> str:
 
 def _cell(regime: Regime, movers: Collection[int], audited: bool) -> Iterator[str]:
     """Write the work on one cell: u is the state that gives the rates, v the new one."""
-    flows = regime.model.flows
+    flows = regime.sliding.model.flows
     rows = {compartment: row for row, compartment in enumerate(regime.model.compartments)}
     identifiers = {compartment: f"u{row}" for compartment, row in rows.items()}
     identifiers |= {slot: f"s{index}" for index, slot in enumerate(regime.scalars)}
@@ -81,6 +84,10 @@ def _cell(regime: Regime, movers: Collection[int], audited: bool) -> Iterator[st
     for row in rows.values():
         yield f"u{row} = work[{'source' if row in movers else 'still'} + {row} * pitch + i]"
         yield f"v{row} = work[target + {row} * pitch + i]" if row in movers else f"v{row} = u{row}"
+    identifiers |= {AHEAD: "h"} | {moved(name): f"v{row}" for name, row in rows.items()}
+    for index, (step, expr) in enumerate(regime.sliding.steps.items()):
+        identifiers[step] = f"w{index}"
+        yield f"w{index} = {_code(guarded(expr), identifiers)}"
     yield "withheld = 0.0"
 
     def turn(index: int) -> tuple[bool, int]:

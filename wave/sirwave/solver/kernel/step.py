@@ -15,7 +15,6 @@ from sirwave.solver.kernel.cache import kernel_address
 from sirwave.solver.kernel.reaction import reaction_source
 from sirwave.solver.kernel.team import Team, aligned
 from sirwave.space.diffusion import Diffusion
-from sirwave.space.grid import Grid
 
 Box = tuple[int, int, int, int]
 """The rows bottom..top and the columns left..right that a step works on."""
@@ -85,12 +84,11 @@ class CompiledStep:
         bottom, top, left, right = box
         # An odd number of cache lines per row keeps the rows of a stencil out of one cache set.
         pitch = 8 * (math.ceil((right - left + 2 * layout.GHOSTS + 1) / 8) | 1)
+        walls = [("no-flux", "no-flux"), *self._grid.walls][-2:]
         edges = (
-            *_edges(self._grid, bottom, top, self._rows),
-            *_edges(self._grid, left, right, self._columns),
+            *_edges(walls[0], bottom, top, self._rows),
+            *_edges(walls[1], left, right, self._columns),
         )
-        if len(self._grid.axes) == 1:
-            edges = (layout.MIRROR, layout.MIRROR, *edges[2:])
         sizes = (len(self.table), self._scalars.shape[1], self._rows, self._columns, pitch)
         bands = self._team.bands(bottom, top, right - left)
         self._jobs = np.array(
@@ -126,11 +124,10 @@ class CompiledStep:
         )
 
 
-def _edges(grid: Grid, low: int, high: int, cells: int) -> tuple[int, int]:
-    if grid.boundary == "periodic" and (low, high) == (0, cells):
+def _edges(walls: tuple[str, str], low: int, high: int, cells: int) -> tuple[int, int]:
+    if walls[0] == "periodic" and (low, high) == (0, cells):
         return layout.WRAP, layout.WRAP
-    absorbing = grid.boundary == "absorbing"
     return (
-        layout.ABSORB if absorbing and low == 0 and grid.geometry != "radial" else layout.MIRROR,
-        layout.ABSORB if absorbing and high == cells else layout.MIRROR,
+        layout.ABSORB if walls[0] == "absorbing" and low == 0 else layout.MIRROR,
+        layout.ABSORB if walls[1] == "absorbing" and high == cells else layout.MIRROR,
     )

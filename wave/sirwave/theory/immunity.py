@@ -1,0 +1,51 @@
+"""The herd-immunity threshold of any model.
+
+It is the share by which the susceptible classes must all fall alike for the next-generation radius
+to be 1. That is 1 - 1/R0 only if every infection needs a susceptible and is in proportion to their
+number, which is not so with a reservoir, with infected births, or with saturating incidence.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+
+from sirwave.base.numbers import first_true
+from sirwave.model.expression import Expr, apply, name
+from sirwave.model.kinetics import Kinetics
+from sirwave.theory.linear import Invasion
+
+_LEFT = "#left"
+
+
+def herd_immunity(invasion: Invasion, classes: Collection[str]) -> float | None:
+    """Return the share of `classes` that must be immune; None if no share is enough."""
+    r0 = invasion.r0
+    if r0 is None or r0 <= 1:
+        return None if r0 is None else 0.0
+    model = invasion.model
+    rates = [_thinned(flow.rate, classes, model.compartments) for flow in model.flows]
+    kinetics = Kinetics(model.with_rates(rates), invasion.kinetics.values)
+
+    def radius(immune: float) -> float:
+        thinned = kinetics.with_values({_LEFT: 1 - immune})
+        found = Invasion(thinned, invasion.state, invasion.diffusivity, invasion.size).r0
+        return math.inf if found is None else found
+
+    if math.isclose(radius(1 - 1 / r0), 1, rel_tol=1e-12):
+        return 1 - 1 / r0
+    return first_true(lambda share: radius(share) <= 1, 0.0, 1.0) if radius(1) <= 1 else None
+
+
+def _thinned(rate: Expr, classes: Collection[str], compartments: Collection[str]) -> Expr:
+    """Scale the classes in a rate. The immune are still there, so a total such as N stays."""
+    fewer = {each: apply("*", name(each), name(_LEFT)) for each in classes}
+
+    def is_total(part: Expr) -> bool:
+        is_sum = all(node.op == "+" or node.name in compartments for node in part.walk())
+        return is_sum and not part.names <= {*classes}
+
+    return rate.map_parts(
+        lambda part: part.op == "name" or is_total(part),
+        lambda part: part if is_total(part) else part.substitute(fewer),
+    )
