@@ -7,13 +7,17 @@ import math
 from sirwave.base.numbers import round_number
 from sirwave.scenario.accuracy import ACCURACY, ORDER_SHARE
 from sirwave.scenario.setup import Setup
-from sirwave.solver.methods import is_compiled
 from sirwave.space.stencil import symbol
 from sirwave.theory.linear import Invasion
 
 _BOUNDED = 1.8
 """From this k dx on, the bound on the stencil's correction acts and the order drops."""
 WORTH_A_WARNING = 1e-3
+_STEP_ERRORS = {"auto": (1 / 2160, 4), "euler": (1 / 2, 1), "split": (1 / 200, 2)}
+"""Each method's order, and the first term in which the logarithm of its amplification differs from
+z. The split method errs only in diffusion, which is half of z, over half steps."""
+_PER_TOLERANCE = 300
+"""The most that SciPy's methods were seen to move the speed, in units of their tolerance."""
 
 
 def pulled_grid_error(invasion: Invasion, order: int, dx: float) -> float:
@@ -27,28 +31,20 @@ def pulled_grid_error(invasion: Invasion, order: int, dx: float) -> float:
 
 
 def shape_grid_error(order: int, steepness: float) -> float:
-    """Bound the relative error of any front from its measured k dx.
-
-    The whole of a pushed front sets its speed, and it has detail a little finer than its edge.
-    The factors cover the errors found against the exact pushed and bistable speeds.
-    """
-    detail = 1.1 * steepness
-    if order == 2 or detail >= _BOUNDED:
-        return detail**2 / 48
-    return abs(symbol(order, detail) / detail**2 - 1) if detail else 0.0
+    """Guess, before any run, the relative error of a pushed front whose k dx is `steepness`."""
+    if order == 2 or steepness >= _BOUNDED:
+        # The second-order stencil is off by (k dx)^2 / 12, and a speed goes as its square root.
+        return steepness**2 / 24
+    return abs(symbol(order, steepness) / steepness**2 - 1) if steepness else 0.0
 
 
-def step_error(setup: Setup, e_foldings: float) -> float:
-    """Bound the relative error of a step over which the leading edge grows by `e_foldings`."""
+def pulled_step_error(setup: Setup, e_foldings: float) -> float:
+    """Return the relative error of a step over which the leading edge grows by `e_foldings`."""
     solver = setup.spec.solver
-    if solver.method == "euler":
-        return 0.7 * e_foldings
-    if not is_compiled(setup):
-        return 300 * ACCURACY[solver.accuracy].tolerance
-    if solver.method == "auto":
-        return 1e-3 * e_foldings**4
-    commutes = len(setup.model.infected) == 1 and setup.scales.pulled and setup.uniform
-    return (0.004 if commutes else 0.04 if len(setup.model.infected) > 1 else 0.02) * e_foldings**2
+    if solver.method not in _STEP_ERRORS:
+        return _PER_TOLERANCE * ACCURACY[solver.accuracy].tolerance
+    constant, order = _STEP_ERRORS[solver.method]
+    return constant * e_foldings**order
 
 
 def resolution_warning(setup: Setup, error: float, steepness: float) -> list[str]:

@@ -9,32 +9,44 @@ import numpy as np
 from sirwave.analysis import discretisation
 from sirwave.analysis.front import Track
 from sirwave.analysis.period import side_room
+from sirwave.analysis.refinement import changes_on_refining
+from sirwave.analysis.speed import COVER, Speed
 from sirwave.base.numbers import Array
+from sirwave.scenario.setup import Setup
+from sirwave.solver.methods import is_compiled
 from sirwave.theory.linear import Invasion
 from sirwave.theory.scales import scales_of
 
+_MARGIN = 1.25
+"""On an error that is known to its leading term only."""
+_ROUND_OFF = 1e-8
+
 
 def relative_error(
-    track: Track, frames: Array, invasion: Invasion | None, speed: float, steepness: float
+    track: Track, frames: Array, invasion: Invasion | None, speed: Speed, steepness: float
 ) -> tuple[float, list[str]]:
     """Return the error, and a warning if grid or step is coarse. `steepness` is k dx."""
     result, dx = track.ray.result, track.ray.axis.spacing
     setup = result._setup
-    order = setup.spec.solver.order
-    if invasion and invasion.spreading and scales_of(invasion).pulled:
-        steepness = invasion.spreading.decay * dx
-        grid = discretisation.pulled_grid_error(invasion, order, dx)
-    else:
-        grid = discretisation.shape_grid_error(order if invasion else 2, steepness)
-    if setup.spec.model.extinction_density and invasion and invasion.spreading:
-        # The cutoff falls between two cells, which blurs the slowing that it causes.
-        grid += abs(invasion.spreading.speed / speed - 1) * steepness**2 / 3
     first, last = result.time[frames[[0, -1]]]
+    front = (
+        invasion.spreading if invasion and _edge_sets_the_speed(setup, invasion, speed) else None
+    )
+    steepness = front.decay * dx if front else steepness
+    rate = abs(speed.value) * steepness / dx
     times = result._history[0]
     step = np.diff(times[(times >= first) & (times <= last)]).max(initial=0)
-    rate = abs(speed) * steepness / dx
-    stepping = discretisation.step_error(setup, 1.2 * rate * step)
-    error = 1.25 * grid + stepping + 1e-8
+    stepping = discretisation.pulled_step_error(setup, rate * step)
+    if invasion and front:
+        grid = discretisation.pulled_grid_error(invasion, setup.spec.solver.order, dx)
+        error = _MARGIN * (grid + stepping)
+    else:
+        grid, compiled = changes_on_refining(track, frames, steepness)
+        stepping = compiled if is_compiled(setup) else stepping
+        error = COVER * (grid + stepping)
+    if not math.isfinite(error):
+        return error, []
+    error += _ROUND_OFF
     warnings = discretisation.resolution_warning(setup, grid, steepness)
     if setup.spec.solver.dt and stepping > max(grid, discretisation.WORTH_A_WARNING):
         warnings = [
@@ -48,6 +60,20 @@ def relative_error(
             felt = math.exp(-(side_room(track) ** 2) / (2 * setup.scales.diffusivity * last))
             error += felt / (2 * rate * last)
     return error, warnings
+
+
+def _edge_sets_the_speed(setup: Setup, invasion: Invasion, speed: Speed) -> bool:
+    """Whether the front is pulled, so that the dispersion relation gives its errors exactly."""
+    if not (invasion.spreading and scales_of(invasion).pulled):
+        return False
+    commutes = setup.spec.solver.method != "split" or len(setup.model.infected) == 1
+    # The grid moves the speed too, so only a clear excess shows that something pushes it.
+    expected = discretisation.pulled_grid_error(
+        invasion, setup.spec.solver.order, setup.grid.spacing
+    )
+    excess = (speed.value - speed.error) / invasion.spreading.speed - 1
+    pushed = excess > _MARGIN * expected + discretisation.WORTH_A_WARNING / 10
+    return commutes and not pushed and not setup.spec.model.extinction_density
 
 
 def _is_round(track: Track) -> bool:

@@ -12,6 +12,8 @@ from sirwave.results.result import Result
 
 _AT_WALL = 1e-4
 """A wall's echo is the square of this share of the peak, which no measurement here can see."""
+CUT_OFF = 1e-7
+"""A front feels what cuts its tail off once the tail is this share of its peak there."""
 _LEVEL = 1 / 30
 
 
@@ -24,6 +26,8 @@ class Track:
     It is NaN while no front has formed.
     """
     met_wall: bool
+    height: float
+    """That of the leading pulse, late in its advance."""
 
     @property
     def time(self) -> Array:
@@ -39,14 +43,12 @@ def track_front(result: Result) -> Track | None:
     names = result._setup.model.infected
     extremes = [(block.max(axis=1), block[:, -1].copy()) for block in ray.infected()]
     highest, at_wall = (np.concatenate(part) for part in zip(*extremes, strict=True))
-    # A closed wall reflects the tail into the sum of `_positions`; an absorbing one cuts it off.
-    touching = at_wall > _AT_WALL * highest * (
-        1e-3 if result._setup.grid.boundary == "absorbing" else 1
-    )
+    # A closed wall reflects the tail into the sum of `positions`; an absorbing one cuts it off.
+    absorbing = result._setup.grid.boundary == "absorbing"
+    touching = at_wall > (CUT_OFF if absorbing else _AT_WALL) * highest
     clear = int(touching.argmax()) if touching.any() else len(touching)
-    distance = np.full(clear, np.nan)
+    distance, height = np.full(clear, np.nan), 0.0
     if clear and highest[:clear].any():
-        # The wave's own height: that of the leading pulse, late in its advance.
         late = np.flatnonzero(highest[:clear])
         advancing = result.time[late] <= np.nanmax(ray.of(arrival), initial=0)
         late = late[advancing] if advancing.sum() > 1 else late
@@ -54,11 +56,11 @@ def track_front(result: Result) -> Track | None:
             ray.read(names, int(late[int(share * (len(late) - 1))])) for share in (0.6, 0.8, 1)
         )
         height = float(np.median([profile[crest(profile)] for profile in profiles]))
-        distance = np.concatenate([_positions(block, height) for block in ray.infected()])[:clear]
-    return Track(ray, distance * ray.axis.spacing, clear < len(touching))
+        distance = np.concatenate([positions(block, height) for block in ray.infected()])[:clear]
+    return Track(ray, distance * ray.axis.spacing, clear < len(touching), height)
 
 
-def _positions(profiles: Array, height: float) -> Array:
+def positions(profiles: Array, height: float) -> Array:
     """Count the cells behind the front, with a smooth weight for those in its leading edge.
 
     The sum of a smooth function does not feel where the cells lie, as an interpolated crossing

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from sirwave.analysis.front import Track
+from sirwave.analysis.front import CUT_OFF, Track
+from sirwave.scenario.regime import Regime
 from sirwave.theory.linear import Invasion
 
 
@@ -18,6 +20,8 @@ class Period:
     first: int
     last: int
     start: float
+    cells: slice = field(default_factory=lambda: slice(0, None))
+    """The part of the ray in which the front then is."""
 
 
 def quiet_period(track: Track) -> Period:
@@ -34,26 +38,73 @@ def quiet_period(track: Track) -> Period:
 
 def theory_ahead(track: Track, period: Period) -> Invasion | None:
     """Return the theory of the medium ahead of the front, if that is uniform."""
-    result, ray = track.ray.result, track.ray
-    setup = result._setup
-    regime = setup.schedule.regime(period.start)
+    result, setup = track.ray.result, track.ray.result._setup
+    regime, end = setup.schedule.regime(period.start), float(result.time[period.last])
     moves = [
         e for e in setup.spec.interventions if e.move and setup.schedule.start_of(e) <= period.start
     ]
     even = all(setup.terms.is_uniform(setup.schedule.moved_share(entry)) for entry in moves)
-    inside = (period.start + float(result.time[period.last])) / 2
-    if not (setup.uniform and even and regime.is_uniform(inside)) or regime.varies_in(
-        period.start, float(result.time[period.last])
-    ):
+    inside = (period.start + end) / 2
+    if regime.varies_in(period.start, end):
         return None
-    state = setup.typical_state.copy()
-    healthy = [row for row in range(len(state)) if row not in setup.model.infected_rows]
+    if period.cells.stop is not None:
+        return _theory_at(track, period.cells.stop - 1, period.last, regime, inside)
+    if not (setup.uniform and even and regime.is_uniform(inside)):
+        return None
     idle = not np.any(regime.typical_kinetics(inside).derivative(setup.invasion.state))
     if (moves or not idle) and len(track.distance):
         # Births, waning or a move have changed who lives ahead of the front.
-        frame = min(period.last, len(track.distance) - 1)
-        state[healthy] = [ray.read([setup.model.compartments[row]], frame)[-1] for row in healthy]
-    return regime.invasion(state, setup.size, inside)
+        return _theory_at(track, -1, min(period.last, len(track.distance) - 1), regime, inside)
+    return regime.invasion(setup.typical_state, setup.size, inside)
+
+
+def _theory_at(track: Track, step: int, frame: int, regime: Regime, time: float) -> Invasion:
+    """Return the theory of one cell along the ray, with those who live there in a frame."""
+    ray, setup = track.ray, track.ray.result._setup
+    state = np.array([ray.read([name], frame)[step] for name in setup.model.compartments])
+    return regime.invasion(
+        state,
+        setup.size,
+        time,
+        lambda field: ray.of(np.broadcast_to(field, setup.grid.shape))[step],
+    )
+
+
+def uniform_stretch(track: Track, period: Period) -> Period | None:
+    """Narrow a period to the front's longest way through one uniform part of a line."""
+    ray, result, setup = track.ray, track.ray.result, track.ray.result._setup
+    regime = setup.schedule.regime(period.start)
+    if len(setup.grid.axes) > 1 or not np.isfinite(track.distance).any():
+        return None
+    moves = (e for e in setup.spec.interventions if setup.schedule.start_of(e) <= period.start)
+    healthy = (name for name in setup.model.compartments if name not in setup.model.infected)
+    medium = [
+        *regime.fields.values(),
+        *(setup.terms.value(expr, period.start) for expr in regime.diffusivity.values()),
+        *(setup.schedule.moved_share(entry) for entry in moves if entry.move),
+        *(setup.initial([name]) for name in healthy),
+    ]
+    along = np.array([ray.of(np.broadcast_to(field, setup.grid.shape)) for field in [*medium, 0]])
+    changes = np.flatnonzero((np.abs(np.diff(along)) > 1e-12 * np.abs(along[:, 1:])).any(axis=0))
+    edges = [0, *(changes + 1), len(ray.cells)]
+    cells = np.nan_to_num(track.distance[: period.last + 1] / ray.axis.spacing, nan=-1)
+
+    def way_within(bounds: tuple[int, int]) -> float:
+        return (
+            float(np.ptp(np.clip(cells[period.first :], *bounds)))
+            if cells[period.first :].size
+            else 0
+        )
+
+    low, high = max(itertools.pairwise(edges), key=way_within)
+    first = max(int(np.argmax(cells > low)), period.first) if low else period.first
+    last = min(period.last, len(cells) - 1)
+    if high < len(ray.cells):
+        at_edge = np.concatenate([block[:, high - 1] for block in ray.infected()])
+        felt = np.flatnonzero(at_edge[first : last + 1] > CUT_OFF * track.height)
+        last = first + int(felt[0]) - 1 if len(felt) else last
+    start = float(result.time[first]) if low else period.start
+    return Period(first, last, start, slice(low, high)) if last > first else None
 
 
 def side_room(track: Track) -> float:

@@ -5,15 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from sirwave.analysis.front import Track
+from sirwave.analysis.period import Period
 
 _SETTLED = 3e-5
 _FROM_SEED_AND_WALL = 14
 """Decay lengths over which a seed or a wall still marks the final size."""
 
 
-def escaped_fraction(track: Track, first: int, last: int, steepness: float) -> float | None:
-    """Return S at frame `last` over S at frame `first`, where the front passed in between."""
-    ray = track.ray
+def escaped_fraction(track: Track, period: Period, part: slice, steepness: float) -> float | None:
+    """Return S at a period's end over S at its start, where the front passed a part of the ray."""
+    ray, first, last = track.ray, period.first, period.last
     model = ray.result._setup.model
     if not model.roles.susceptible or last - first < 2 or not steepness > 0:
         return None
@@ -28,9 +29,9 @@ def escaped_fraction(track: Track, first: int, last: int, steepness: float) -> f
     cells = np.arange(len(now))
     seeded = cells[seed > 1e-3 * seed.max()].max(initial=0)
     passed = cells < np.nanmax(track.distance, initial=0) / ray.axis.spacing
-    away = (
-        passed & (cells > seeded + margin) & (cells < len(cells) - margin) & (start > 0) & (now > 0)
-    )
+    low, high, _ = part.indices(len(cells))
+    away = passed & (cells > max(seeded, low) + margin) & (cells < high - margin)
+    away &= (start > 0) & (now > 0)
     with np.errstate(all="ignore"):
         # The infected fade by this factor per interval, so ln(S) has a geometric series to go.
         fading = np.where(was_infected > 0, infected / was_infected, 0.0)

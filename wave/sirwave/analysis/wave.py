@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from sirwave.analysis import discretisation
+from sirwave.analysis import discretisation, wave_notes
 from sirwave.analysis.error_budget import relative_error
-from sirwave.analysis.front import Track, shape_of, track_front
-from sirwave.analysis.period import Period, last_clear_of_sides, quiet_period, theory_ahead
-from sirwave.analysis.speed import FEWEST_FRAMES, FIRST_SHARE, fit_speed
+from sirwave.analysis.front import Track, positions, shape_of, track_front
+from sirwave.analysis.period import (
+    Period,
+    last_clear_of_sides,
+    quiet_period,
+    theory_ahead,
+    uniform_stretch,
+)
+from sirwave.analysis.speed import FEWEST_FRAMES, FIRST_SHARE, Speed, fit_speed
 from sirwave.analysis.wake import escaped_fraction
 from sirwave.base.numbers import Array
 from sirwave.results.result import Result
@@ -24,6 +31,8 @@ _FEWEST_LENGTHS = 30
 """Decay lengths that a pulled front must travel; a third will do for one that is steady."""
 _STEADY = 1e-3
 _LARGEST_ERROR = 0.03
+_MOST_LAG = 5
+"""In decay lengths per e-folding of time: twice the 5/2 of a pulled ring."""
 
 
 @dataclass
@@ -38,7 +47,6 @@ class Wave:
 
 
 def measure_wave(result: Result) -> Wave:
-    setup = result._setup
     track = track_front(result)
     if track is None:
         return Wave(warnings=["There is no wave: no one is infected."])
@@ -47,17 +55,39 @@ def measure_wave(result: Result) -> Wave:
     if cause := _why_no_wave(track, period, invasion):
         return Wave(warnings=[f"There is no wave: {cause}."])
 
+    if invasion is None and (stretch := uniform_stretch(track, period)):
+        wave = _wave_in(track, period, stretch)
+        if len(wave.frames):
+            return wave
+    return _wave_in(track, period, period)
+
+
+def _wave_in(track: Track, quiet: Period, period: Period) -> Wave:
+    """Measure the wave in a period, which is the quiet one or a part of it."""
+    invasion = theory_ahead(track, period)
     wave = Wave(dict.fromkeys(_KEYS), [], track, invasion=invasion)
     assert wave.figures is not None
     if invasion:
         wave.figures["speed_theory"] = invasion.spreading and invasion.spreading.speed
         wave.figures["s_end_theory"] = wave_final_fraction(invasion)
-    if obstacle := _measure(wave, track, period):
+    if obstacle := _measure(wave, track, quiet, period):
         wave.warnings += [
             f"The wave is not measured: {obstacle}",
-            *discretisation.expected_resolution_warning(setup),
+            *discretisation.expected_resolution_warning(track.ray.result._setup),
         ]
     return wave
+
+
+def doubt_in_speed(time: Array, infected: Array) -> float:
+    """Return the share of the speed that profiles (frame, cell) leave open; 0 with no front."""
+    if len(time) < FEWEST_FRAMES or not infected[-1].any():
+        return 0.0
+    shape = shape_of(infected[-1])
+    cells = positions(infected, shape.peak)
+    if not (np.isfinite(cells).all() and shape.steepness and np.ptp(cells)):
+        return 0.0
+    speed = fit_speed(time, cells, shape.steepness)
+    return speed.error / abs(speed.value)
 
 
 def _why_no_wave(track: Track, period: Period, invasion: Invasion | None) -> str | None:
@@ -76,7 +106,7 @@ def _why_no_wave(track: Track, period: Period, invasion: Invasion | None) -> str
     return None
 
 
-def _measure(wave: Wave, track: Track, period: Period) -> str | None:
+def _measure(wave: Wave, track: Track, quiet: Period, period: Period) -> str | None:
     """Fill in the measured figures, or return what stands in the way."""
     result, dx = track.ray.result, track.ray.axis.spacing
     setup, figures = result._setup, wave.figures
@@ -114,12 +144,18 @@ def _measure(wave: Wave, track: Track, period: Period) -> str | None:
             "Lower save_every."
         )
     speed = fit_speed(
-        elapsed[frames], track.distance[frames], lengths / 2, uneven=not wave.invasion
+        elapsed[frames], track.distance[frames], shape.steepness / dx, uneven=not wave.invasion
     )
+    if not wave.invasion and not _is_a_mean(speed, track, frames, elapsed, shape.steepness / dx):
+        return "its speed does not settle in this varied medium."
     if not speed.error < _LARGEST_ERROR * abs(speed.value) or (
         lengths < _FEWEST_LENGTHS and speed.error > _STEADY * abs(speed.value)
     ):
         return short if wave.invasion else "its speed does not settle in this varied medium."
+
+    relative, coarse = relative_error(track, frames, wave.invasion, speed, shape.steepness)
+    if not relative < 1:
+        return "it depends on the grid altogether. Use a smaller dx."
 
     wave.frames = frames
     reported = (
@@ -128,55 +164,28 @@ def _measure(wave: Wave, track: Track, period: Period) -> str | None:
         else shape_of(track.ray.read(setup.model.roles.reported, last))
     )
     figures.update(speed=speed.value, peak=reported.peak, width=reported.width * dx)
-    relative, coarse = relative_error(track, frames, wave.invasion, speed.value, shape.steepness)
     figures["speed_error"] = speed.error + relative * abs(speed.value)
-    figures["s_end"] = escaped_fraction(track, period.first, period.last, shape.steepness)
-    wave.warnings += [*coarse, *_remarks(wave, period)]
+    figures["s_end"] = escaped_fraction(track, quiet, period.cells, shape.steepness)
+    wave.warnings += [
+        *coarse,
+        *wave_notes.where_measured(track, frames, quiet, period, uniform=bool(wave.invasion)),
+        *wave_notes.against_theory(setup, figures, wave.invasion),
+        *wave_notes.on_s_end(setup, figures),
+    ]
     return None
 
 
-def _remarks(wave: Wave, period: Period) -> list[str]:
-    assert wave.figures is not None
-    assert wave.track is not None
-    figures, result = wave.figures, wave.track.ray.result
-    setup = result._setup
-    remarks = []
-    measured = result.time[wave.frames[[0, -1]]]
-    if period.start > 0 or period.last < len(result.time) - 2:
-        remarks.append(
-            f"The wave is measured from t = {measured[0]:g} to {measured[1]:g}, "
-            "where nothing is switched."
-        )
-    elif wave.track.met_wall and setup.spec.time.end is not None:
-        remarks.append(
-            f"The front nears the wall after t = {measured[1]:g}; the wave is measured before that."
-        )
-    if wave.invasion is None:
-        remarks.append(
-            "The medium varies: the speed is the mean along one line from the seed, "
-            "and no theory applies."
-        )
-    elif setup.spec.model.extinction_density:
-        remarks.append("The extinction density slows the front; the theory is that without it.")
-    elif figures["speed_theory"] is None:
-        remarks.append(
-            "A few infected do not spread by themselves, so linear theory gives no speed: "
-            "the front is pushed."
-        )
-    elif (
-        figures["speed"] - figures["speed_theory"]
-        > 2 * figures["speed_error"] + 1e-5 * figures["speed"]
-    ):
-        excess = figures["speed"] / figures["speed_theory"] - 1
-        cause = (
-            "the seed's long tail leads it"
-            if scales_of(wave.invasion).pulled
-            else "it is pushed from behind"
-        )
-        remarks.append(f"The front outruns the linear prediction by {excess:.2%}: {cause}.")
-    if figures["s_end"] is None and setup.model.roles.susceptible:
-        remarks.append(
-            "S_end is not measured: "
-            "nowhere behind the front has the infection burnt out and S come to rest."
-        )
-    return remarks
+def _mean_speed(track: Track, first: int, last: int) -> float:
+    way, time = (values[last] - values[first] for values in (track.distance, track.time))
+    return float(way / time)
+
+
+def _is_a_mean(speed: Speed, track: Track, frames: Array, elapsed: Array, decay: float) -> bool:
+    """Whether the fit is the window's mean speed, but for a pulled front's lag.
+
+    Where the medium has a trend, the laws of approach would extrapolate it to no speed at all.
+    """
+    first, last = frames[[0, -1]]
+    lag = _MOST_LAG * math.log(elapsed[last] / elapsed[first]) / decay
+    gap = abs(speed.value - _mean_speed(track, first, last))
+    return bool(gap <= speed.error + lag / (elapsed[last] - elapsed[first]))

@@ -17,12 +17,14 @@ class Accuracy:
     """The growth rate times the step of the split method, which is only of second order."""
     tolerance: float
     """The relative tolerance of SciPy's methods on a grid; well mixed, it is 10,000 times less."""
+    approach: float
+    """A chosen run is made longer if its front's approach leaves more than this share in doubt."""
 
 
 ACCURACY = {
-    "draft": Accuracy((0.9, 1.1), (80, 40), (0.8, 1.0), 0.25, 1e-5),
-    "normal": Accuracy((0.5, 0.89), (200, 60), (0.42, 0.72), 0.1, 1e-7),
-    "fine": Accuracy((0.35, 0.5), (900, 120), (0.2, 0.3), 0.02, 1e-9),
+    "draft": Accuracy((0.9, 1.1), (80, 40), (0.8, 1.0), 0.25, 1e-5, 1e-2),
+    "normal": Accuracy((0.5, 0.89), (200, 60), (0.42, 0.72), 0.1, 1e-7, 1.5e-4),
+    "fine": Accuracy((0.35, 0.5), (900, 120), (0.2, 0.3), 0.02, 1e-9, 2e-5),
 }
 ORDER_SHARE = {2: 0.12, 4: 0.55, 6: 0.82, 8: 1.0}
 """The spacing that each order needs, as a share of order 8's."""

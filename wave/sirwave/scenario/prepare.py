@@ -26,14 +26,15 @@ _CHEAP = 3e7
 """Cell-steps that take well under a second."""
 
 
-def prepare(scenario: Scenario, *, until_over: bool = False) -> Setup:
+def prepare(scenario: Scenario, *, until_over: bool = False, patience: float = 1) -> Setup:
     """Return the scenario on its grid, with every choice made.
 
     With `until_over`, a run that has no end time goes on until the epidemic is over, even on
-    a domain that was chosen so that the front stays clear of the wall.
+    a domain that was chosen so that the front stays clear of the wall. `patience`
+    multiplies the duration for which a domain is chosen.
     """
     chosen: dict[str, Any] = {}
-    setup, duration = _on_its_grid(scenario, chosen)
+    setup, duration = _on_its_grid(scenario, chosen, patience)
     check_fields(setup)
     check_outbreaks(setup)
     chosen |= _choose_initial(setup)
@@ -54,13 +55,15 @@ def _updated(setup: Setup, chosen: dict[str, Any]) -> Setup:
     return updated
 
 
-def _on_its_grid(scenario: Scenario, chosen: dict[str, Any]) -> tuple[Setup, float | None]:
+def _on_its_grid(
+    scenario: Scenario, chosen: dict[str, Any], patience: float
+) -> tuple[Setup, float | None]:
     domain = scenario.spec.domain
     if domain is None:
         return on_grid(scenario, Grid()), None
     if domain.geometry == "map":
         return on_map(scenario), None
-    extents, duration = sizing.choose_extents(scenario)
+    extents, duration = sizing.choose_extents(scenario, patience)
     dx = domain.dx
     if dx is None:
         dx = chosen["domain.dx"] = sizing.choose_spacing(sizing.probe(scenario, extents), extents)

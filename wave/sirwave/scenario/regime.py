@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
 
@@ -20,6 +20,8 @@ from sirwave.space.diffusion import Diffusion
 from sirwave.theory.linear import Invasion, growth_at
 
 _DRAIN = "#drain"
+Pick = Callable[[Value], float]
+"""Takes one value from a field."""
 
 
 class Regime:
@@ -95,10 +97,10 @@ class Regime:
         fixed = self._initial_kinetics
         return fixed.with_values(self._scalars_at(time)) if self.timed else fixed
 
-    def typical_kinetics(self, time: float) -> Kinetics:
-        """Return the kinetics with each field replaced by its typical value."""
-        typical = {slot: self.terms.typical(field) for slot, field in self.fields.items()}
-        return Kinetics(self.model, self._scalars_at(time) | typical)
+    def typical_kinetics(self, time: float, pick: Pick | None = None) -> Kinetics:
+        """Return the kinetics with each field replaced by its typical value, or by `pick`."""
+        values = {slot: (pick or self.terms.typical)(field) for slot, field in self.fields.items()}
+        return Kinetics(self.model, self._scalars_at(time) | values)
 
     def diffusions(self, order: int, *times: float) -> dict[int, Diffusion]:
         """Return the operator of each diffusing row, with D averaged over the given times."""
@@ -111,12 +113,14 @@ class Regime:
 
         return {row: operator(expr) for row, expr in self.diffusivity.items()}
 
-    def invasion(self, state: Array, size: float, time: float) -> Invasion:
-        """Return the theory of a uniform population with the typical parameters."""
+    def invasion(
+        self, state: Array, size: float, time: float, pick: Pick | None = None
+    ) -> Invasion:
+        """Return the theory of a uniform population with the typical parameters, or `pick`."""
         diffusivity = np.zeros(len(state))
         for row, expr in self.diffusivity.items():
-            diffusivity[row] = self.terms.typical(self.terms.value(expr, time))
-        return Invasion(self.typical_kinetics(time), state, diffusivity, size)
+            diffusivity[row] = (pick or self.terms.typical)(self.terms.value(expr, time))
+        return Invasion(self.typical_kinetics(time, pick), state, diffusivity, size)
 
     def growth_field(self, state: list[Value], time: float) -> Value:
         """Return the rate at which a few infected would grow in each cell."""

@@ -35,6 +35,14 @@ class Setup:
         """The values that the scenario left out, by key."""
         self.notes: list[str] = []
 
+    def on(self, grid: Grid, inputs: Mapping[str, Array], changes: Mapping[str, object]) -> Setup:
+        """Return the same dynamics on part of the grid, with other settings for the solver."""
+        other = Setup(self.scenario.with_values(changes), grid, inputs)
+        other.terms = replace(self.terms, grid=grid, inputs=inputs)
+        for kept in ("_survey", "invasion", "ahead", "scales", "uniform", "drain_time"):
+            setattr(other, kept, getattr(self, kept))
+        return other
+
     @property
     def units(self) -> Units:
         return Units.of(self.spec)

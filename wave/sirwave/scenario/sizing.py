@@ -65,7 +65,7 @@ def natural_duration(scenario: Scenario, scales: Scales, dimensions: int) -> flo
     return max(e_foldings / scales.settling, 1.1 * scales.burn_out + 35 / scales.rate)
 
 
-def choose_extents(scenario: Scenario) -> tuple[Extents, float | None]:
+def choose_extents(scenario: Scenario, patience: float) -> tuple[Extents, float | None]:
     """Return the domain's extents and, if they had to be chosen, the duration that they hold."""
     domain = scenario.spec.domain
     assert domain is not None
@@ -86,7 +86,7 @@ def choose_extents(scenario: Scenario) -> tuple[Extents, float | None]:
         scales = setup.scales
         end = scenario.spec.time.end
         if end is None:
-            end = natural_duration(scenario, scales, len(given)) + setup.last_switch
+            end = patience * natural_duration(scenario, scales, len(given)) + setup.last_switch
         length = 1 / scales.steepness if scales.steepness else 0.0
         spread = 7 * math.sqrt(2 * scales.diffusivity * end)
         reach = (scales.speed * end if scales.speed else spread) + _CLEARANCE * length or 10.0

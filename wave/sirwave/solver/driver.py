@@ -52,7 +52,7 @@ def simulate(
 
     `times`, positive and increasing, takes the place of the scenario's regular frame times.
     """
-    mirror = Mirror(setup, is_compiled(setup))
+    mirror = Mirror(setup, is_compiled(setup), resume[0].state if resume else None)
     if resume:
         resume = replace(resume[0], state=mirror.fold(resume[0].state)), mirror.fold(resume[1])
     run = _Run(mirror.part, thread_count(threads), resume, times)

@@ -21,12 +21,14 @@ from sirwave.space.grid import FEWEST_CELLS, Axis
 class Mirror:
     """`part` is the setup to solve; the methods translate between it and the whole grid."""
 
-    def __init__(self, setup: Setup, wanted: bool) -> None:
+    def __init__(self, setup: Setup, wanted: bool, state: Array | None = None) -> None:
         grid = setup.grid
         self._shape = grid.shape
         eligible = wanted and grid.geometry == "plane" and grid.boundary == "no-flux"
         eligible = eligible and not setup.spec.outbreaks and not setup.inputs
         self._axes = [n for n, axis in enumerate(grid.axes) if eligible and _mirrors(setup, axis)]
+        if state is not None:
+            self._axes = [n for n in self._axes if np.array_equal(state, np.flip(state, 1 + n))]
         self._kept: tuple[Any, ...] = tuple(
             slice(cells // 2 * (n in self._axes), None) for n, cells in enumerate(grid.shape)
         )

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
 
 from sirwave.analysis.summary import analyze
 from sirwave.base.errors import InputError, suggest
@@ -12,7 +14,13 @@ from sirwave.base.report import Report, Table, flattened, show
 from sirwave.base.text import match_name, plain_math, shorten
 from sirwave.scenario.scenario import Scenario, ScenarioLike, load
 from sirwave.scenario.schema import read_number
+from sirwave.scenario.units import Units, with_unit
 from sirwave.studies.run import run
+
+_DOUBLINGS = 3
+"""How often a run is made twice as long, to see whether its front is stopped or only late."""
+_JUMP = 0.02
+_CUMULATIVE = ("final.", "map.final.")
 
 
 def find(scenario: ScenarioLike, key: str, bounds: tuple[float, float], target: str) -> Report:
@@ -31,63 +39,127 @@ def find_observed(
     target: str,
     tried: Callable[[int], None],
 ) -> Report:
-    from scipy.optimize import brentq
-
     parts = re.fullmatch(r"([^<>=]+?)\s*(<=?|>=?|==?)\s*(.+)", plain_math(target))
     if not parts:
         raise InputError(
             f'The target "{shorten(target)}" must look like final.R=0.5 or peak.value<=0.1.'
         )
-    name, side, goal = parts[1], {"<": -1, "=": 0, ">": 1}[parts[2][0]], read_number(parts[3])
+    side = {"<": -1, "=": 0, ">": 1}[parts[2][0]]
     low, high = sorted(map(float, bounds))
     if not (math.isfinite(high - low) and low < high):
         raise InputError(f"The range of {key} must run between two different, finite numbers.")
-    seen: dict[float, tuple[float, Report]] = {}
-
-    def excess(value: float) -> float:
-        if value not in seen:
-            with run(scenario.with_values({key: value})) as result:
-                summary = analyze(result)
-            seen[value] = _figure(summary, name, f"{key} = {value:g}"), summary
-            tried(len(seen))
-        # On a plateau at the target, the search goes on to its edge.
-        return seen[value][0] - goal or side * 1e-300
-
-    if excess(low) and excess(high) and (excess(low) > 0) == (excess(high) > 0):
-        raise InputError(
-            f"The range does not bracket {name} = {goal:g}: "
-            f"{name} is {show(seen[low][0])} at {key} = {low:g} "
-            f"and {show(seen[high][0])} at {key} = {high:g}. "
-            "Choose a range with the target between its ends."
-        )
-    within = 1e-5 if scenario.spec.domain else 1e-10
-    value = float(
-        brentq(excess, low, high, xtol=within * (high - low) / 10, rtol=within, maxiter=200)
-    )
-    other = min(
-        (v for v in seen if (excess(v) > 0) != (excess(value) > 0)),
-        key=lambda v: abs(v - value),
-        default=value,
-    )
-    if side * excess(value) < 0:
-        value, other = other, value
-    figure, summary = seen[value]
-    warnings = list(summary["warnings"])
-    if excess(value) and abs(figure - seen[other][0]) > 0.02 * abs(seen[high][0] - seen[low][0]):
-        grid = " On a grid, a position or a width is known only to about one cell." * bool(
-            scenario.spec.domain
-        )
-        warnings.insert(
-            0, f"{name} jumps here, between {show(figure)} and {show(seen[other][0])}.{grid}"
-        )
+    search = _Search(scenario, key, parts[1], read_number(parts[3]), side, tried)
+    value, other = search.between(low, high)
+    figure, summary = search.seen[value]
     table = Table(
         [f"{scenario.title}: {plain_math(target)}"],
-        [(key, show(value, 7)), (name, show(figure, 7))],
+        [(key, show(value, 7)), (with_unit(search.name, search.unit), show(figure, 7))],
     )
-    return Report(
-        {"value": value, "key": key, "figure": figure, "runs": len(seen), "warnings": warnings},
-        [table],
-    )
+    warnings = [*search.notes(value, other, low, high), *summary["warnings"]]
+    figures = {"value": value, "key": key, "figure": figure, "runs": search.runs}
+    return Report(figures | {"warnings": warnings}, [table])
+
+
+@dataclass
+class _Search:
+    scenario: Scenario
+    key: str
+    name: str
+    goal: float
+    side: int
+    """Whether the figure must be below the goal (-1), at it (0) or above it (1)."""
+    tried: Callable[[int], None]
+    seen: dict[float, tuple[float, Report]] = field(default_factory=dict)
+    runs: int = 0
+    late: dict[float, float] = field(default_factory=dict)
+    """The values whose front passed the goal only after the scenario's end, with that end."""
+    unsettled: set[float] = field(default_factory=set)
+
+    @property
+    def unit(self) -> str:
+        return Units.of(self.scenario.spec).of_figure(self.name)
+
+    def _run(self, value: float, changes: dict[str, Any]) -> tuple[float, Report, Scenario]:
+        with run(self.scenario.with_values({self.key: value} | changes)) as result:
+            summary = analyze(result)
+        self.runs += 1
+        self.tried(self.runs)
+        return _figure(summary, self.name, f"{self.key} = {value:g}"), summary, result.scenario
+
+    def _measure(self, value: float) -> tuple[float, Report]:
+        """Run one value. A front that is late is not stopped, so such a run is made longer."""
+        figure, summary, ran = self._run(value, {})
+        end = summary.end_time
+        follows_front = self.name.lower().startswith("spread.") and summary.stop_time is None
+        if not follows_front or ran.spec.time.end is None:
+            return figure, summary
+        for doubling in range(1, _DOUBLINGS + 1):
+            if figure > self.goal or not summary.ongoing:
+                return figure, summary
+            longer = {"time.end": end * 2**doubling, "time.save_every": end * 2**doubling / 50}
+            before, (figure, summary, _) = figure, self._run(value, longer)
+            if figure > self.goal:
+                self.late[value] = end
+            elif figure <= before and doubling > 1:
+                return figure, summary
+        if figure <= self.goal and summary.ongoing:
+            self.unsettled.add(value)
+        return figure, summary
+
+    def _excess(self, value: float) -> float:
+        if value not in self.seen:
+            self.seen[value] = self._measure(value)
+        # On a plateau at the target, the search goes on to its edge.
+        return self.seen[value][0] - self.goal or self.side * 1e-300
+
+    def between(self, low: float, high: float) -> tuple[float, float]:
+        """Return the answer, and the nearest value that was tried on the target's other side."""
+        from scipy.optimize import brentq
+
+        excess, name = self._excess, self.name
+        if excess(low) and excess(high) and (excess(low) > 0) == (excess(high) > 0):
+            raise InputError(
+                f"The range does not bracket {name} = {self.goal:g}: "
+                f"{name} is {show(self.seen[low][0])} at {self.key} = {low:g} "
+                f"and {show(self.seen[high][0])} at {self.key} = {high:g}. "
+                + "".join(f"{note} " for note in self._lateness())
+                + "Choose a range with the target between its ends."
+            )
+        within = 1e-5 if self.scenario.spec.domain else 1e-10
+        value = float(
+            brentq(excess, low, high, xtol=within * (high - low) / 10, rtol=within, maxiter=200)
+        )
+        others = (v for v in self.seen if (excess(v) > 0) != (excess(value) > 0))
+        other = min(others, key=lambda v: abs(v - value), default=value)
+        return (other, value) if self.side * excess(value) < 0 else (value, other)
+
+    def _lateness(self) -> list[str]:
+        if not self.late:
+            return []
+        values = " to ".join(dict.fromkeys(show(f(self.late), 4) for f in (min, max)))
+        return [
+            f"The scenario's runs end too early to tell (t = {max(self.late.values()):g}): for "
+            f"{self.key} = {values} the front is only late. They were run on until it had passed "
+            "or stopped."
+        ]
+
+    def notes(self, value: float, other: float, low: float, high: float) -> list[str]:
+        (figure, summary), notes = self.seen[value], []
+        beside, span = self.seen[other][0], abs(self.seen[high][0] - self.seen[low][0])
+        if self._excess(value) and abs(figure - beside) > _JUMP * span:
+            notes.append(f"{self.name} jumps here, between {show(figure)} and {show(beside)}.")
+            if self.scenario.spec.domain:
+                notes[0] += " On a grid, a position or a width is known only to about one cell."
+        notes += self._lateness()
+        no_peak_yet = summary.peak.time is None and "peak" in self.name.split(".")
+        still_changing = self.name.lower().startswith(_CUMULATIVE) or no_peak_yet
+        steady = any("endemic" in warning for warning in summary.warnings)
+        if (still_changing and summary.ongoing and not steady) or self.unsettled & {value, other}:
+            notes.append(
+                f"The answer holds at t = {summary.end_time:g} only: {self.name} may still change, "
+                "and the runs end too early to tell. Raise [time] end."
+            )
+        return notes
 
 
 def _figure(summary: Report, name: str, where: str) -> float:

@@ -4,21 +4,33 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
+from sirwave.analysis.speed import FIRST_SHARE
+from sirwave.analysis.wave import doubt_in_speed
 from sirwave.base.errors import RunError
 from sirwave.base.numbers import round_up, tidy
 from sirwave.base.report import Table, plain, show
+from sirwave.scenario.accuracy import ACCURACY
 from sirwave.scenario.prepare import frame_count, frame_interval, prepare
 from sirwave.scenario.scenario import Scenario
 from sirwave.scenario.setup import Setup
 from sirwave.scenario.units import with_unit
 from sirwave.solver.driver import simulate
-from sirwave.solver.methods import check_cost, describe_method
+from sirwave.solver.explicit import longest_step
+from sirwave.solver.methods import check_cost, describe_method, is_compiled
+
+_LONGER = 3
+_AFFORDABLE = 2e7
+"""Cell-steps of a trial run. The longer run then takes nine times as many: some seconds."""
 
 
 def plan(scenario: Scenario, *, until_over: bool = False) -> Setup:
     """Fill a scenario in, and refuse it if it is past the limits."""
     setup = prepare(scenario, until_over=until_over)
     check_cost(setup)
+    if "time.end" in setup.chosen and _approaches_slowly(setup):
+        return prepare(scenario, patience=_LONGER)
     if (
         setup.grid.axes
         or scenario.spec.time.end is not None
@@ -26,6 +38,27 @@ def plan(scenario: Scenario, *, until_over: bool = False) -> Setup:
     ):
         return setup
     return _with_found_end(scenario, setup)
+
+
+def _approaches_slowly(setup: Setup) -> bool:
+    """Try a run on a line whose front is not plainly pulled, to see if it settles in time."""
+    scales = setup.scales
+    plainly_pulled = scales.pulled and not setup.spec.model.extinction_density
+    if len(setup.grid.axes) != 1 or plainly_pulled or not scales.speed or not is_compiled(setup):
+        return False
+    if not setup.uniform or setup.frontless or setup.schedule.switches(setup.span):
+        return False
+    step = min(longest_step(setup), 1 / scales.rate)
+    if setup.grid.cells * setup.span / step > _AFFORDABLE:
+        return False
+    rows = setup.model.infected_rows
+    late = (frame for frame in simulate(setup, 1) if frame.time > FIRST_SHARE * setup.span)
+    try:
+        trial = {frame.time: frame.state[rows].sum(axis=0) for frame in late}
+    except RunError:
+        return False
+    doubt = doubt_in_speed(np.array(list(trial)), np.array(list(trial.values())))
+    return doubt > ACCURACY[setup.spec.solver.accuracy].approach
 
 
 def _with_found_end(scenario: Scenario, setup: Setup) -> Setup:
