@@ -36,16 +36,17 @@ class Ray:
         wraps = self.result._setup.grid.wraps(self.dimension)
         return self.axis.start + (along - self.axis.start) % self.axis.length if wraps else along
 
-    def _line(self, span: slice) -> tuple[int | slice, ...]:
+    def line(self, span: slice) -> tuple[int | slice, ...]:
+        """Index part of the whole grid line that the ray lies on."""
         return tuple(span if n == self.dimension else at for n, at in enumerate(self.origin))
 
     def of(self, field: Array) -> Array:
-        return field[self._line(slice(None))][self.cells]
+        return field[self.line(slice(None))][self.cells]
 
     def read(self, names: Sequence[str], frames: int | slice) -> Array:
         """Return the sum of some compartments along the ray."""
         first = self.cells.min()
-        line = self._line(slice(first, self.cells.max() + 1))
+        line = self.line(slice(first, self.cells.max() + 1))
         return self.result._sum(names, frames, *line)[..., self.cells - first]
 
     def infected(self) -> Iterator[Array]:

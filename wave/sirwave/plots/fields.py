@@ -8,12 +8,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
 
 from sirwave.analysis.front import track_front
 from sirwave.analysis.landscape import landscape
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
-from sirwave.plots import style
+from sirwave.plots import interventions, style
 from sirwave.plots.surface import Surface
 from sirwave.results.result import Result
 from sirwave.scenario.units import with_unit
@@ -49,15 +51,16 @@ def draw_line_snapshots(axes: Axes, result: Result) -> None:
                 alpha=0.2 + 0.8 * (order / len(frames)) ** 1.5,
                 label=label,
             )
+    interventions.mark_along(axes, result)
     times = ", ".join(f"{time:g}" for time in result.time[frames])
     axes.set(
-        title=f"At t = {times} (light to dark)",
+        title=style.literal(f"At t = {times} {setup.units.time}".rstrip() + " (light to dark)", 80),
         xlabel=style.length_label(setup, axis.name),
         ylabel="density",
     )
     axes.margins(x=0)
     axes.set_ylim(0, 1.18 * axes.get_ylim()[1])
-    axes.legend(ncols=len(shown), loc="upper left", borderaxespad=0.1)
+    axes.legend(ncols=len(shown) + 1, loc="upper left", borderaxespad=0.1)
 
 
 def draw_plane_snapshots(figure: Figure, panels: list[Axes], result: Result) -> None:
@@ -71,7 +74,8 @@ def draw_plane_snapshots(figure: Figure, panels: list[Axes], result: Result) -> 
     norm = surface.density_norm(max(field.max() for field in fields))
     for axes, frame, field in zip(panels, frames, fields, strict=False):
         image = surface.draw(axes, field, INFECTED_MAP, norm)
-        axes.set_title(f"t = {result.time[frame]:g}")
+        interventions.mark_on(axes, result, surface, labelled=axes is panels[0])
+        axes.set_title(style.moment(setup, result.time[frame]))
         if len(panels) > 1:
             axes.label_outer()
     for axes in panels[len(frames) :]:
@@ -95,8 +99,8 @@ def draw_spacetime(axes: Axes, result: Result) -> None:
     axis = track.ray.axis
     frames = slice(None, None, math.ceil(len(result.time) / 1000))
     cells = slice(None, None, math.ceil(axis.cells / 1500))
-    where = (cells if n == track.ray.dimension else at for n, at in enumerate(track.ray.origin))
-    field = result._sum(setup.model.roles.reported, frames, *where)
+    line = track.ray.line
+    field = result._sum(setup.model.roles.reported, frames, *line(cells))
     image = axes.pcolormesh(
         axis.centres[cells],
         result.time[frames],
@@ -117,6 +121,10 @@ def draw_spacetime(axes: Axes, result: Result) -> None:
             ls="--",
             label="front",
         )
+    interventions.mark_along(
+        axes, result, track.ray.dimension, lambda f: f[line(slice(None))], "white"
+    )
+    if axes.get_legend_handles_labels()[1]:
         axes.legend(labelcolor="white", loc="lower right")
     axes.set(
         xlabel=style.length_label(setup, axis.name),
@@ -143,27 +151,36 @@ def draw_landscape(axes: Axes, result: Result, kind: str) -> None:
             xlabel=style.length_label(setup, axis.name), ylabel=label, xlim=(axis.start, axis.stop)
         )
         axes.set_ylim(0, 1.2 * (_colour_scale(values, kind).vmax or 1))
+        interventions.mark_along(axes, result)
+        if axes.get_legend_handles_labels()[1]:
+            axes.legend()
         return
     surface = Surface(setup)
     values = surface.thinned(values)
     norm = _colour_scale(values, kind)
-    colour_bar(
-        axes,
-        surface.draw(axes, values, colour_map, norm),
-        label,
-        extend="both" if kind == "local-speed" else "neither",
-    )
-    if kind == "arrival" and len(np.unique(values[np.isfinite(values)])) > 2:
-        lines = surface.contour(axes, values, 6, colors="white", linewidths=0.6)
-        if setup.uniform:
-            axes.clabel(lines, fmt="%g", fontsize=8)
+    image = surface.draw(axes, values, colour_map, norm)
+    interventions.mark_on(axes, result, surface)
+    if kind != "arrival" or len(np.unique(values[np.isfinite(values)])) <= 2:
+        colour_bar(axes, image, label, extend="both" if kind == "local-speed" else "neither")
+        return
+    latest = float(np.nanmax(values))
+    ticks = [t for t in MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(0, latest) if t <= latest]
+    colour_bar(axes, image, label, ticks=ticks)
+    lines = surface.contour(axes, values, ticks[1:], colors="white", linewidths=0.6)
+    for text in axes.clabel(lines, fmt="%g", fontsize=8):
+        text.set_path_effects([withStroke(linewidth=1.5, foreground=style.THEORY)])
 
 
 def _colour_scale(values: Array, kind: str) -> Normalize:
-    known = values[np.isfinite(values)]
+    known = np.isfinite(values)
     if kind == "attack" or not known.any():
         return Normalize(0, 1)
     if kind == "arrival":
-        return Normalize(0, known.max())
-    low, high = np.percentile(known, [2, 98])
+        return Normalize(0, values[known].max())
+    # Where a front meets a wall or another front, or is just forming, it seems many times too
+    # fast. Such cells are few, so the middle half sets the scale, as for a box plot's whiskers.
+    logs = np.log(values[known])
+    first, third = np.percentile(logs, [25, 75])
+    usual = logs[np.abs(logs - np.clip(logs, first, third)) <= 1.5 * (third - first)]
+    low, high = np.exp(np.percentile(usual, [2, 98]))
     return LogNorm(low, high) if high > 10 * low else Normalize(0.9 * low, 1.1 * high)

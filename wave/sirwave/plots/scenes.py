@@ -11,7 +11,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from sirwave.analysis.front import track_front
 from sirwave.base.numbers import Array
-from sirwave.plots import course, style
+from sirwave.plots import course, interventions, style
 from sirwave.plots.fields import INFECTED_MAP, colour_bar
 from sirwave.plots.results import title_of
 from sirwave.plots.surface import Surface
@@ -61,7 +61,7 @@ class Scene:
         time = self._result.time[frame]
         self._canvas.restore_region(self._background)
         self._cursor.set_xdata([time, time])
-        self._clock.set_text(style.literal(f"t = {time:.6g} {self._result._setup.spec.units.time}"))
+        self._clock.set_text(style.moment(self._result._setup, time))
         for artist in (*self._paint(frame), self._cursor, self._clock):
             self._figure.draw_artist(artist)
         return np.array(self._canvas.buffer_rgba())[..., :3]
@@ -98,6 +98,7 @@ def _line_painter(axes: Axes, result: Result, frames: Array) -> Painter:
         xlabel=style.length_label(setup, axis.name),
         ylabel="density",
     )
+    interventions.mark_along(axes, result)
     track = track_front(result) if setup.scales.speed else None
     marker = axes.axvline(axis.start, color=style.FAINT, lw=1, ls=":", animated=True)
     if track:
@@ -124,6 +125,7 @@ def _plane_painter(axes: Axes, result: Result, frames: Array) -> Painter:
     norm = surface.density_norm(max(field(frame).max() for frame in frames))
     image = surface.draw(axes, field(0), INFECTED_MAP, norm)
     image.set_animated(True)
+    outlines = interventions.mark_on(axes, result, surface)
     colour_bar(axes, image, style.density_label(setup, style.infected_name(setup)))
     axes.plot([], [], color=_FRONT, lw=1, label="front")
     course.legend_above(axes, "left")
@@ -142,6 +144,6 @@ def _plane_painter(axes: Axes, result: Result, frames: Array) -> Painter:
             fronts.append(
                 surface.contour(axes, arrival, [result.time[frame]], colors=_FRONT, linewidths=0.8)
             )
-        return [image, *fronts]
+        return [image, *outlines, *fronts]
 
     return paint

@@ -34,6 +34,8 @@ _COLOURS = {
 }
 PALETTE = [*(_COLOURS[name] for name in "SIREQV"), "#000000", "#999933"]
 THEORY, MEASURED, FAINT, SEA = "#333333", _COLOURS["I"], "#888888", "#e6ebef"
+MARK = _COLOURS["Q"]
+"""Stands out on every colour map that is used here."""
 _SETTINGS: dict[Any, Any] = {
     "font.size": 10,
     "axes.titlesize": 10,
@@ -110,6 +112,10 @@ def colours(model: Model) -> dict[str, str]:
 
 def time_label(setup: Setup, name: str = "time") -> str:
     return literal(with_unit(name, setup.spec.units.time))
+
+
+def moment(setup: Setup, time: float) -> str:
+    return literal(f"t = {time:.6g} {setup.units.time}")
 
 
 def length_label(setup: Setup, name: str) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import matplotlib as mpl
@@ -14,134 +14,164 @@ from sirwave.base.numbers import Array
 from sirwave.base.report import show
 from sirwave.plots import style
 from sirwave.results.sweeps import Sweep
-from sirwave.scenario.units import with_unit
+from sirwave.scenario.units import HEAD_COUNT, Units, with_unit
 from sirwave.studies.theory_curves import theory_curves
+
+_MARKERS = "os^DvP"
+_DASHES: list[Any] = ["-", "--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)), (0, (10, 2))]
+
+
+@dataclass(frozen=True)
+class _Group:
+    """The points that share their values of the keys after the first, and how they look."""
+
+    name: str
+    members: list[int]
+    colour: Any
+    marker: str
+    dashes: Any
+
+
+@dataclass(frozen=True)
+class _Panel:
+    label: str
+    keys: list[str]
+    """The figures whose sum it shows."""
+    theory: str = ""
 
 
 def draw_sweep(sweep: Sweep, size: style.Size | None) -> style.Sheet:
-    key = sweep._varied[0]
-    spec = sweep.scenario.spec
-    waves = np.isfinite(sweep.column("wave.speed")).any()
-    figure = style.new_figure(sweep.scenario.title, size or ((10, 4) if waves else (10, 7)))
-    infected, susceptible = (
-        " + ".join(sweep.scenario.model.roles.reported),
-        next(iter(sweep.scenario.model.roles.susceptible), None),
-    )
-    if waves:
-        unit = (
-            f"{spec.units.length or 'length'}/{spec.units.time or 'time'}"
-            if spec.units.length or spec.units.time
-            else ""
-        )
-        left = (
-            {"wave.s_end": r"$S_\mathrm{end}\,/\,S_0$"}
-            if np.isfinite(sweep.column("wave.s_end")).any()
-            else {"wave.peak": "peak of the wave"}
-        )
-        labels = left | {"wave.speed": style.literal(with_unit("wave speed", unit))}
-        panels = list(figure.subplots(1, 2))
+    key, groups = sweep._varied[0], _groups(sweep)
+    if sweep._has_waves:
+        panels = _wave_panels(sweep)
+        figure = style.new_figure(sweep.scenario.title, size or (4 + 3 * len(panels), 4))
+        places = list(figure.subplots(1, len(panels)))
     else:
-        last = susceptible or sweep.scenario.model.roles.reported[0]
-        labels = {
-            "peak.value": f"peak {infected}",
-            "peak.time": style.literal(with_unit("time of the peak", spec.units.time)),
-            f"final.{last}": f"final {last}",
-        }
-        family, *panels = figure.subplots(2, 2).flat
-        _draw_family(family, sweep, infected)
-    for name, members, colour in _groups(sweep):
-        _draw_group(dict(zip(labels, panels, strict=True)), sweep, members, name, colour)
-    for axes, label in zip(panels, labels.values(), strict=True):
-        axes.set(xlabel=_axis_name(key), ylabel=label)
+        panels = _epidemic_panels(sweep)
+        figure = style.new_figure(sweep.scenario.title, size or (10, 7))
+        family, *places = figure.subplots(2, 2).flat
+        _draw_family(family, sweep, groups)
+    for group in groups:
+        _draw_group(list(zip(panels, places, strict=True)), sweep, group)
+    for axes, panel in zip(places, panels, strict=True):
+        axes.set(xlabel=_axis_name(sweep), ylabel=panel.label)
         low, high = axes.get_ylim()
         axes.set_ylim(min(-0.03 * high, low), high + 0.04 * abs(high))
-        if key.lower() == "r0" and axes.get_xlim()[0] < 1 < axes.get_xlim()[1]:
+        if _is_r0(sweep, key) and axes.get_xlim()[0] < 1 < axes.get_xlim()[1]:
             axes.axvline(1, color=style.FAINT, lw=0.8, ls=":")
-    panels[0].legend()
+    max(places, key=lambda axes: len(axes.get_legend_handles_labels()[1])).legend()
     return figure
 
 
-def _axis_name(key: str) -> str:
-    return "$R_0$" if key.lower() == "r0" else style.literal(key)
+def _panel(sweep: Sweep, name: str, *keys: str, theory: str = "") -> _Panel:
+    unit = Units.of(sweep.scenario.spec).of_figure(keys[0])
+    return _Panel(style.literal(with_unit(name, unit)), list(keys), theory)
 
 
-def _groups(sweep: Sweep) -> Iterator[tuple[str, list[int], str]]:
-    """Yield one line of points for each combination of the keys after the first."""
+def _wave_panels(sweep: Sweep) -> list[_Panel]:
+    left = _Panel(r"$S_\mathrm{end}\,/\,S_0$", ["wave.s_end"], "wave.s_end")
+    if not np.isfinite(sweep.column("wave.s_end")).any():
+        left = _panel(sweep, "peak of the wave", "wave.peak")
+    panels = [left, _panel(sweep, "wave speed", "wave.speed", theory="wave.speed")]
+    if not sweep._is_stopped_somewhere:
+        return panels
+    reached = _panel(sweep, "distance reached", "spread.distance")
+    if np.isfinite(sweep.column("wave.speed")).any():
+        return [reached, *panels]
+    return [reached, _panel(sweep, "share of the domain reached", "spread.share")]
+
+
+def _epidemic_panels(sweep: Sweep) -> list[_Panel]:
+    roles, on_map = sweep.scenario.model.roles, any(point.get("map") for point in sweep)
+    last = roles.susceptible or roles.reported
+    finals = (f"{'map.' * on_map}final.{name}" for name in last)
+    peak = "map.peak" if on_map else "peak.value"
+    return [
+        _panel(sweep, f"peak {' + '.join(roles.reported)}", peak, theory="peak.value"),
+        _panel(sweep, "time of the peak", "peak.time"),
+        _panel(sweep, f"final {' + '.join(last)}", *finals, theory="final_susceptible"),
+    ]
+
+
+def _is_r0(sweep: Sweep, key: str) -> bool:
+    return key == "R0" or (key == "r0" and key not in sweep.scenario.spec.parameters)
+
+
+def _axis_name(sweep: Sweep) -> str:
+    key = sweep._varied[0]
+    unit = Units.of(sweep.scenario.spec).of_key(key)
+    return "$R_0$" if _is_r0(sweep, key) else style.literal(with_unit(key, unit))
+
+
+def _groups(sweep: Sweep) -> list[_Group]:
     groups: dict[str, list[int]] = {}
     for index, point in enumerate(sweep):
-        name = ", ".join(
-            f"{key} = {show(point['parameters'][key], 4)}" for key in sweep._varied[1:]
-        )
+        name = ", ".join(f"{key} = {show(point['parameters'][key])}" for key in sweep._varied[1:])
         groups.setdefault(name, []).append(index)
-    shades = mpl.colormaps["viridis"](np.linspace(0, 0.9, len(groups)))
-    palette: Any = (
-        [style.MEASURED]
-        if len(groups) == 1
-        else style.PALETTE
-        if len(groups) <= 6
-        else map(tuple, shades)
-    )
-    for (name, members), colour in zip(groups.items(), itertools.cycle(palette)):
-        yield style.literal(name), members, colour
+    colours: Any = [style.MEASURED] if len(groups) == 1 else style.PALETTE
+    if len(groups) > len(_MARKERS):
+        colours = map(tuple, mpl.colormaps["viridis"](np.linspace(0, 0.9, len(groups))))
+    looks = zip(colours, itertools.cycle(_MARKERS), itertools.cycle(_DASHES))
+    return [
+        _Group(style.literal(name), members, *look)
+        for (name, members), look in zip(groups.items(), looks, strict=False)
+    ]
 
 
-def _draw_group(
-    panels: dict[str, Axes], sweep: Sweep, members: list[int], name: str, colour: str
-) -> None:
-    key = sweep._varied[0]
+def _draw_group(panels: list[tuple[_Panel, Axes]], sweep: Sweep, group: _Group) -> None:
+    key, members = sweep._varied[0], group.members
     x = sweep.column(key)[members]
     theory: dict[str, Array] = {}
     if np.isnan(x).any():
         x = np.array([style.literal(show(sweep[index]["parameters"][key])) for index in members])
     else:
         theory = theory_curves(sweep.scenario, sweep[members[0]]["parameters"], key, x)
-    no_wave = np.array(
-        ["error" not in sweep[index] and not sweep[index]["wave"] for index in members]
-    )
-    for figure_key, axes in panels.items():
-        if np.isfinite(line := theory.get(figure_key, np.nan)).any():
-            axes.plot(
-                theory[key],
-                line,
-                color=colour if name else style.THEORY,
-                lw=1.2,
-                label=None if name else "theory",
-            )
-        errors = sweep.column("wave.speed_error")[members] if figure_key == "wave.speed" else None
-        axes.errorbar(
-            x,
-            sweep.column(figure_key)[members],
-            errors,
-            fmt="o",
-            ms=4.5,
-            capsize=2,
-            color=colour,
-            label=name or "measured",
-        )
-        if figure_key.startswith("wave.") and no_wave.any():
-            level = np.full(no_wave.sum(), 1.0 * (figure_key == "wave.s_end"))
-            axes.plot(x[no_wave], level, "x", color=style.FAINT, label=None if name else "no wave")
+    no_wave = np.array(["error" not in sweep[i] and not sweep[i]["wave"] for i in members])
+    for panel, axes in panels:
+        if np.isfinite(line := theory.get(panel.theory, np.nan)).any():
+            colour, label = (group.colour, None) if group.name else (style.THEORY, "theory")
+            axes.plot(theory[key], line, color=colour, ls=group.dashes, lw=1.2, label=label)
+        values = np.sum([sweep.column(each)[members] for each in panel.keys], axis=0)
+        errors = sweep.column("wave.speed_error")[members] if panel.keys == ["wave.speed"] else None
+        look = {"fmt": group.marker, "ms": 4.5, "capsize": 2, "color": group.colour}
+        axes.errorbar(x, values, errors, label=group.name or "measured", **look)
+        if panel.keys[0].startswith("wave.") and no_wave.any():
+            level = np.full(no_wave.sum(), 1.0 * (panel.keys == ["wave.s_end"]))
+            label = None if group.name else "no wave"
+            axes.plot(x[no_wave], level, "x", color=style.FAINT, label=label)
 
 
-def _draw_family(axes: Axes, sweep: Sweep, infected: str) -> None:
-    values = sweep.column(sweep._varied[0])
+def _draw_family(axes: Axes, sweep: Sweep, groups: list[_Group]) -> None:
+    """Draw every epidemic curve: the first key sets its colour, and the others its dashes."""
+    key, units = sweep._varied[0], Units.of(sweep.scenario.spec)
+    values = sweep.column(key)
     numeric = np.isfinite(values).all()
-    values = values if numeric else np.linspace(0, 1, len(sweep))
+    texts = [show(point["parameters"][key]) for point in sweep]
+    if not numeric:
+        values = np.array(list(map(texts.index, texts)))
     shades = mpl.cm.ScalarMappable(mpl.colors.Normalize(values.min(), values.max()), "viridis")
+    colours = np.array(shades.to_rgba(values))
+    on_map = any(point.get("map") for point in sweep)
+    sizes = sweep.column("map.area") if on_map else np.ones(len(sweep))
     last = 0.0
-    for colour, (times, curve) in zip(np.array(shades.to_rgba(values)), sweep._curves, strict=True):
-        axes.plot(times, curve, color=colour, lw=1.3)
-        visible = times[curve > 0.02 * np.nanmax(sweep._curves[:, 1])]
-        last = max(last, visible.max(initial=0))
+    # More groups than there are dashes could not be told apart.
+    for group in groups[: len(_DASHES)]:
+        for index in group.members:
+            times, curve = sweep._curves[index]
+            axes.plot(times, curve * sizes[index], color=colours[index], ls=group.dashes, lw=1.3)
+            last = max(last, times[curve > 0.02 * np.nanmax(sweep._curves[:, 1])].max(initial=0))
+        if group.name:
+            axes.plot([], [], color=style.THEORY, ls=group.dashes, lw=1.3, label=group.name)
     if numeric:
-        axes.figure.colorbar(shades, ax=axes, label=_axis_name(sweep._varied[0]))
-    else:
-        axes.legend(
-            [style.literal(", ".join(map(show, point["parameters"].values()))) for point in sweep]
-        )
+        axes.figure.colorbar(shades, ax=axes, label=_axis_name(sweep))
+    for text in () if numeric else dict.fromkeys(texts):
+        axes.plot([], [], color=colours[texts.index(text)], label=style.literal(text))
+    if len(groups) > 1 or not numeric:
+        axes.legend(title=f"the first {len(_DASHES)} only" if len(groups) > len(_DASHES) else None)
+    name = f"infected, {' + '.join(sweep.scenario.model.roles.reported)}"
     axes.set(
-        xlabel=style.literal(with_unit("time", sweep.scenario.spec.units.time)),
-        ylabel=f"infected, {infected}",
+        xlabel=style.literal(with_unit("time", units.time)),
+        ylabel=with_unit(name, HEAD_COUNT if on_map else units.mean),
     )
     axes.set_xlim(0, 1.15 * last or None)
     axes.set_ylim(bottom=0)

@@ -7,11 +7,38 @@ from typing import Any
 
 import numpy as np
 
+from sirwave.base.errors import InputError, suggest
 from sirwave.base.numbers import Array
-from sirwave.base.report import Figures, Table, as_html, as_text, flattened, plain, show
+from sirwave.base.report import (
+    Figures,
+    Table,
+    as_html,
+    as_text,
+    flattened,
+    plain,
+    show,
+    show_measured,
+)
 from sirwave.scenario.scenario import Scenario
+from sirwave.scenario.units import Units, with_unit
 
 CURVE_POINTS = 400
+
+
+_WAVE_KEYS = ("speed", "speed_error", "speed_theory", "s_end", "s_end_theory", "peak", "width")
+
+
+def _in_null_group(key: str, row: dict[str, Any]) -> bool:
+    """Whether a key belongs to a group that is null, as `wave` is where there is none."""
+    group, _, member = key.partition(".")
+    return row.get(group, "") is None and (group != "wave" or member in _WAVE_KEYS)
+
+
+def _cell(row: dict[str, Any], key: str) -> str:
+    if key != "wave.speed":
+        return show(row.get(key), 4 if key.startswith("spread") else 7)
+    speed = row[key]
+    return " +- ".join(show_measured(speed, row["wave.speed_error"])) if speed else "not measured"
 
 
 class Sweep(list[Figures]):
@@ -25,7 +52,11 @@ class Sweep(list[Figures]):
 
     def column(self, key: str) -> Array:
         """Return one figure, such as "wave.speed" or a varied key, for all points. NaN if null."""
-        values = [self._flat(point).get(key) for point in self]
+        rows = [self._flat(point) for point in self]
+        known = dict.fromkeys(name for row in rows for name in row)
+        if key not in known and not any(_in_null_group(key, r) for r in rows if "error" not in r):
+            raise InputError(f"{key} is not a figure of this sweep. {suggest(key, known)}")
+        values = [row.get(key) for row in rows]
         return np.array(
             [value if isinstance(value, int | float) else np.nan for value in values], float
         )
@@ -46,29 +77,40 @@ class Sweep(list[Figures]):
         groups = {key.rpartition(".")[0] for key in keys}
         return {key: [row.get(key) for row in rows] for key in keys if key not in groups}
 
+    @property
+    def _has_waves(self) -> bool:
+        return any(point.get("wave") for point in self)
+
+    @property
+    def _is_stopped_somewhere(self) -> bool:
+        """Whether some fronts were held up, so that how far they got matters beside their speed."""
+        waves = [point for point in self if point.get("wave")]
+        unmeasured = any(point["wave"]["speed"] is None for point in waves)
+        spec = self.scenario.spec
+        given_room = spec.domain and (spec.domain.x or spec.domain.r)
+        distances = [point["spread"]["distance"] for point in waves]
+        return unmeasured or bool(given_room and waves and min(distances) < 0.9 * max(distances))
+
+    def _shown(self) -> list[str]:
+        """Choose the figures that tell the points apart."""
+        if self._has_waves:
+            keys = [f"wave.{k}" for k in ("speed", "speed_theory", "s_end", "s_end_theory")]
+            return keys + ["spread.distance"] * self._is_stopped_somewhere
+        counts = "map." * any(point.get("map") for point in self)
+        finals = (f"{counts}final.{name}" for name in self.scenario.model.compartments)
+        return ["map.peak" if counts else "peak.value", "peak.time", *finals]
+
     def _view(self) -> tuple[list[Table], list[str]]:
-        waves = any(point.get("wave") for point in self)
-        keys = [
-            "peak.value",
-            "peak.time",
-            *(f"final.{c}" for c in self.scenario.model.compartments),
-        ]
-        if waves:
-            keys = [
-                f"wave.{k}"
-                for k in ("speed", "speed_error", "speed_theory", "s_end", "s_end_theory")
-            ]
-        table = Table([*self._varied, *(key.removeprefix("wave.") for key in keys)])
+        keys, waves, units = self._shown(), self._has_waves, Units.of(self.scenario.spec)
+        names = (with_unit(key.removeprefix("wave."), units.of_figure(key)) for key in keys)
+        table = Table([*self._varied, *names])
         notes: dict[str, list[str]] = {}
         for point in self:
-            values = list(point["parameters"].values())
+            values, row = list(point["parameters"].values()), self._flat(point)
             if "error" in point or (waves and not point["wave"]):
                 table.add(*values, "failed" if "error" in point else "no wave")
             else:
-                row = self._flat(point)
-                table.add(
-                    *values, *(show(row.get(key), 2 if "error" in key else 7) for key in keys)
-                )
+                table.add(*values, *(_cell(row, key) for key in keys))
             for warning in point["warnings"]:
                 notes.setdefault(warning, []).append(
                     ", ".join(f"{k} = {show(v)}" for k, v in point["parameters"].items())

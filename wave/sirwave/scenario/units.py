@@ -43,6 +43,15 @@ class Units:
     def diffusivity(self) -> str:
         return self.speed.replace("/", "²/", 1)
 
+    def of_key(self, key: str) -> str:
+        """Return the unit of a scenario's key. That of a parameter is not known."""
+        if key.startswith("diffusion."):
+            return self.diffusivity
+        last = key.rpartition(".")[2] if "." in key and not key.startswith("parameters.") else ""
+        if last in ("end", "start", "at", "save_every", "dt"):
+            return self.time
+        return self.length if last in ("dx", "x", "y", "r") else ""
+
     def of_figure(self, key: str) -> str:
         """Return the unit of a figure of the summary, by its dotted key."""
         starts = (
