@@ -1,8 +1,11 @@
 """What several test modules share."""
 
 import json
+import os
+import signal
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +32,7 @@ DOMAINS = {
     "radial": {"geometry": "radial", "r": [0, 8], "dx": 1},
     "plane": {"geometry": "plane", "x": [0, 8], "y": [0, 6], "dx": 1},
 }
+ROTATED_POLE = "+proj=ob_tran +o_proj=longlat +o_lat_p=39.25 +o_lon_p=0 +lon_0=18 +datum=WGS84"
 
 
 def shared(name):
@@ -91,13 +95,63 @@ def process(*arguments, **options):
     )
 
 
+def start_process(*arguments):
+    """Start a command that SIGINT reaches, although a background job passes it on as ignored."""
+
+    def heed_interrupts():
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    return subprocess.Popen(
+        [*SIRWAVE, *arguments],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=heed_interrupts if os.name == "posix" else None,
+    )
+
+
 def write_raster(path, values, west, north, size, crs="EPSG:4326", nodata=-1.0):
+    """Write a north-up GeoTIFF with square cells."""
+    return write_tiff(path, values, (size, 0, west, 0, -size, north), crs, nodata=nodata)
+
+
+def write_tiff(path, values, transform=None, crs=None, **options):
+    """Write values with axes (row, column), or (band, row, column)."""
     import rasterio
 
-    layout = {"width": values.shape[1], "height": values.shape[0], "count": 1, "dtype": "float64"}
-    transform = rasterio.Affine(size, 0, west, 0, -size, north)
-    with rasterio.open(
-        path, "w", driver="GTiff", crs=crs, transform=transform, nodata=nodata, **layout
-    ) as file:
-        file.write(values.astype(float), 1)
+    bands = np.array(values, float, ndmin=3)
+    layout = dict(zip(("count", "height", "width"), bands.shape, strict=True))
+    place = {"crs": crs, "transform": transform and rasterio.Affine(*transform)}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+        with rasterio.open(
+            path, "w", "GTiff", dtype="float64", **layout, **place, **options
+        ) as file:
+            file.write(bands)
     return str(path)
+
+
+def box(west, south, east, north):
+    return [[west, south], [east, south], [east, north], [west, north], [west, south]]
+
+
+def write_outline(path, *rings, **members):
+    """Write one GeoJSON polygon: its outer ring, and then its holes."""
+    Path(path).write_text(json.dumps({"type": "Polygon", "coordinates": rings, **members}))
+    return str(path)
+
+
+def on_map(population, changes=None):
+    return sirwave.load("map", {"domain.population": str(population)} | (changes or {}))
+
+
+def at_start(population, changes=None):
+    """Summarise a map before anything has happened on it."""
+    return summary(on_map(population, {"time.end": 0} | (changes or {})))
+
+
+def box_area(west, south, east, north):
+    """Return the km^2 between two meridians and two parallels on WGS 84, in closed form."""
+    e, sines = 0.0818191908426, np.sin(np.radians([south, north]))
+    zones = sines / (1 - (e * sines) ** 2) + np.arctanh(e * sines) / e
+    return 6378.137**2 * (1 - e**2) / 2 * np.radians(east - west) * (zones[1] - zones[0])

@@ -2,7 +2,6 @@
 
 import os
 import signal
-import subprocess
 import time
 from pathlib import Path
 
@@ -11,7 +10,7 @@ import pytest
 
 import sirwave
 from sirwave import InputError
-from support import DOMAINS, SIRWAVE, cli, cli_json, process, sir
+from support import DOMAINS, cli, cli_json, process, sir, start_process
 
 posix_only = pytest.mark.skipif(
     os.name != "posix", reason="sends POSIX signals and sets resource limits"
@@ -39,9 +38,7 @@ def arguments():
 
 def start(arguments, journal_bytes):
     """Start a run, and return once its journal has grown to a size."""
-    child = subprocess.Popen(
-        [*SIRWAVE, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
-    )
+    child = start_process(*arguments)
     journal = Path("out.h5.partial")
     while not (journal.exists() and journal.stat().st_size > journal_bytes):
         assert child.poll() is None, child.stderr.read()
