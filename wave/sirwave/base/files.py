@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import secrets
+import stat
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -36,16 +37,39 @@ def beside(path: Path, ending: str) -> Path:
     return path.with_name(path.name + ending)
 
 
+def guard_like(work: Path, path: Path) -> None:
+    """Let no one else read the work in progress on `path` who may not read `path` itself."""
+    _copy_access(work, path, also=stat.S_IRUSR | stat.S_IWUSR)
+
+
+def _copy_access(target: Path, model: Path, also: int = 0) -> None:
+    """Copy the group, owner and mode, each as far as the user and the file system allow."""
+    with suppress(OSError):
+        status = model.stat()
+        if hasattr(os, "chown"):
+            with suppress(OSError):
+                os.chown(target, -1, status.st_gid)
+                os.chown(target, status.st_uid, -1)
+        target.chmod(status.st_mode & 0o777 | also)
+
+
 @contextmanager
 def replacing(path: Path, draft: Path | None = None) -> Iterator[Path]:
-    """Yield a draft to write; it takes the place of `path` only if all goes well."""
+    """Yield a draft to write; it takes the place of `path` only if all goes well.
+
+    A file that is replaced keeps its permissions.
+    """
     draft = draft or path.with_name(f".{path.stem}.{secrets.token_hex(4)}{path.suffix}")
     try:
+        if path.exists():
+            draft.touch(0o600)
+            guard_like(draft, path)
         yield draft
         if path.exists():
             # Otherwise a power cut could keep the new name and lose both contents.
             with draft.open("r+b") as file:
                 os.fsync(file.fileno())
+            _copy_access(draft, path)
         draft.replace(path)
     except OSError as error:
         raise RunError(f"{path}: cannot be written ({error.strerror or error}).") from error

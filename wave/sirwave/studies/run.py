@@ -8,7 +8,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sirwave.base.errors import InputError, RunError, SirwaveError
-from sirwave.base.files import FIGURE_ENDINGS, PathLike, beside, only_writer, output_path, replacing
+from sirwave.base.files import (
+    FIGURE_ENDINGS,
+    PathLike,
+    beside,
+    guard_like,
+    only_writer,
+    output_path,
+    replacing,
+)
 from sirwave.base.machine import thread_count
 from sirwave.results.journal import Journal, journal_of
 from sirwave.results.recording import Recording, record_all, start_recording
@@ -136,6 +144,7 @@ def _store(
     keep_existing: bool,
 ) -> None:
     """Record the frames and publish them. A run that breaks off never replaces a finished one."""
+    guard_like(journal_of(path), path)
     try:
         record_all(frames, journal, thread_count(threads))
     except InputError:
