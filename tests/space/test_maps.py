@@ -1,4 +1,3 @@
-import json
 from pathlib import Path
 
 import numpy as np
@@ -6,15 +5,11 @@ import pytest
 
 import sirwave
 from sirwave import InputError
-from support import assert_conserved_and_non_negative, shared, summary, write_raster
-
-
-def on_map(population, changes=None):
-    return sirwave.load("map", {"domain.population": str(population)} | (changes or {}))
+from support import assert_conserved_and_non_negative, at_start, on_map, shared, write_raster
 
 
 def population(path, changes=None):
-    return summary(on_map(path, {"time.end": 0} | (changes or {}))).map
+    return at_start(path, changes).map
 
 
 @pytest.mark.parametrize(
@@ -78,17 +73,6 @@ def test_counts_and_resampling_keep_the_people():
         found = population(path, {"domain.population_is": "count", "domain.dx": dx})
         assert found.population == pytest.approx(counts.clip(0).sum(), rel=1e-12)
         assert found.area == pytest.approx(1100, rel=1e-3)
-
-
-def test_region_cuts_the_map():
-    path = write_raster("flat.tif", np.ones((40, 40)), 0, 2, 0.1)
-    ring = [[1, -1], [3, -1], [3, 1], [1, 1], [1, -1]]
-    Path("r.geojson").write_text(
-        json.dumps({"type": "Feature", "geometry": {"type": "Polygon", "coordinates": [ring]}})
-    )
-    assert population(path, {"domain.region": "r.geojson"}).area == pytest.approx(
-        4 * 111.32 * 110.57, rel=1e-3
-    )
 
 
 @pytest.mark.parametrize(

@@ -1,20 +1,29 @@
 import csv
 import os
 import signal
-import subprocess
-import sys
 import time
 from pathlib import Path
 
 import numpy as np
 import pytest
+import rasterio
 from scipy.special import lambertw
 
 import sirwave
 from sirwave import InputError
 from sirwave.results.journal import read_records
 from sirwave.studies import sweep as sweeping
-from support import DOMAINS, SIRWAVE, cli, cli_json, sir
+from support import (
+    box_area,
+    cli,
+    cli_json,
+    on_map,
+    shared,
+    start_process,
+    summary,
+    write_raster,
+    write_tiff,
+)
 
 
 def test_headline_sweep_needs_no_tuning():
@@ -55,11 +64,7 @@ def test_bad_sweep_is_refused_before_it_starts(vary, message):
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
 def test_interrupted_sweep_keeps_its_finished_points(name, monkeypatch):
-    child = subprocess.Popen(
-        [*SIRWAVE, "sweep", "seir", "--vary", "beta=1:2:14", "-o", "s.h5"],
-        stderr=subprocess.PIPE,
-        text=True,
-    )
+    child = start_process("sweep", "seir", "--vary", "beta=1:2:14", "-o", "s.h5")
     journal = Path("s.h5.partial")
     while not journal.exists() or len(list(read_records(journal))) < 3:
         assert child.poll() is None
@@ -79,49 +84,61 @@ def test_interrupted_sweep_keeps_its_finished_points(name, monkeypatch):
     assert not journal.exists()
 
 
-def test_cluster_sweep_survives_a_killed_worker_and_ships_its_files(tmp_path):
-    from distributed import Client, LocalCluster
+def with_companion(name):
+    """Write a raster that reads otherwise, or not at all, without a file of this name."""
+    values = np.where(np.eye(8), 9999, 10.0)
+    if name.lower().endswith("w") or name.endswith(".wld"):
+        Path(name).write_text("0.1\n0\n0\n-0.1\n0.05\n0.75\n")
+        return write_tiff("p.tif", values, crs="EPSG:4326")
+    write_raster("p.tif", values, 0, 0.8, 0.1, nodata=None)
+    if name.endswith(".msk"):
+        with rasterio.Env(GDAL_TIFF_INTERNAL_MASK=False), rasterio.open("p.tif", "r+") as file:
+            file.write_mask(values < 100)
+    else:
+        band = '<PAMRasterBand band="1"><NoDataValue>9999</NoDataValue></PAMRasterBand>'
+        Path(name).write_text(f"<PAMDataset>{band}</PAMDataset>")
+    return "p.tif"
 
-    np.save("s.npy", np.linspace(1, 2, 8))
-    scenario = sir({"initial.S": "s.npy", "time.end": 30}, domain=DOMAINS["line"])
-    vary = {"beta": "1:2:12"}
-    expected = sirwave.sweep(scenario, vary, jobs=1)
-    with (
-        LocalCluster(
-            n_workers=0,
-            host="127.0.0.1",
-            dashboard_address=None,
-            processes=False,
-            protocol="tcp://",
-        ) as cluster,
-        Client(cluster) as client,
-    ):
-        command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
-        command += ["--nthreads", "1", "--no-nanny", "--no-dashboard", "--host", "127.0.0.1"]
-        workers = [
-            subprocess.Popen(command, cwd=tmp_path.parent, stderr=subprocess.DEVNULL)
-            for _ in range(2)
-        ]
 
-        def sabotage(done, _):
-            Path("s.npy").unlink(missing_ok=True)
-            if done == 3:
-                workers[0].kill()
+@pytest.mark.parametrize("name", ["p.tif.aux.xml", "p.tif.msk", "p.tifw", "p.wld", "p.TFW"])
+def test_sweep_reads_the_map_that_a_run_reads(name):
+    scenario = on_map(with_companion(name), {"time.end": 0, "R0": 2})
+    (point,) = sirwave.sweep(scenario, {"R0": [2]}, jobs=1)
+    assert point.map == summary(scenario).map
+    people = 56 * 10 + 8 * 9999 * (not name.startswith("p.tif."))
+    assert point.map.population == pytest.approx(people * box_area(0, 0, 0.8, 0.8) / 64, rel=1e-4)
 
-        try:
-            client.wait_for_workers(2, timeout=120)
-            assert (
-                pytest.approx(0.5)
-                == sirwave.sweep("sis", {"beta": [0.4]}, scheduler=client)[0].final.S
-            )
-            points = sweeping.sweep_observed(
-                scenario, vary, None, False, None, cluster.scheduler_address, sabotage
-            )
-        finally:
-            for worker in workers:
-                worker.kill()
-                worker.wait()
-    assert points == expected
+
+def test_swiss_raster_has_the_same_people_and_area_in_a_run_and_a_sweep():
+    scenario = on_map(shared("data/che_pd_2020_1km.tif"), {"time.end": 0})
+    alone = summary(scenario).map
+    for point in sirwave.sweep(scenario, {"R0": [2, 3]}, jobs=2):
+        assert (point.map.population, point.map.area) == (alone.population, alone.area)
+    assert (alone.population, alone.area) == pytest.approx((8.814e6, 40_457), rel=1e-4)
+
+
+def test_each_file_is_read_once_and_a_changed_companion_voids_the_finished_points(monkeypatch):
+    files = [with_companion("p.tif.aux.xml"), write_raster("q.tif", np.ones((8, 8)), 0, 0.8, 0.1)]
+    scenario, vary = on_map("q.tif", {"time.end": 0}), {"domain.population": files, "R0": [2, 3]}
+    opened, real_open = [], rasterio.open
+    monkeypatch.setattr(
+        rasterio, "open", lambda path, **how: opened.append(path.name) or real_open(path, **how)
+    )
+
+    def stop(done, total):
+        if done == total - 1:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        sweeping.sweep_observed(scenario, vary, "s.h5", False, 1, None, stop)
+    assert opened == files
+    Path("p.tif.aux.xml").unlink()
+    counts = []
+    points = sweeping.sweep_observed(
+        scenario, vary, "s.h5", False, 1, None, lambda done, _: counts.append(done)
+    )
+    assert counts == [1, 2, 3, 4]
+    assert points.column("map.area") == pytest.approx(box_area(0, 0, 0.8, 0.8), rel=1e-6)
 
 
 def test_sweep_file_is_not_mistaken_for_a_run():

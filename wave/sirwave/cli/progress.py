@@ -9,9 +9,17 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from sirwave.base.text import printable
+
 if TYPE_CHECKING:
     from sirwave.scenario.setup import Setup
     from sirwave.studies.run import Observer
+
+
+def notify(message: str) -> None:
+    """Say something while the work goes on, apart from what it prints at its end."""
+    # sys.stderr as it is now: under a bar, that is rich's, which keeps the message above it.
+    click.echo(printable(message), file=sys.stderr)
 
 
 @contextmanager

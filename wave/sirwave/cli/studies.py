@@ -78,7 +78,14 @@ def sweep(
     values = options.pairs(vary, "--vary", "R0=1.1:10:20")
     with progress.bar("Sweeping") as update:
         points = sweep_observed(
-            options.load(scenario, changes), values, output, force, jobs, scheduler, update
+            options.load(scenario, changes),
+            values,
+            output,
+            force,
+            jobs,
+            scheduler,
+            update,
+            progress.notify,
         )
     options.report(points, as_json, figure)
     if output:

@@ -7,7 +7,7 @@ from sirwave.scenario.mistakes import Mistakes, Place
 from sirwave.scenario.schema import Spec
 from sirwave.space.grid import AXES
 
-_MAP_KEYS = ("population", "population_is", "region", "crs")
+_MAP_KEYS = ("population", "population_is", "band", "region", "crs")
 
 
 def check_domain(spec: Spec, dropped: set[Place], mistakes: Mistakes) -> None:

@@ -1,10 +1,9 @@
-"""Building a scenario's grid, and reading its files onto it."""
+"""Building a scenario's grid, and putting its inputs on it."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -12,12 +11,11 @@ from sirwave.base import limits
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
 from sirwave.scenario import names
+from sirwave.scenario.reading import Content, FieldSource, MapSource
 from sirwave.scenario.scenario import Scenario
 from sirwave.scenario.setup import Setup
 from sirwave.scenario.terms import POPULATION
 from sirwave.space.grid import AXES, FEWEST_CELLS, Axis, Grid, rebin
-from sirwave.space.maps import map_grid
-from sirwave.space.raster import read_onto, read_raster
 
 _LARGEST_GAP = 0.05
 """The share of a map that a raster may leave uncovered, as two coastlines never quite agree."""
@@ -39,17 +37,19 @@ def regular_grid(scenario: Scenario, extents: Mapping[str, tuple[float, float]],
 
 
 def on_map(scenario: Scenario) -> Setup:
+    from sirwave.space.maps import map_grid
+
     domain = scenario.spec.domain
     assert domain is not None
-    assert domain.population is not None
-    notes: list[str] = []
+    raster = MapSource(scenario).content()
+    assert not isinstance(raster, np.ndarray)
+    notes = list(raster.notes)
     try:
-        region = scenario.path(domain.region) if domain.region else None
-        raster = read_raster(scenario.path(domain.population), domain.crs, region)
         grid, density = map_grid(raster, domain.population_is == "count", domain.dx, notes)
     except InputError as error:
         scenario.mistakes().fail(("domain", "population"), f": {error}")
-    return on_grid(scenario, replace(grid, boundary=domain.boundary), {POPULATION: density}, notes)
+    grid = replace(grid, boundary=domain.boundary)
+    return on_grid(scenario, grid, {POPULATION: density}, notes, raster.crs)
 
 
 def on_grid(
@@ -57,13 +57,18 @@ def on_grid(
     grid: Grid,
     inputs: dict[str, Array] | None = None,
     notes: list[str] | None = None,
+    crs: str | None = None,
 ) -> Setup:
-    """Read the fields that the scenario names, and apply its mask."""
+    """Read the fields that the scenario names, and apply its mask.
+
+    On a map, `crs` is the coordinate system of a raster that names none.
+    """
     inputs, notes = dict(inputs or {}), list(notes or [])
     places = names.files(scenario.spec)
     for text, place in places.items():
+        content = FieldSource(scenario, text).content()
         try:
-            inputs[text] = _read_field(scenario.path(text), grid)
+            inputs[text] = _as_field(content, text, grid, crs, notes)
         except InputError as error:
             scenario.mistakes().fail(place, f": {error}")
     domain = scenario.spec.domain
@@ -92,26 +97,31 @@ def on_grid(
     return setup
 
 
-def read_array(path: Path) -> Array:
+def read_array(scenario: Scenario, text: str) -> Array:
     """Read a .npy file or a raster as it is, with axes (y, x) and y increasing."""
-    if path.suffix.lower() != ".npy":
-        return read_onto(path, None)
-    try:
-        array = np.load(path, mmap_mode="r", allow_pickle=False)
-    except FileNotFoundError as error:
-        raise InputError(f"{path}: there is no such file.") from error
-    except (OSError, ValueError, EOFError) as error:
-        raise InputError(f"{path}: is not a NumPy array of numbers.") from error
-    if not isinstance(array, np.ndarray) or array.dtype.kind not in "biuf" or not array.size:
-        raise InputError(f"{path}: is not a NumPy array of numbers.")
-    limits.require(array.size, limits.CELLS, "cells", f"Coarsen {path.name}.")
-    return np.array(array, dtype=float)
+    content = FieldSource(scenario, text).content()
+    return content if isinstance(content, np.ndarray) else content.upright()
 
 
-def _read_field(path: Path, grid: Grid) -> Array:
-    if grid.chart and path.suffix.lower() != ".npy":
-        return read_onto(path, grid.chart)
-    array = read_array(path)
+def _as_field(content: Content, text: str, grid: Grid, crs: str | None, notes: list[str]) -> Array:
+    if isinstance(content, np.ndarray):
+        return _stretched(content, text, grid)
+    notes += content.notes
+    if not grid.chart:
+        if content.tilted:
+            notes.append(f"{text} is rotated; its rows and columns are laid along x and y.")
+        return _stretched(content.upright(), text, grid)
+    if content.transform is None:
+        from sirwave.space.raster_files import unplaced
+
+        raise InputError(unplaced(text))
+    if content.crs is None:
+        notes.append(f"{text} names no coordinate system; that of the population is used.")
+    return replace(content, crs=content.crs or crs).on_chart(grid.chart)
+
+
+def _stretched(array: Array, text: str, grid: Grid) -> Array:
+    """Average an array that spans the domain onto the grid."""
     axes = ", ".join(axis.name for axis in grid.axes)
     # Another resolution is fine; another shape of domain means the wrong file, or swapped axes.
     ratios = [have / want for have, want in zip(array.shape, grid.shape, strict=False)]
@@ -119,5 +129,5 @@ def _read_field(path: Path, grid: Grid) -> Array:
     if array.ndim != len(grid.shape) or (
         max(ratios) > slack * min(ratios) and min(array.shape) > 1
     ):
-        raise InputError(f"{path} has shape {array.shape}, but the grid ({axes}) has {grid.shape}.")
+        raise InputError(f"{text} has shape {array.shape}, but the grid ({axes}) has {grid.shape}.")
     return rebin(array, grid.shape) * (grid.cells / array.size)

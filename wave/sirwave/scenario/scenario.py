@@ -17,6 +17,7 @@ from sirwave.scenario.bundled import bundled
 from sirwave.scenario.checks import check_meaning
 from sirwave.scenario.mistakes import Mistakes, Place
 from sirwave.scenario.overrides import overridden
+from sirwave.scenario.schema import file_and_band
 from sirwave.scenario.structure import tidy_keys, to_spec
 from sirwave.scenario.toml_text import read_tables
 
@@ -34,8 +35,8 @@ class Scenario:
         mistakes.check()
         self.name = name
         self.folder = folder
-        self.locations: dict[str, Path] = {}
-        """Input files that are not where the scenario's text would put them."""
+        self.contents: Mapping[str, Any] = {}
+        """Inputs that are read already, by the `key` of their source. They stand in for files."""
         self._origin = mistakes
 
     @property
@@ -47,7 +48,7 @@ class Scenario:
         mistakes = self.mistakes()
         data = overridden(self.spec.tables(), changes, mistakes)
         changed = Scenario(data, mistakes, self.name, self.folder)
-        changed.locations = self.locations
+        changed.contents = self.contents
         return changed
 
     def to_toml(self) -> str:
@@ -60,18 +61,17 @@ class Scenario:
 
     def files(self) -> dict[str, Place]:
         """Map each input file, as the scenario writes it, to the place that names it."""
-        maps = {
-            getattr(self.spec.domain, key, None): ("domain", key)
-            for key in ("population", "region")
-        }
-        return names.files(self.spec) | {text: place for text, place in maps.items() if text}
+        files = {file_and_band(text)[0]: place for text, place in names.files(self.spec).items()}
+        if (domain := self.spec.domain) and domain.population:
+            files[domain.population] = ("domain", "population")
+            if domain.outline:
+                files[domain.outline.file] = ("domain", "region")
+        return files
 
     def path(self, text: str) -> Path:
         """Find an input file: beside the scenario, or here if it was named by an override."""
-        if text in self.locations:
-            return self.locations[text]
-        path = Path(text).expanduser()
-        if self.files().get(text) in self._origin.overridden and path.exists():
+        path, place = Path(text).expanduser(), self.files().get(text, ())
+        if {place, (*place, "file")} & self._origin.overridden and path.exists():
             return path
         beside = self.folder / path
         return beside if beside.exists() else self.folder / text.replace("\\", "/")

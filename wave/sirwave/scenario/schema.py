@@ -21,19 +21,40 @@ from sirwave.space.grid import AXES
 SCIPY_METHODS = ("RK23", "RK45", "DOP853", "Radau", "BDF", "LSODA")
 FILE = "@"
 """In an expression tree, a name that starts with this stands for the content of a file."""
-_FILE_ENDINGS = (".npy", ".tif", ".tiff", ".asc")
+_FIELD_FILE = re.compile(r"(.*\.(?:npy|tif|tiff|asc))(?:#(.+))?", re.I | re.S)
 
 
 def expression(quantity: float | str) -> Expr:
     """Read a number, an expression, or the name of a file that holds a field."""
-    if isinstance(quantity, str) and quantity.lower().endswith(_FILE_ENDINGS):
+    if isinstance(quantity, str) and _FIELD_FILE.fullmatch(quantity):
         return name(FILE + quantity)
     return parse(quantity)
 
 
+def file_and_band(text: str) -> tuple[str, str | None]:
+    """Split the name of a field: `rain.tif#2` is the second band of that file."""
+    match = _FIELD_FILE.fullmatch(text)
+    return (match[1], match[2]) if match else (text, None)
+
+
+def _field_name(table: Mapping[str, Any]) -> Any:
+    """Write `{ file = "rain.tif", band = 2 }` as one text."""
+    entries = {str(key).lower(): value for key, value in table.items()}
+    _require_keys(entries, ["file", "band"])
+    return f"{entries['file']}#{_label(entries['band'])}" if "band" in entries else entries["file"]
+
+
+def _require_keys(table: Mapping[str, Any], keys: list[str]) -> None:
+    for key in table:
+        if key not in keys:
+            raise InputError(f"{shorten(key, 30)} is not a known key. {suggest(key, keys)}")
+    if "file" not in table:
+        raise InputError('needs a file, as in { file = "name" }.')
+
+
 def _quantity(value: Any) -> float | str:
-    if isinstance(value, Mapping) and list(value) == ["file"]:
-        value = value["file"]
+    if isinstance(value, Mapping) and any(str(key).lower() == "file" for key in value):
+        value = _field_name(value)
     if isinstance(value, bool) or not isinstance(value, Real | str):
         raise InputError(f"{shorten(str(value), 30)} is not a number or an expression.")
     expr = expression(value)  # type: ignore[arg-type]
@@ -92,6 +113,26 @@ def _text(value: Any) -> str:
     return str(value).encode("utf-8", "replace").decode()
 
 
+def _label(value: Any) -> str:
+    """Read a name or a number that picks one of several things in a file."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if not isinstance(value, str | Real) or value == "":
+        raise InputError(f'"{shorten(str(value), 30)}" must be a number, or a name in quotes.')
+    return _text(value)
+
+
+def _labels(value: Any) -> list[str]:
+    return [_label(item) for item in (value if isinstance(value, list) and value else [value])]
+
+
+def _region(value: Any) -> str | Region:
+    if not isinstance(value, Mapping):
+        return _text(value)
+    _require_keys(value, keys_of("region"))
+    return Region.model_validate(value)
+
+
 def _crs(value: Any) -> str:
     code = re.fullmatch(r"(?:([A-Za-z]+) ?: ?)?(\d+)", str(value).strip())
     if not code:
@@ -115,6 +156,8 @@ Positive = Annotated[Number, AfterValidator(_positive)]
 Extent = Annotated[Any, PlainValidator(_extent)]
 Name = Annotated[str, BeforeValidator(_name)]
 Text = Annotated[str, BeforeValidator(_text)]
+Label = Annotated[str, BeforeValidator(_label)]
+Crs = Annotated[Any, PlainValidator(_crs)]
 
 
 class Table(BaseModel):
@@ -141,6 +184,13 @@ class ModelTable(Table):
     extinction_density: Quantity = None
 
 
+class Region(Table):
+    file: Text
+    layer: Label | None = None
+    where: dict[str, Annotated[list[str], BeforeValidator(_labels)]] = {}
+    crs: Crs = None
+
+
 class Domain(Table):
     geometry: Annotated[Any, _one_of(AXES)]
     x: Extent = None
@@ -151,8 +201,16 @@ class Domain(Table):
     mask: Quantity = None
     population: Text | None = None
     population_is: Annotated[Any, _one_of(("density", "count"))] = None
-    region: Text | None = None
-    crs: Annotated[Any, PlainValidator(_crs)] = None
+    band: Label | None = None
+    region: Annotated[Any, PlainValidator(_region)] = None
+    crs: Crs = None
+
+    @property
+    def outline(self) -> Region | None:
+        """The region as a table, also where it is given as the name of a file."""
+        if isinstance(self.region, str):
+            return Region(file=self.region) if self.region else None
+        return self.region
 
 
 class Time(Table):
@@ -226,6 +284,7 @@ TABLES: dict[str, type[Table]] = {
     "model": ModelTable,
     "flows": FlowTable,
     "domain": Domain,
+    "region": Region,
     "time": Time,
     "solver": Solver,
     "interventions": Intervention,

@@ -6,7 +6,6 @@ import math
 
 import numpy as np
 
-from sirwave.base.errors import InputError
 from sirwave.base.numbers import round_number, round_up, tidy
 from sirwave.scenario import names
 from sirwave.scenario.accuracy import ACCURACY, ORDER_SHARE
@@ -42,11 +41,8 @@ def probe(scenario: Scenario, extents: Extents) -> Setup:
 
 def _file_spacing(scenario: Scenario, extents: Extents) -> float:
     spacings = []
-    for text, place in names.files(scenario.spec).items():
-        try:
-            shape = read_array(scenario.path(text)).shape
-        except InputError as error:
-            scenario.mistakes().fail(place, f": {error}")
+    for text in names.files(scenario.spec):
+        shape = read_array(scenario, text).shape
         spacings += [
             (high - low) / n for (low, high), n in zip(extents.values(), shape, strict=False)
         ]

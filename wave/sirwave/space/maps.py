@@ -11,8 +11,10 @@ from sirwave.base import limits
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
 from sirwave.space import globe
+from sirwave.space.crs import LON_LAT, as_wkt, could_be_degrees, is_lon_lat
 from sirwave.space.grid import FEWEST_CELLS, Axis, Chart, Grid, rebin
-from sirwave.space.raster import LON_LAT, Raster, rasterio
+from sirwave.space.libraries import rasterio
+from sirwave.space.raster import Raster
 
 _LARGEST_SKEW = 0.02
 """Cosine of the angle between grid lines past which a five-point flux would bend fronts."""
@@ -22,7 +24,13 @@ def map_grid(
     raster: Raster, counts: bool, dx: float | None, notes: list[str]
 ) -> tuple[Grid, Array]:
     """Return the grid of a population raster, and the people per km^2 on it."""
-    raster = _with_crs(raster, notes)
+    assert raster.crs is not None
+    bounds = rasterio().transform.array_bounds(*raster.values.shape, raster.transform)
+    if is_lon_lat(raster.crs) and not could_be_degrees(bounds):
+        raise InputError(
+            f"The raster's crs is in degrees, but it reaches from ({bounds[0]:g}, {bounds[1]:g}) "
+            f"to ({bounds[2]:g}, {bounds[3]:g}). Give the right crs, or cut it with region."
+        )
     known = np.isfinite(raster.values)
     if not known.any() or not np.nanmax(raster.values) > 0:
         raise InputError("The raster holds no people in this area.")
@@ -36,7 +44,7 @@ def map_grid(
     if not np.isfinite(area).all():
         raise InputError("Part of the raster lies off the Earth. Check its crs, or give a region.")
     transform = raster.transform
-    if np.abs(skew).max() > _LARGEST_SKEW or transform.b or transform.d or transform.a < 0:
+    if np.abs(skew).max() > _LARGEST_SKEW or transform.b or transform.d:
         notes.append("The raster's grid is not at right angles; it was resampled to lon and lat.")
         total = np.nansum(density * area)
         grid, density = map_grid(_to_lon_lat(replace(raster, values=density)), False, dx, notes)
@@ -56,11 +64,13 @@ def map_grid(
     )
     if transform.e < 0:
         people, land = people[::-1], land[::-1]
-    west, east = transform.c, transform.c + transform.a * known.shape[1]
+    if transform.a < 0:
+        people, land = people[:, ::-1], land[:, ::-1]
+    west, east = sorted([transform.c, transform.c + transform.a * known.shape[1]])
     south, north = sorted([transform.f, transform.f + transform.e * known.shape[0]])
     upward = rasterio().Affine((east - west) / columns, 0, west, 0, (north - south) / rows, south)
     lon, lat, width, height, _ = _measure(upward, raster.crs, (rows, columns))
-    chart = Chart(raster.crs.to_wkt(), (west, south, east, north), lon, lat, width, height, land)
+    chart = Chart(raster.crs, (west, south, east, north), lon, lat, width, height, land)
     axes = (
         Axis("y", -extent[0] / 2, extent[0] / 2, rows),
         Axis("x", -extent[1] / 2, extent[1] / 2, columns),
@@ -69,31 +79,15 @@ def map_grid(
     return grid, np.divide(people, grid.volume, out=np.zeros(land.shape), where=land > 0)
 
 
-def _with_crs(raster: Raster, notes: list[str]) -> Raster:
-    bounds = rasterio().transform.array_bounds(*raster.values.shape, raster.transform)
-    west, south, east, north = bounds
-    could_be_degrees = max(abs(south), abs(north)) <= 90.001 and max(abs(west), abs(east)) <= 361
-    if raster.crs:
-        if raster.crs.is_geographic and not could_be_degrees:
-            raise InputError("The raster's crs is in degrees, but its coordinates are not.")
-        return raster
-    if not could_be_degrees or abs(raster.transform.a) >= 1:
-        raise InputError(
-            "The raster does not say its coordinate system. Add one to [domain]: "
-            'crs = "EPSG:32632".'
-        )
-    notes.append("The raster names no coordinate system; its coordinates are taken as lon and lat.")
-    return replace(raster, crs=rasterio().crs.CRS.from_string(LON_LAT))
-
-
-def _measure(transform: Any, crs: Any, shape: tuple[int, ...]) -> tuple[Array, ...]:
+def _measure(transform: Any, crs: str, shape: tuple[int, ...]) -> tuple[Array, ...]:
     """Return the cells' lon, lat, true width, true height, and the cosine of their corner."""
     # On a lon-lat grid all cells of a row are alike.
-    by_row = crs.is_geographic and not (transform.b or transform.d)
+    in_degrees = is_lon_lat(crs)
+    by_row = in_degrees and not (transform.b or transform.d)
     columns, rows = np.meshgrid(np.arange(2 if by_row else shape[1] + 1), np.arange(shape[0] + 1))
     lon = transform.a * columns + transform.b * rows + transform.c
     lat = transform.d * columns + transform.e * rows + transform.f
-    if not crs.is_geographic:
+    if not in_degrees:
         try:
             degrees = rasterio().warp.transform(crs, LON_LAT, lon.ravel(), lat.ravel())
         except Exception as error:  # GDAL's own errors have no public base class.
@@ -116,6 +110,7 @@ def _middle(values: Array, axis: int) -> Array:
 
 
 def _to_lon_lat(raster: Raster) -> Raster:
+    assert raster.crs is not None
     lon, lat, width, height, _ = _measure(raster.transform, raster.crs, raster.values.shape)
     step = np.degrees(np.median(np.sqrt(width * height)) / globe.MEAN_RADIUS)
     steps = step / np.cos(np.radians(lat.mean())), step
@@ -125,4 +120,4 @@ def _to_lon_lat(raster: Raster) -> Raster:
     limits.require(rows * columns, limits.CELLS, "cells", "Cut the raster with region.")
     corner = lon.min() - 1.5 * steps[0], min(lat.max() + 1.5 * steps[1], 90)
     transform = rasterio().transform.from_origin(*corner, *steps)
-    return raster.warped(transform, rasterio().crs.CRS.from_string(LON_LAT), (rows, columns))
+    return raster.warped(transform, as_wkt(LON_LAT), (rows, columns))

@@ -17,7 +17,6 @@ from sirwave.base.text import printable
 from sirwave.results.opening import open_stored
 from sirwave.results.result import Result
 from sirwave.results.sweeps import Sweep
-from sirwave.space.raster import write_geotiff
 
 
 def export(source: Result | Sweep | PathLike, output: PathLike, *, kind: str | None = None) -> None:
@@ -42,14 +41,19 @@ def export(source: Result | Sweep | PathLike, output: PathLike, *, kind: str | N
                 f"{kind} cannot be exported from this result to {path.suffix}. "
                 f"{suggest(kind, kinds)}"
             )
+    if isinstance(stored, Result) and not as_table:
+        from sirwave.space.geotiff import remove_derived, write_geotiff
+
+        assert stored._setup.grid.chart is not None
+        write_geotiff(path, stored._setup.grid.chart, _bands(stored, kind))
+        if (link := Path(output).expanduser()).is_symlink():
+            remove_derived(link)
+        return
     with replacing(path) as draft:
         if isinstance(stored, Sweep):
             write_sweep_csv(stored, draft)
-        elif as_table:
-            _write_csv(draft, _rows(stored, kind or "totals"))
         else:
-            assert stored._setup.grid.chart is not None
-            write_geotiff(draft, stored._setup.grid.chart, _bands(stored, kind))
+            _write_csv(draft, _rows(stored, kind or "totals"))
 
 
 def _bands(result: Result, kind: str | None) -> Iterator[tuple[str, Array]]:

@@ -2,33 +2,33 @@
 
 from __future__ import annotations
 
-import hashlib
 import itertools
 import math
 import re
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from sirwave.base import limits
 from sirwave.base.errors import InputError, RunError
-from sirwave.base.files import PathLike, only_writer, output_path, replacing
+from sirwave.base.files import PathLike, output_path, replacing
 from sirwave.base.machine import thread_count
 from sirwave.base.numbers import tidy
 from sirwave.base.report import plain
 from sirwave.base.text import shorten
-from sirwave.base.version import __version__
-from sirwave.results.journal import Journal, is_journal, journal_of, read_records
 from sirwave.results.sweep_file import write_sweep
 from sirwave.results.sweeps import CURVE_POINTS, Sweep
 from sirwave.scenario.overrides import read_value
 from sirwave.scenario.scenario import Scenario, ScenarioLike, load
 from sirwave.scenario.schema import read_number
+from sirwave.studies.cluster import run_on_cluster
 from sirwave.studies.export import write_sweep_csv
-from sirwave.studies.workers import Outcome, Parcel, run_locally, run_on_cluster
+from sirwave.studies.ledger import Ledger
+from sirwave.studies.parcels import Packer, Parcel
+from sirwave.studies.workers import Outcome, run_locally
 
 Vary = Mapping[str, str | Sequence[Any]]
 _WAY_OUT = "Use fewer values."
@@ -47,7 +47,8 @@ def sweep(
 
     `vary` maps keys to lists, or to text as on the command line: {"R0": "1.1:10:20"}. With an
     `output` (.h5 or .csv), an interrupted sweep goes on where it stopped when called again.
-    `scheduler` is a Dask address or `Client`; without one, up to `jobs` local cores are used.
+    `scheduler` is a Dask address, `Client` or cluster; without one, up to `jobs` local cores
+    are used.
     """
     return sweep_observed(load(scenario), vary, output, force, jobs, scheduler, lambda *_: None)
 
@@ -78,6 +79,7 @@ def sweep_observed(
     jobs: int | None,
     scheduler: Any,
     done: Callable[[int, int], None],
+    notify: Callable[[str], None] = warnings.warn,
 ) -> Sweep:
     values = {key: read_values(key, given) for key, given in vary.items()}
     if not values or not all(values.values()):
@@ -94,11 +96,13 @@ def sweep_observed(
     )
     parcels, outcomes = _pack(scenario, points)
     with ExitStack() as stack:
-        remember = stack.enter_context(_Ledger(path, parcels, outcomes)).remember if path else None
+        remember = stack.enter_context(Ledger(path, parcels, outcomes)).remember if path else None
         waiting = {index: parcel for index, parcel in parcels.items() if index not in outcomes}
         done(len(outcomes), len(points))
         finished = (
-            run_locally(waiting, cores) if scheduler is None else run_on_cluster(waiting, scheduler)
+            run_locally(waiting, cores)
+            if scheduler is None
+            else run_on_cluster(waiting, scheduler, notify)
         )
         for index, outcomes[index] in stack.enter_context(closing(finished)):
             if remember:
@@ -117,10 +121,10 @@ def _pack(
     """Return the points that can be run, and the errors of those that cannot."""
     parcels: dict[int, Parcel] = {}
     refused: dict[int, Outcome] = {}
-    contents: dict[Path, bytes] = {}
+    packer = Packer()
     for index, point in enumerate(points):
         try:
-            parcels[index] = Parcel.of(scenario.with_values(point), contents)
+            parcels[index] = packer.pack(scenario.with_values(point))
         except InputError as error:
             refused[index] = {"error": str(error), "input": True}
     if not parcels:
@@ -147,51 +151,3 @@ def _collect(
             summaries.append({"parameters": point} | outcome["summary"])
             curves[index] = outcome["curve"]
     return Sweep(scenario, summaries, curves)
-
-
-class _Ledger:
-    """The finished points on disk, each under a hash of everything that decides its outcome."""
-
-    def __init__(
-        self, path: Path, parcels: Mapping[int, Parcel], outcomes: dict[int, Outcome]
-    ) -> None:
-        self._path, self._outcomes = path, outcomes
-        self._names = {index: _fingerprint(parcel) for index, parcel in parcels.items()}
-
-    def __enter__(self) -> _Ledger:
-        with ExitStack() as stack:
-            stack.enter_context(only_writer(self._path))
-            journal, kept, known = journal_of(self._path), 0, {}
-            for record in read_records(journal) if is_journal(journal) else ():
-                if "point" not in record.facts:
-                    raise InputError(f"{journal} holds an interrupted run. Choose another name.")
-                kept, known[record.facts["point"]] = record.end, record.facts["outcome"]
-            self._outcomes |= {
-                index: known[name] for index, name in self._names.items() if name in known
-            }
-            self._journal = stack.enter_context(closing(Journal(journal, kept)))
-            self._stack = stack.pop_all()
-        return self
-
-    def remember(self, index: int, outcome: Outcome) -> None:
-        if not outcome.get("lost"):
-            self._journal.append({"point": self._names[index], "outcome": outcome})
-
-    def __exit__(self, kind: object, error: BaseException | None, _: object) -> None:
-        with self._stack:
-            self._journal.close()
-            lost = any(outcome.get("lost") for outcome in self._outcomes.values())
-            if not lost and (
-                error is None or not any("summary" in each for each in self._outcomes.values())
-            ):
-                journal_of(self._path).unlink()
-            elif error:
-                error.add_note("The finished points are kept; the same command goes on from there.")
-
-
-def _fingerprint(parcel: Parcel) -> str:
-    digest = hashlib.sha256(f"{__version__}\n{parcel.text}".encode())
-    for members in parcel.files.values():
-        for content in members.values():
-            digest.update(content)
-    return digest.hexdigest()
