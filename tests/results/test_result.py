@@ -27,38 +27,58 @@ def test_xarray_sees_named_dimensions(wave_result, plane_result, map_result):
             assert data["I"].dims == ("time", *dims)
             np.testing.assert_array_equal(data["I"], result["I"])
             np.testing.assert_array_equal(data["time"], result.time)
-            assert (data.attrs["format_version"], data.attrs["complete"]) == (1, 1)
+            assert (data.attrs["format_version"], data.attrs["complete"]) == (2, 1)
 
 
-def test_files_of_format_version_1_open_whole():
-    line = sirwave.open_result(FORMATS / "1-line.h5")
+@pytest.mark.parametrize("version", [1, 2])
+def test_files_of_every_format_version_open_whole(version):
+    line = sirwave.open_result(FORMATS / f"{version}-line.h5")
     assert line["I"].shape == (3, 16)
     assert pytest.approx(line["S"][-1].mean()) == sirwave.analyze(line).final.S
-    on_map = sirwave.open_result(FORMATS / "1-map.h5")
+    on_map = sirwave.open_result(FORMATS / f"{version}-map.h5")
     assert (on_map["S"][0] + on_map["I"][0]).ravel() @ on_map["cell_area"].ravel() == pytest.approx(
         603_550, abs=1
     )
     assert sirwave.analyze(on_map).map.population == pytest.approx(603_550, abs=1)
-    assert sirwave.analyze(FORMATS / "1-well-mixed.h5").peak.time == pytest.approx(
+    assert sirwave.analyze(FORMATS / f"{version}-well-mixed.h5").peak.time == pytest.approx(
         30.29011, rel=1e-6
     )
-    assert sirwave.open_sweep(FORMATS / "1-sweep.h5").column("peak.value")[0] == pytest.approx(
-        0.2185557
+    assert sirwave.open_sweep(FORMATS / f"{version}-sweep.h5").column("peak.value")[
+        0
+    ] == pytest.approx(0.2185557)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_run_of_every_format_version_can_be_extended(version):
+    shutil.copy(FORMATS / f"{version}-line.h5", "r.h5")
+    scenario = sirwave.open_result(FORMATS / f"{version}-line.h5").scenario.with_values(
+        {"time.end": 8}
     )
-
-
-def test_a_stored_run_of_format_version_1_can_be_extended():
-    shutil.copy(FORMATS / "1-line.h5", "r.h5")
-    scenario = sirwave.open_result(FORMATS / "1-line.h5").scenario.with_values({"time.end": 8})
     np.testing.assert_allclose(
         sirwave.run(scenario, "r.h5", resume=True)["I"], sirwave.run(scenario)["I"], atol=1e-5
     )
 
 
+def test_a_map_of_format_version_1_goes_on_even_if_its_raster_now_reads_differently():
+    changes = {"domain.dx": 15, "time.end": 20, "time.save_every": 10}
+    shutil.copy(FORMATS / "1-map.h5", "same.h5")
+    same = sirwave.run(sirwave.load("map", changes), "same.h5", resume=True)
+    assert not any("earlier sirwave" in note for note in sirwave.analyze(same).warnings)
+    sirwave.new("map")
+    Path("map.asc").write_text(Path("map.asc").read_text().replace("\n-1 ", "\n7 "))
+    for version in (1, 2):
+        shutil.copy(FORMATS / f"{version}-map.h5", f"{version}.h5")
+    kept = sirwave.run(sirwave.load("map.toml", changes), "1.h5", resume=True)
+    np.testing.assert_array_equal(kept["I"], same["I"])
+    assert "fields stored in it" in sirwave.analyze(kept).warnings[0]
+    with pytest.raises(InputError, match="content of population"):
+        sirwave.run(sirwave.load("map.toml", changes), "2.h5", resume=True)
+
+
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda file: file.attrs.modify("format_version", 2), "newer sirwave"),
+        (lambda file: file.attrs.modify("format_version", 3), "newer sirwave"),
         (lambda file: file.attrs.clear(), "not a sirwave result"),
         (lambda file: file.pop("I"), "damaged"),
         (lambda file: file.attrs.modify("setup", "[]"), "damaged"),

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import errno
 import io
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,7 +18,7 @@ from sirwave.base.text import shorten
 from sirwave.base.version import __version__
 from sirwave.scenario.scenario import is_hdf5
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def stamp(file: h5py.File, kind: str, scenario: str) -> None:
@@ -56,16 +58,34 @@ def open_file(path: Path) -> h5py.File:
     """Open a result or a sweep, and refuse every other file."""
     if not path.is_file():
         raise InputError(f"{path}: there is no such result file.")
+    if not os.access(path, os.R_OK):
+        raise InputError(f"{path}: cannot be read (permission denied).")
     if not is_hdf5(path):
         raise InputError(f"{path}: is not an HDF5 file. Make a result with: sirwave run SCENARIO")
     with reading(path):
-        file = h5py.File(path, "r")
+        file = _open_unless_held(path)
         try:
             _check(file, path)
         except BaseException:
             file.close()
             raise
     return file
+
+
+def _open_unless_held(path: Path) -> h5py.File:
+    try:
+        return h5py.File(path, "r")
+    except OSError as error:
+        if error.errno in (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP):
+            raise InputError(
+                f"{path}: its file system cannot lock files. Set HDF5_USE_FILE_LOCKING=FALSE."
+            ) from error
+        if any(sign in str(error).lower() for sign in ("unable to lock", "already open")):
+            raise InputError(
+                f"{path}: another program has it open for writing. Close it there, or open it "
+                "there for reading only."
+            ) from error
+        raise
 
 
 def _check(file: h5py.File, path: Path) -> None:

@@ -38,6 +38,15 @@ def label(file: h5py.File, dataset: h5py.Dataset, axes: list[str], units: str = 
         dimension.attach_scale(file[axis])
     if units:
         dataset.attrs["units"] = units
+    if isinstance(file.get("crs"), h5py.Dataset) and axes[-2:] == ["y", "x"]:
+        dataset.attrs["grid_mapping"] = "crs" if dataset.parent == file else "/crs"
+
+
+def add_index(group: h5py.Group, name: str, count: int) -> h5py.Dataset:
+    """Add an axis that only counts. netCDF readers want a name for every dimension."""
+    axis = group.create_dataset(name, data=np.arange(count), shuffle=True, compression="gzip")
+    axis.make_scale(name)
+    return axis
 
 
 def add_axis(file: h5py.File, name: str, values: Value, units: str) -> None:
@@ -63,30 +72,48 @@ def header_image(setup: Setup) -> bytes:
         file.attrs["setup"] = json.dumps(facts)
         for axis in grid.axes:
             add_axis(file, axis.name, axis.centres, setup.length_unit)
+        if chart:
+            _add_grid_mapping(file, chart)
         if grid.mask is not None:
             add_field(file, "mask", grid.mask.astype(np.int8), axes)
         for index, values in enumerate(setup.inputs.values()):
             add_field(file, f"inputs/{index}", values, axes)
         if chart:
             add_field(file, "cell_area", grid.volume, axes, "km2")
-            add_field(
-                file,
-                "lon",
-                chart.lon[0] if chart.geographic else chart.lon,
-                axes[chart.geographic :],
-                "degrees_east",
-            )
-            add_field(
-                file,
-                "lat",
-                chart.lat[:, 0] if chart.geographic else chart.lat,
-                axes[: 2 - chart.geographic],
-                "degrees_north",
-            )
-            for name in _CHART_ARRAYS:
-                file.create_dataset(f"chart/{name}", data=getattr(chart, name), compression="gzip")
-            file["chart"].attrs.update(crs=chart.crs, bounds=chart.bounds)
+            _add_chart(file, chart)
     return buffer.getvalue()
+
+
+def _add_grid_mapping(file: h5py.File, chart: Chart) -> None:
+    """Say where the grid lies, by the CF conventions and by GDAL's addition to them."""
+    from sirwave.space.crs import cf_attributes
+
+    west, south, east, north = chart.bounds
+    rows, columns = chart.land.shape
+    # GDAL takes the rows as they are stored, from the south. It would rather go by x and y, which
+    # are km from the centre, if those had an axis or a standard_name.
+    transform = west, (east - west) / columns, 0, south, 0, (north - south) / rows
+    file.create_dataset("crs", data=np.int8(0)).attrs.update(
+        cf_attributes(chart.crs),
+        spatial_ref=chart.crs,
+        GeoTransform=" ".join(repr(float(term)) for term in transform),
+    )
+
+
+def _add_chart(file: h5py.File, chart: Chart) -> None:
+    if chart.geographic:
+        add_field(file, "lon", chart.lon[0], ["x"], "degrees_east")
+        add_field(file, "lat", chart.lat[:, 0], ["y"], "degrees_north")
+    else:
+        add_field(file, "lon", chart.lon, ["y", "x"], "degrees_east")
+        add_field(file, "lat", chart.lat, ["y", "x"], "degrees_north")
+    group = file.create_group("chart")
+    group.attrs.update(crs=chart.crs, bounds=chart.bounds)
+    constant = {"y": add_index(group, "any_y", 1), "x": add_index(group, "any_x", 1)}
+    for name in _CHART_ARRAYS:
+        dataset = group.create_dataset(name, data=getattr(chart, name), compression="gzip")
+        for dimension, axis, cells in zip(dataset.dims, constant, dataset.shape, strict=True):
+            dimension.attach_scale(file[axis] if cells > 1 else constant[axis])
 
 
 def read_setup(file: h5py.File, source: str) -> Setup:

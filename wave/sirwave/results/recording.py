@@ -18,7 +18,7 @@ from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
 from sirwave.results import chunks
 from sirwave.results.hdf5 import creating, mark_complete, reading
-from sirwave.results.header import add_axis, header_image, label, read_setup
+from sirwave.results.header import add_axis, add_index, header_image, label, read_setup
 from sirwave.results.journal import Journal, Record, read_records
 from sirwave.scenario.setup import Setup
 from sirwave.solver.driver import Frame
@@ -79,6 +79,7 @@ class Recording:
             self._image = head.parts[0]
             with h5py.File(io.BytesIO(self._image), "r") as file:
                 self.setup = read_setup(file, str(path))
+                self.format_version = int(file.attrs["format_version"])
         self.last: Record | None = None
         self.arrival = np.full(self.setup.grid.shape, np.nan)
         self._times: list[float] = []
@@ -144,12 +145,23 @@ class Recording:
                     dataset.attrs.update(units="km-2", coordinates="lon lat")
             if shape:
                 self._add_arrival(file, axes)
-            history: Array = np.frombuffer(self._history, "<f8").reshape(-1, len(names) + 1)
-            file["history/time"], file["history/means"] = history[:, 0], history[:, 1:]
-            file["history"].attrs["last_frame"] = json.dumps(
-                {key: self.last.facts[key] for key in ("memory", "ending")}
-            )
+            self._add_history(file, self.last)
             mark_complete(file, self.last.facts["ending"] is not None)
+
+    def _add_history(self, file: h5py.File, last: Record) -> None:
+        compartments = len(self.setup.model.compartments)
+        history: Array = np.frombuffer(self._history, "<f8").reshape(-1, compartments + 1)
+        group = file.create_group("history")
+        group["time"], group["means"] = history[:, 0], history[:, 1:]
+        step = add_index(group, "step", len(history))
+        group["time"].dims[0].attach_scale(step)
+        group["means"].dims[0].attach_scale(step)
+        group["means"].dims[1].attach_scale(add_index(group, "compartment", compartments))
+        # Unless it is a coordinate, xarray hides this time behind that of the frames.
+        group["means"].attrs["coordinates"] = "time"
+        group.attrs["last_frame"] = json.dumps(
+            {key: last.facts[key] for key in ("memory", "ending")}
+        )
 
     def _add_arrival(self, file: h5py.File, axes: list[str]) -> None:
         shape = self.arrival.shape

@@ -106,7 +106,7 @@ class Result:
     def __getitem__(self, name: str) -> Array:
         """Read a whole dataset: a compartment, `x`, `arrival_time`, `cell_area` and so on."""
         with reading(self._source):
-            names = [key for key, item in self._file.items() if isinstance(item, h5py.Dataset)]
+            names = [key for key, item in self._file.items() if getattr(item, "shape", None)]
         if name not in names:
             raise InputError(f"{name} is not in this result. {suggest(str(name), names)}")
         return self._read(name)
@@ -161,6 +161,10 @@ class Result:
     def _history(self) -> tuple[Array, Array]:
         """The times of the solver's steps, and the means there with axes (step, compartment)."""
         return self._read("history/time"), self._read("history/means")
+
+    @property
+    def _format_version(self) -> int:
+        return int(self._file.attrs["format_version"])
 
     @property
     def _ending(self) -> str | None:

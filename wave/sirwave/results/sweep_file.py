@@ -4,32 +4,65 @@ from __future__ import annotations
 
 import json
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
 
+from sirwave.base.errors import InputError
+from sirwave.base.numbers import Array
+from sirwave.base.text import printable
 from sirwave.results.hdf5 import creating, mark_complete, reading, stamp
+from sirwave.results.header import add_index
 from sirwave.results.sweeps import Sweep
 from sirwave.scenario.scenario import from_text
+from sirwave.scenario.schema import read_number
 
 
 def write_sweep(sweep: Sweep, path: Path) -> None:
     with creating(path) as file:
         stamp(file, "sweep", sweep.scenario.to_toml())
         file.attrs["name"] = sweep.scenario.name
-        file.create_dataset("point", data=np.arange(len(sweep))).make_scale("point")
-        file["details/summaries"] = np.array(
-            [json.dumps(point) for point in sweep], h5py.string_dtype()
-        )
-        file["details/curves"] = sweep._curves
-        for key in sweep._columns():
-            if (
-                not np.isnan(values := sweep.column(key)).all()
-                and "/" not in key
-                and key not in file
-            ):
-                file.create_dataset(key, data=values).dims[0].attach_scale(file["point"])
+        point = add_index(file, "point", len(sweep))
+        details = file.create_group("details")
+        details["summaries"] = np.array([json.dumps(each) for each in sweep], h5py.string_dtype())
+        details["summaries"].dims[0].attach_scale(point)
+        curves = details.create_dataset("curves", data=sweep._curves)
+        _, quantities, samples = curves.shape
+        axes = add_index(details, "quantity", quantities), add_index(details, "sample", samples)
+        for dimension, axis in zip(curves.dims, (point, *axes), strict=True):
+            dimension.attach_scale(axis)
+        for name, values in _datasets(sweep).items():
+            file.create_dataset(name, data=values).dims[0].attach_scale(point)
         mark_complete(file, True)
+
+
+def _datasets(sweep: Sweep) -> dict[str, Array]:
+    """Return each varied key, and each figure that is a number at some point."""
+    datasets = {}
+    for key in sweep[0]["parameters"]:
+        name = f"parameters.{key}" if key in ("point", "details") else key
+        datasets[name] = _varied([point["parameters"][key] for point in sweep])
+    for key, values in sweep._columns().items():
+        numbers = np.array([v if isinstance(v, int | float) else np.nan for v in values], float)
+        if key not in sweep[0]["parameters"] and not np.isnan(numbers).all():
+            datasets[key] = numbers
+    return {name.replace("/", "_"): values for name, values in datasets.items()}
+
+
+def _varied(values: list[Any]) -> Array:
+    """Return numbers if all values are, also when written as "1/3"; else text."""
+
+    def number(value: Any) -> float:
+        if value is None:
+            return np.nan
+        return value if isinstance(value, int | float) else read_number(value)
+
+    try:
+        return np.array(list(map(number, values)), float)
+    except InputError:
+        texts = [value if isinstance(value, str) else json.dumps(value) for value in values]
+        return np.array(list(map(printable, texts)), h5py.string_dtype())
 
 
 def read_sweep(file: h5py.File, source: str) -> Sweep:

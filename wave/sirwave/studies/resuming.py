@@ -23,6 +23,11 @@ from sirwave.scenario.setup import Setup
 from sirwave.solver.driver import Frame, simulate
 from sirwave.solver.methods import can_continue, check_cost
 
+_KEPT_MAP = (
+    "An earlier sirwave began this run, and its rasters no longer read as they did. It goes on "
+    "with the fields stored in it; to use the files as they are now, start over with --force."
+)
+
 
 @dataclass
 class Continuation:
@@ -61,15 +66,20 @@ def continuation(scenario: Scenario, path: Path) -> Continuation | None:
     recording, last = _read_journal(journal)
     has_complete_file = _is_complete(path)
     if recording and last and recording.last:
-        setup = _same_run(scenario, recording.setup, last.time, path)
-        if setup.spec.time.end == recording.setup.spec.time.end or last.ending == "stop_when":
+        setup = _same_run(scenario, recording.setup, recording.format_version, last.time, path)
+        # A note can be added only by writing the journal anew.
+        noted = (_KEPT_MAP in setup.notes) == (_KEPT_MAP in recording.setup.notes)
+        same_end = setup.spec.time.end == recording.setup.spec.time.end
+        if (same_end and (noted or last.ending)) or last.ending == "stop_when":
             return Continuation(
                 setup, has_complete_file, last, np.isfinite(recording.arrival), recording.last.end
             )
     elif not path.exists():
         return None
     with as_result(journal if last else path) as stored:
-        setup = _same_run(scenario, stored._setup, float(stored.time[-1]), path)
+        setup = _same_run(
+            scenario, stored._setup, stored._format_version, float(stored.time[-1]), path
+        )
         extended = setup.spec.time.end != stored._setup.spec.time.end
         if stored.complete and (not extended or stored._ending == "stop_when"):
             return Continuation(stored._setup, True)
@@ -107,7 +117,31 @@ def _quoted(values: dict[str, object], key: str) -> str:
     return shorten(show(values.get(key, "the default")), 40)
 
 
-def _same_run(scenario: Scenario, stored: Setup, reached: float, path: Path) -> Setup:
+def _altered_inputs(setup: Setup, stored: Setup) -> list[str]:
+    return [
+        name
+        for name, values in setup.inputs.items()
+        if not np.array_equal(values, stored.inputs.get(name, ()), equal_nan=True)
+    ]
+
+
+def _keeps_its_fields(scenario: Scenario, stored: Setup, version: int) -> bool:
+    """Whether a run of format version 1 has rasters that no longer give what it stored.
+
+    That release misread some, so the cause may be the reading and not the files.
+    """
+    rasters = {name for name in stored.inputs if not name.lower().endswith(".npy")}
+    if not rasters or (version > 1 and _KEPT_MAP not in stored.notes):
+        return False
+    try:
+        now = prepare(scenario.with_values({"time.end": stored.spec.time.end}))
+    except InputError:
+        return True
+    altered = _altered_inputs(now, stored)
+    return bool(altered) and rasters.issuperset(altered)
+
+
+def _same_run(scenario: Scenario, stored: Setup, version: int, reached: float, path: Path) -> Setup:
     """Prepare a scenario with the stored run's choices, and refuse it if it is another run."""
     given = flattened(scenario.spec.tables())
     inherited = {key: value for key, value in stored.chosen.items() if key not in given}
@@ -119,7 +153,12 @@ def _same_run(scenario: Scenario, stored: Setup, reached: float, path: Path) -> 
         scenario.model == stored.model
         and given.get("domain.geometry", "well-mixed") == stored.grid.geometry
     )
-    setup = prepare(scenario.with_values(inherited) if alike else scenario)
+    scenario = scenario.with_values(inherited) if alike else scenario
+    if alike and _keeps_its_fields(scenario, stored, version):
+        setup = Setup(scenario, stored.grid, stored.inputs)
+        setup.notes = list(dict.fromkeys([*stored.notes, _KEPT_MAP]))
+    else:
+        setup = prepare(scenario)
     setup.chosen = {key: value for key, value in stored.chosen.items() if key in inherited}
     old, new = (flattened(plain(each.spec.tables())) for each in (stored, setup))
     end = setup.spec.time.end
@@ -129,11 +168,7 @@ def _same_run(scenario: Scenario, stored: Setup, reached: float, path: Path) -> 
         for key in old | new
         if old.get(key) != new.get(key) and not (key == "time.end" and later)
     ]
-    changes += [
-        f"the content of {name}"
-        for name, values in setup.inputs.items()
-        if not changes and not np.array_equal(values, stored.inputs.get(name, ()), equal_nan=True)
-    ]
+    changes = changes or [f"the content of {name}" for name in _altered_inputs(setup, stored)]
     if changes:
         raise InputError(
             f"{path} cannot be resumed, because the scenario has changed: {', '.join(changes)}. "
