@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import sirwave
+from sirwave.base.report import show_measured
 from support import sir, summary
 
 
@@ -125,3 +126,35 @@ def test_a_run_with_no_end_waits_for_a_switch_in_an_expression():
         pytest.approx(0.2031879, rel=1e-4)
         == summary(sir({"beta": "0.1 if t < 130 else 1"})).final.S
     )
+
+
+def test_a_wave_under_way_has_no_peak_and_no_final_values(wave_result):
+    found = sirwave.analyze(wave_result)
+    assert found.peak.time is None
+    assert "time of the peak" not in str(found) and "final S" not in str(found)
+    assert "S at t = 400" in str(found)
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "shown"),
+    [
+        (43.03009, 0.2312, ("43.03", "0.23")),
+        (1.4142044, 9.96e-5, ("1.41420", "0.00010")),
+        (123456.7, 2345, ("123500", "2300")),
+        (1.41421e-12, 3.1e-16, ("1.41421e-12", "3.1e-16")),
+    ],
+)
+def test_a_measured_value_is_rounded_to_its_error(value, error, shown):
+    assert show_measured(value, error) == shown
+
+
+def test_on_a_map_every_amount_has_its_unit(map_result):
+    lines = [line for line in str(sirwave.analyze(map_result)).splitlines() if " S " in line]
+    assert [line.split("(")[1].split(")")[0] for line in lines] == ["per km²", "head count"]
+
+
+@pytest.mark.parametrize("end", [{"time.end": 5.5}, {"time.end": None}])
+def test_a_leak_through_a_barrier_is_not_taken_for_the_end(end):
+    leaky = {"model.extinction_density": None, "width": 90, "domain.dx": 1, "time.save_every": 0.1}
+    found = summary("fox-barrier", leaky | end)
+    assert found.ongoing == (found.spread.distance < 200)

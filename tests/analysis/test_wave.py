@@ -178,3 +178,49 @@ def test_a_lockdown_that_ends_is_not_reported_as_no_wave():
     assert "no wave" not in " ".join(
         summary("sir-wave", {"domain.x": [0, 200], "interventions": lockdown}).warnings
     )
+
+
+@pytest.mark.parametrize("nu", [1.9, 2.05, 2.2])
+def test_error_holds_near_the_change_from_pulled_to_pushed(nu):
+    wave = summary(one_species(f"u * (1 - u) * (1 + {nu} * u)")).wave
+    speed = 2 if nu < 2 else (2 + nu) / math.sqrt(2 * nu)
+    assert abs(wave.speed - speed) <= wave.speed_error < 2e-4 * speed
+
+
+@pytest.mark.parametrize(
+    ("density", "speed", "changes"),
+    [
+        (1e-2, 1.647745, {"domain.dx": 0.05, "domain.x": [0, 300], "time.end": 150}),
+        (1e-2, 1.647745, {}),
+        (1e-4, 1.882240, {}),
+    ],
+)
+def test_error_holds_under_a_cutoff(density, speed, changes):
+    changes = changes | {"model.extinction_density": density}
+    wave = summary(one_species("u * (1 - u)", "x < 5", changes)).wave
+    assert abs(wave.speed - speed) <= wave.speed_error < 4e-3 * speed
+
+
+def test_a_chosen_run_goes_on_for_longer_where_the_approach_is_slow():
+    quick, slow = (
+        sirwave.run(one_species("u * (1 - u)", "x < 5", {"model.extinction_density": density}))
+        for density in (1e-4, 1e-6)
+    )
+    assert slow.time[-1] > 2 * quick.time[-1]
+    wave = sirwave.analyze(slow).wave
+    assert abs(wave.speed - 1.945149) <= wave.speed_error < 2e-4 * wave.speed
+
+
+def test_beside_a_barrier_the_speed_says_which_stretch_it_belongs_to():
+    free, crossed, held = (summary("fox-barrier", {"width": width}) for width in (0, 10, 30))
+    for found, stretch in ((crossed, "x = 178"), (held, "x = 33")):
+        assert abs(found.wave.speed - free.wave.speed) < found.wave.speed_error
+        assert f"uniform stretch, from {stretch}" in " ".join(found.warnings)
+
+
+def test_a_medium_with_a_trend_has_no_one_speed():
+    found = summary(
+        "sir-wave", {"diffusion.I": "1 + x / 100", "domain.x": [0, 700], "time.end": 250}
+    )
+    assert found.wave.speed is None
+    assert "does not settle" in " ".join(found.warnings)

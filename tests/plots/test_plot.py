@@ -95,3 +95,31 @@ def test_titles_and_units_stay_text():
         "<script>"
         not in sirwave.analyze("s.h5")._repr_html_() + sirwave.open_result("s.h5")._repr_html_()
     )
+
+
+def test_a_map_with_no_one_speed_points_to_the_local_one(map_result):
+    with pytest.raises(InputError, match="local-speed"):
+        sirwave.plot(map_result, kind="speed")
+
+
+def test_arrival_contours_are_labelled_with_the_colour_bars_ticks(map_result):
+    (axes,) = sirwave.plot(map_result, kind="arrival").axes
+    assert {float(text.get_text()) for text in axes.texts} == {*axes.child_axes[0].get_yticks()[1:]}
+
+
+def test_the_border_does_not_set_the_scale_of_the_local_speed(map_result):
+    (axes,) = sirwave.plot(map_result, kind="local-speed").axes
+    assert axes.images[-1].norm.vmax < 1.5 * 2 * (2 * 0.3) ** 0.5
+
+
+@pytest.mark.parametrize("kind", ["snapshots", "spacetime", "arrival"])
+def test_a_strip_is_marked(kind):
+    result = sirwave.run(sirwave.load("fox-barrier", {"domain.dx": 1, "time.end": 2}))
+    (strip,) = sirwave.plot(result, kind=kind).axes[0].patches
+    assert (strip.get_x(), strip.get_width()) == (120, 30)
+
+
+def test_sweep_over_two_keys_draws_no_two_curves_alike():
+    grid = sirwave.sweep("sis", {"beta": [0.4, 0.8], "gamma": [0.1, 0.2]}, jobs=1)
+    curves = [line for line in sirwave.plot(grid).axes[0].lines if len(line.get_xdata())]
+    assert len({(tuple(line.get_color()), line.get_linestyle()) for line in curves}) == 4

@@ -83,3 +83,11 @@ def test_geotiff_needs_a_map(wave_result):
 def test_text_that_starts_like_a_formula_stays_text():
     sirwave.sweep("sis", {"title": ["=1+1"], "time.end": [1]}, "s.csv")
     assert list(csv.reader(Path("s.csv").read_text().splitlines()))[1][0] == "'=1+1"
+
+
+def test_csv_gives_the_units_and_keeps_its_column_names(map_result):
+    sirwave.export(map_result, "t.csv")
+    first = next(csv.DictReader(Path("t.csv").read_text("utf-8").splitlines()))
+    assert list(first)[:4] == ["time", "S", "I", "R"]
+    assert list(first)[-1] == "units: time (day); S I R (mean per km²)"
+    assert float(first["S (head count)"]) == pytest.approx(603_540, abs=1)

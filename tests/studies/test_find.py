@@ -47,3 +47,20 @@ def test_narrowest_barrier_holds_and_only_with_an_extinction_density():
         summary(scenario, {"width": 2 * width, "model.extinction_density": None}).spread.distance
         > 200
     )
+
+
+def test_a_front_that_is_late_does_not_count_as_stopped():
+    scenario = sirwave.load("fox-barrier", {"domain.dx": 1, "time.save_every": 1})
+    patient, hasty = (
+        sirwave.find(
+            scenario.with_values({"time.end": end}), "width", (0, 30), "spread.distance<=200"
+        )
+        for end in (12, 5)
+    )
+    assert hasty.value == pytest.approx(patient.value, abs=1e-3)
+    assert "only late" in " ".join(hasty.warnings)
+
+
+def test_a_final_size_at_a_fixed_end_is_said_to_hold_only_then():
+    found = sirwave.find("quarantine", "delta", (0, 0.5), "final.R=0.01")
+    assert "holds at t = 365 only" in found.warnings[0]

@@ -145,3 +145,23 @@ def test_sweep_file_is_not_mistaken_for_a_run():
     sirwave.sweep("sis", {"beta": [0.4]}, "s.h5")
     with pytest.raises(InputError, match="sweep"):
         sirwave.open_result("s.h5")
+
+
+def test_sweep_over_a_barrier_shows_how_far_each_front_got():
+    points = sirwave.sweep(
+        sirwave.load("fox-barrier", {"domain.dx": 1}), {"width": [0, 30]}, jobs=1
+    )
+    rows = str(points).splitlines()
+    assert "spread.distance (km)" in rows[0]
+    assert [float(row.split()[-1]) > 200 for row in rows[1:3]] == [True, False]
+    for axes in sirwave.plot(points).axes:
+        assert np.isfinite(axes.containers[0][0].get_ydata().astype(float)).all()
+
+
+def test_column_reads_fractions_and_refuses_a_misspelt_key():
+    points = sirwave.sweep("sis", {"beta": ["1/3", 0.5]}, jobs=1)
+    assert points.column("beta") == pytest.approx([1 / 3, 0.5])
+    assert np.isnan(points.column("wave.speed")).all()
+    for key in ("peak.valu", "wave.sped"):
+        with pytest.raises(InputError, match="not a figure"):
+            points.column(key)

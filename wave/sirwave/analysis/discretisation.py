@@ -25,9 +25,13 @@ def pulled_grid_error(invasion: Invasion, order: int, dx: float) -> float:
     exact = invasion.spreading
     if exact is None:
         return 0.0
-    order = order if exact.decay * dx < _BOUNDED else 2
-    on_grid = invasion.spreading_with(lambda k: symbol(order, k * dx) / dx**2)
-    return abs(on_grid.speed / exact.speed - 1) if on_grid else 1.0
+
+    def error(order: int) -> float:
+        on_grid = invasion.spreading_with(lambda k: symbol(order, k * dx) / dx**2)
+        return abs(on_grid.speed / exact.speed - 1) if on_grid else 1.0
+
+    # Far from resolved, a high order's symbol has no least speed; the bound then keeps it in check.
+    return error(2) if order == 2 or exact.decay * dx >= _BOUNDED else min(error(order), error(2))
 
 
 def shape_grid_error(order: int, steepness: float) -> float:

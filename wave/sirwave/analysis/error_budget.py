@@ -73,7 +73,8 @@ def _edge_sets_the_speed(setup: Setup, invasion: Invasion, speed: Speed) -> bool
     )
     excess = (speed.value - speed.error) / invasion.spreading.speed - 1
     pushed = excess > _MARGIN * expected + discretisation.WORTH_A_WARNING / 10
-    return commutes and not pushed and not setup.spec.model.extinction_density
+    resolved = setup.spec.solver.order == 2 or expected < discretisation.WORTH_A_WARNING
+    return commutes and resolved and not pushed and not setup.spec.model.extinction_density
 
 
 def _is_round(track: Track) -> bool:

@@ -9,12 +9,14 @@ from how far those fits disagree.
 
 from __future__ import annotations
 
+import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from sirwave.base.numbers import Array
+from sirwave.base.numbers import Array, Value
 
 FEWEST_FRAMES = 10
 FIRST_SHARE = 0.3
@@ -42,19 +44,26 @@ class Speed:
 def fit_speed(time: Array, position: Array, decay: float, *, uneven: bool = False) -> Speed:
     """Fit positions at times since the front was started, the early share already left out.
 
-    `decay` is the measured k of the leading edge. In an `uneven` medium the front advances in
-    jerks. Fewer terms, and weights that fade towards the window's ends, keep those out of the fit.
+    `decay` is the measured k of the leading edge. A coarse grid makes a front advance in jerks,
+    and an `uneven` medium always does.
     """
-    stride = math.ceil(len(time) / _MOST_FRAMES) if not uneven else 1
-    time, position = time[::-stride][::-1], (position - position[-1])[::-stride][::-1]
+    position = position - position[-1]
+    candidates = [_extrapolated(time, position, _through_jerks)]
+    if not uneven:
+        kept = slice(len(time) - 1, None, -math.ceil(len(time) / _MOST_FRAMES))
+        time, position = time[kept][::-1], position[kept][::-1]
+        candidates.append(_extrapolated(time, position, functools.partial(_in_full, decay=decay)))
+        candidates.append(_steady(time, position))
+    return min(candidates, key=lambda speed: speed.error)
+
+
+def _extrapolated(time: Array, position: Array, laws: Callable[[Array, Array], Array]) -> Speed:
+    """Take the middle one of the laws' speeds, and its error from both windows' fits."""
     late = max(round(_LATE_SHARE * len(time)), min(len(time) - 1, FEWEST_FRAMES))
-    whole = _by_each_law(time, position, decay, uneven)
-    others = _by_each_law(time[-late:], position[-late:], decay, uneven)
-    value = float(np.median(whole))
-    approaching = Speed(value, COVER * float(np.abs([*whole, *others] - np.array(value)).max()))
-    if uneven:
-        return approaching
-    return min(approaching, _steady(time, position), key=lambda speed: speed.error)
+    t = time / time[-1]
+    speeds = np.array([laws(t, position), laws(t[-late:], position[-late:])]) / time[-1]
+    value = float(np.median(speeds[0]))
+    return Speed(value, COVER * float(np.abs(speeds - value).max()))
 
 
 def _steady(time: Array, position: Array) -> Speed:
@@ -64,23 +73,26 @@ def _steady(time: Array, position: Array) -> Speed:
     return Speed(float(speeds[-1]), _DRIFT_COVER * float(np.ptp(speeds)))
 
 
-def _by_each_law(time: Array, position: Array, decay: float, uneven: bool) -> list[float]:
-    """Return c from the expansion for pulled fronts to five and six terms, and from a crossover."""
-    t = time / time[-1]
-    terms = np.array([t, t**0, np.log(t), t**-0.5, 1 / t, np.log(t) / t]).T
-    weights = np.sin(np.linspace(0, np.pi, len(t) + 2)[1:-1, None]) ** (2 * uneven)
-
-    def slope(count: int, candidates: Array) -> float:
-        """Fit each column of positions, and return c for the one that fits best."""
-        basis, wanted = terms[:, :count] * weights, candidates * weights
-        coefficients = np.linalg.lstsq(basis, wanted)[0]
-        misfit = np.square(basis @ coefficients - wanted).sum(axis=0)
-        return float(coefficients[0, misfit.argmin()] / time[-1])
-
+def _in_full(t: Array, position: Array, decay: float) -> Array:
+    """Fit the expansion for pulled fronts to five and to six terms, and a crossover."""
     column = position[:, None]
-    if uneven:
-        return [slope(count, column) for count in (3, 4, 5)]
-    return [slope(5, column), slope(6, column), slope(5, column - _crossover(t) / decay)]
+    crossing = column - _crossover(t) / decay
+    return np.array([_slope(t, column, 5), _slope(t, column, 6), _slope(t, crossing, 5)])
+
+
+def _through_jerks(t: Array, position: Array) -> Array:
+    """Fit fewer terms, with weights that fade at both ends, to a front that moves in jerks."""
+    weights = np.sin(np.linspace(0, np.pi, len(t) + 2)[1:-1, None]) ** 2
+    return np.array([_slope(t, position[:, None], count, weights) for count in (3, 4, 5)])
+
+
+def _slope(t: Array, candidates: Array, count: int, weights: Value = 1.0) -> float:
+    """Fit `count` terms to each column of positions, and return c for the one that fits best."""
+    terms = np.array([t, t**0, np.log(t), t**-0.5, 1 / t, np.log(t) / t][:count]).T
+    basis, wanted = terms * weights, candidates * weights
+    coefficients = np.linalg.lstsq(basis, wanted)[0]
+    misfit = np.square(basis @ coefficients - wanted).sum(axis=0)
+    return float(coefficients[0, misfit.argmin()])
 
 
 def _crossover(t: Array) -> Array:

@@ -148,14 +148,16 @@ def _measure(wave: Wave, track: Track, quiet: Period, period: Period) -> str | N
     )
     if not wave.invasion and not _is_a_mean(speed, track, frames, elapsed, shape.steepness / dx):
         return "its speed does not settle in this varied medium."
-    if not speed.error < _LARGEST_ERROR * abs(speed.value) or (
+    # A coarse grid makes the front jerk, and then no length of run gives a better fit.
+    allowed = max(_LARGEST_ERROR, discretisation.shape_grid_error(2, shape.steepness))
+    if not speed.error < allowed * abs(speed.value) or (
         lengths < _FEWEST_LENGTHS and speed.error > _STEADY * abs(speed.value)
     ):
         return short if wave.invasion else "its speed does not settle in this varied medium."
 
     relative, coarse = relative_error(track, frames, wave.invasion, speed, shape.steepness)
-    if not relative < 1:
-        return "it depends on the grid altogether. Use a smaller dx."
+    if not math.isfinite(relative):
+        return "it does not survive a finer grid. Use a smaller dx."
 
     wave.frames = frames
     reported = (

@@ -21,7 +21,7 @@ _ORDERINGS = ("<", "<=", ">", ">=")
 _LOGIC = {"and": parse("a * b"), "or": parse("a + b - a * b"), "not": parse("1 - a")}
 _MIXTURE = parse(
     "clip(low / (low - high), 0, 1)"
-    " if low > high and (low > now > high or 1000 * abs(now) < low - high) else -1"
+    " if low > high and (low > now > high or 1e6 * abs(now) < low - high) else -1"
 )
 """The share of the upper side, or -1 where there is no sliding. `now` is the state's height above
 the threshold, and `low` and `high` are its heights after a time on the lower and the upper side."""

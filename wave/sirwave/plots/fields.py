@@ -18,7 +18,7 @@ from sirwave.base.numbers import Array
 from sirwave.plots import interventions, style
 from sirwave.plots.surface import Surface
 from sirwave.results.result import Result
-from sirwave.scenario.units import with_unit
+from sirwave.scenario.units import ATTACK_RATE, with_unit
 
 INFECTED_MAP = "magma"
 _SNAPSHOTS = 4
@@ -140,7 +140,7 @@ def draw_landscape(axes: Axes, result: Result, kind: str) -> None:
     title, unit, colour_map = {
         "arrival": ("arrival time", setup.spec.units.time, "viridis"),
         "local-speed": ("local speed", setup.units.speed, "plasma"),
-        "attack": ("attack rate", "share of the susceptibles", "cividis"),
+        "attack": ("attack rate", ATTACK_RATE, "cividis"),
     }[kind]
     label = style.literal(with_unit(title, unit))
     axes.set_title(title.capitalize())

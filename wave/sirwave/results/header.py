@@ -71,7 +71,7 @@ def header_image(setup: Setup) -> bytes:
         stamp(file, "run", setup.scenario.to_toml())
         file.attrs["setup"] = json.dumps(facts)
         for axis in grid.axes:
-            add_axis(file, axis.name, axis.centres, setup.length_unit)
+            add_axis(file, axis.name, axis.centres, setup.units.length)
         if chart:
             _add_grid_mapping(file, chart)
         if grid.mask is not None:

@@ -14,9 +14,8 @@ from sirwave.base.numbers import Array
 from sirwave.base.text import printable
 from sirwave.results.hdf5 import creating, mark_complete, reading, stamp
 from sirwave.results.header import add_index
-from sirwave.results.sweeps import Sweep
+from sirwave.results.sweeps import Sweep, as_numbers
 from sirwave.scenario.scenario import from_text
-from sirwave.scenario.schema import read_number
 
 
 def write_sweep(sweep: Sweep, path: Path) -> None:
@@ -52,14 +51,8 @@ def _datasets(sweep: Sweep) -> dict[str, Array]:
 
 def _varied(values: list[Any]) -> Array:
     """Return numbers if all values are, also when written as "1/3"; else text."""
-
-    def number(value: Any) -> float:
-        if value is None:
-            return np.nan
-        return value if isinstance(value, int | float) else read_number(value)
-
     try:
-        return np.array(list(map(number, values)), float)
+        return as_numbers(values)
     except InputError:
         texts = [value if isinstance(value, str) else json.dumps(value) for value in values]
         return np.array(list(map(printable, texts)), h5py.string_dtype())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from sirwave.base.report import (
     show_measured,
 )
 from sirwave.scenario.scenario import Scenario
+from sirwave.scenario.schema import read_number
 from sirwave.scenario.units import Units, with_unit
 
 CURVE_POINTS = 400
@@ -32,6 +34,17 @@ def _in_null_group(key: str, row: dict[str, Any]) -> bool:
     """Whether a key belongs to a group that is null, as `wave` is where there is none."""
     group, _, member = key.partition(".")
     return row.get(group, "") is None and (group != "wave" or member in _WAVE_KEYS)
+
+
+def as_numbers(values: Iterable[Any]) -> Array:
+    """Read a varied key's values, also those written as "1/3". Refuse what is no number."""
+
+    def number(value: Any) -> float:
+        if value is None:
+            return np.nan
+        return value if isinstance(value, int | float) else read_number(value)
+
+    return np.array(list(map(number, values)), float)
 
 
 def _cell(row: dict[str, Any], key: str) -> str:
@@ -57,6 +70,9 @@ class Sweep(list[Figures]):
         if key not in known and not any(_in_null_group(key, r) for r in rows if "error" not in r):
             raise InputError(f"{key} is not a figure of this sweep. {suggest(key, known)}")
         values = [row.get(key) for row in rows]
+        if key in self._varied:
+            with suppress(InputError):
+                return as_numbers(values)
         return np.array(
             [value if isinstance(value, int | float) else np.nan for value in values], float
         )

@@ -30,7 +30,7 @@ def build_model(spec: Spec, mistakes: Mistakes) -> Model:
     """Return the model that a scenario names or spells out."""
     table = spec.model
     if table.name:
-        for key in ("compartments", "infected", "flows"):
+        for key in ("compartments", "infected", "susceptible", "flows"):
             if getattr(table, key):
                 mistakes.add(("model", key), "cannot go with name. For your own model, drop name.")
         return _with_formulas(CATALOGUE[table.name].model(table.incidence), spec)
@@ -68,7 +68,14 @@ def build_model(spec: Spec, mistakes: Mistakes) -> Model:
     if not infected:
         ill = "I" if "I" in compartments else compartments[0]
         infected = carriers(model.spelled_out.flows, ill)
-    return replace(model, infected=tuple(c for c in compartments if c in infected))
+    susceptible = {known(word, ("model", "susceptible")) for word in table.susceptible}
+    for both in susceptible.intersection(infected):
+        mistakes.add(("model", "susceptible"), f"lists {both}, which is infected.")
+    return replace(
+        model,
+        infected=tuple(c for c in compartments if c in infected),
+        susceptible=tuple(c for c in compartments if c in susceptible),
+    )
 
 
 def _with_formulas(model: Model, spec: Spec) -> Model:

@@ -41,6 +41,8 @@ def place_of(key: str, data: Mapping[str, Any]) -> Place:
     place: Place = ()
     node: Any = data
     for part in parts:
+        if place == ("domain", "region") and isinstance(node, str):
+            node = {"file": node}
         if isinstance(node, list):
             if not node:
                 raise InputError(
@@ -68,27 +70,31 @@ def overridden(
 ) -> dict[str, Any]:
     """Return a copy of the data with the changes made. The value None removes a key."""
     data = copy.deepcopy(data)
-    changed: set[Place] = set()
+    parameters: dict[str, str] = {}
     for key, value in changes.items():
         place = place_of(key, data)
         holder: Any = data
         for part in place[:-1]:
+            if part == "region" and isinstance(holder.get(part), str):
+                holder[part] = {"file": holder[part]}
             holder = holder.setdefault(part, {}) if isinstance(holder, dict) else holder[part]
         if value is not None:
             holder[place[-1]] = tidy_keys(value, mistakes, place)
         elif isinstance(place[-1], int) or place[-1] in holder:
             del holder[place[-1]]
         mistakes.overridden.add(place)
-        changed.add(place)
         if place[:-1] == ("parameters",) and value is not None:
-            dropped = _yield_to(str(place[-1]), data)
-            if ("parameters", dropped) in changed:
-                mistakes.notes.append(
-                    f"{dropped} and {place[-1]} were both set. They say the same thing, "
-                    f"so the later one, {place[-1]}, is used."
-                )
-            if key == "R0" != place[-1] and _mentions(data, "r0"):
-                mistakes.notes.append(f"R0 is taken to mean the scenario's own {place[-1]}.")
+            parameters[key] = str(place[-1])
+    for key, word in reversed(parameters.items()):
+        if not isinstance(data.get("parameters"), dict) or word not in data["parameters"]:
+            continue
+        if ("parameters", dropped := _yield_to(word, data)) in mistakes.overridden:
+            mistakes.notes.append(
+                f"{dropped} and {word} were both set. They say the same thing, "
+                f"so the later one, {word}, is used."
+            )
+        if key == "R0" != word and _mentions(data, word):
+            mistakes.notes.append(f"R0 is taken to mean the scenario's own {word}.")
     return data
 
 

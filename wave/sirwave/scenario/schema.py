@@ -180,6 +180,7 @@ class ModelTable(Table):
     incidence: Annotated[Any, _one_of(("mass-action", "frequency"))] = None
     compartments: list[Name] = Field([], max_length=limits.COMPARTMENTS)
     infected: list[Name] = []
+    susceptible: list[Name] = []
     flows: list[FlowTable] = Field([], max_length=limits.FLOWS)
     extinction_density: Quantity = None
 

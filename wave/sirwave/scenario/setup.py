@@ -47,10 +47,6 @@ class Setup:
     def units(self) -> Units:
         return Units.of(self.spec)
 
-    @property
-    def length_unit(self) -> str:
-        return self.units.length
-
     @cached_property
     def given_terms(self) -> Terms:
         """The terms before R0 has set the size of beta."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from sirwave.scenario.schema import Spec
 
 HEAD_COUNT = "head count"
+ATTACK_RATE = "share of the susceptibles"
 
 
 def with_unit(label: str, unit: str) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import csv
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from sirwave.base.text import printable
 from sirwave.results.opening import open_stored
 from sirwave.results.result import Result
 from sirwave.results.sweeps import Sweep
+from sirwave.scenario.units import ATTACK_RATE, HEAD_COUNT, Units, with_unit
 
 
 def export(source: Result | Sweep | PathLike, output: PathLike, *, kind: str | None = None) -> None:
@@ -53,7 +54,7 @@ def export(source: Result | Sweep | PathLike, output: PathLike, *, kind: str | N
         if isinstance(stored, Sweep):
             write_sweep_csv(stored, draft)
         else:
-            _write_csv(draft, _rows(stored, kind or "totals"))
+            _write_run_csv(stored, kind or "totals", draft)
 
 
 def _bands(result: Result, kind: str | None) -> Iterator[tuple[str, Array]]:
@@ -73,8 +74,13 @@ def _bands(result: Result, kind: str | None) -> Iterator[tuple[str, Array]]:
 def _rows(result: Result, kind: str) -> Iterator[Sequence[Any]]:
     grid = result._setup.grid
     if kind == "totals" or (kind == "fields" and not grid.axes):
-        yield ["time", *result.compartments]
-        yield from np.column_stack([result.time, *result.means.values()]).tolist()
+        counts = {
+            with_unit(name, HEAD_COUNT): grid.size * means
+            for name, means in result.means.items()
+            if grid.chart
+        }
+        yield ["time", *result.compartments, *counts]
+        yield from np.column_stack([result.time, *result.means.values(), *counts.values()]).tolist()
         return
     axes = [axis.name for axis in reversed(grid.axes)] + ["lon", "lat"] * bool(grid.chart)
     places = [grid.values(np.broadcast_to(grid.coordinate(name), grid.shape)) for name in axes]
@@ -91,14 +97,37 @@ def _rows(result: Result, kind: str) -> Iterator[Sequence[Any]]:
         yield from ([time, *row.tolist()] for row in np.column_stack([*places, *fields]))
 
 
+def _write_run_csv(result: Result, kind: str, path: Path) -> None:
+    units = result._setup.units
+    known = dict.fromkeys(result.compartments, units.mean if kind == "totals" else units.density)
+    known |= dict.fromkeys(result.coordinates, units.length)
+    known |= {"time": units.time, "arrival_time": units.time, "local_speed": units.speed}
+    known |= {"lon": "degrees east", "lat": "degrees north", "attack_rate": ATTACK_RATE}
+    # With no units given, a line's bare numbers are all that there is to say.
+    _write_csv(path, _rows(result, kind), known if units.time or units.length else {})
+
+
 def write_sweep_csv(sweep: Sweep, path: Path) -> None:
-    columns = sweep._columns()
-    _write_csv(path, [list(columns), *zip(*columns.values(), strict=True)])
+    columns, units = sweep._columns(), Units.of(sweep.scenario.spec)
+    known = {
+        key: units.of_key(key) if key in sweep._varied else units.of_figure(key) for key in columns
+    }
+    _write_csv(path, iter([list(columns), *zip(*columns.values(), strict=True)]), known)
 
 
-def _write_csv(path: Path, rows: Iterable[Sequence[Any]]) -> None:
+def _write_csv(path: Path, rows: Iterator[Sequence[Any]], units: Mapping[str, str]) -> None:
+    """Write rows under their header. Programs know the columns by name, so the units are listed
+    in the header of a further, empty column."""
+    header = next(rows)
+    columns: dict[str, list[str]] = {}
+    for name in filter(units.get, header):
+        columns.setdefault(units[name], []).append(name)
+    legend = "; ".join(with_unit(" ".join(names), unit) for unit, names in columns.items())
+    extra = [f"units: {legend}"] if legend else []
     with path.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file).writerows(map(_cell, row) for row in rows)
+        writer = csv.writer(file)
+        writer.writerow(map(_cell, [*header, *extra]))
+        writer.writerows([*map(_cell, row), *[""] * len(extra)] for row in rows)
 
 
 def _cell(value: Any) -> Any:

@@ -88,7 +88,7 @@ def sweep_observed(
         math.prod(map(len, values.values())), limits.SWEEP_POINTS, "sweep points", _WAY_OUT
     )
     if {"r0", "beta"} <= {key.lower().removeprefix("parameters.") for key in values}:
-        raise InputError("R0 and beta say the same thing, so only one of them can be varied.")
+        _refuse_if_one_replaces_the_other(scenario, values)
     points = [dict(zip(values, each, strict=True)) for each in itertools.product(*values.values())]
     cores = thread_count(jobs)
     path = (
@@ -115,6 +115,12 @@ def sweep_observed(
     return result
 
 
+def _refuse_if_one_replaces_the_other(scenario: Scenario, values: Mapping[str, list[Any]]) -> None:
+    first = scenario.with_values({key: each[0] for key, each in values.items()})
+    if not {"r0", "beta"} <= {key.lower() for key in first.spec.parameters}:
+        raise InputError("R0 and beta say the same thing, so only one of them can be varied.")
+
+
 def _pack(
     scenario: Scenario, points: list[dict[str, Any]]
 ) -> tuple[dict[int, Parcel], dict[int, Outcome]]:
@@ -138,6 +144,9 @@ def _collect(
     if all("error" in outcome for outcome in outcomes.values()):
         raise (InputError if outcomes[0].get("input") else RunError)(outcomes[0]["error"])
     blank = dict.fromkeys(next(each["summary"] for each in outcomes.values() if "summary" in each))
+    # How the scenario was read is no part of its text, which is all that a worker gets.
+    good = next(index for index, outcome in outcomes.items() if "summary" in outcome)
+    notes = scenario.with_values(points[good]).mistakes().notes
     summaries, curves = [], np.full((len(points), 2, CURVE_POINTS), np.nan)
     for index, point in enumerate(points):
         outcome = outcomes[index]
@@ -148,6 +157,9 @@ def _collect(
             }
             summaries.append({"parameters": point} | blank | failure)
         else:
-            summaries.append({"parameters": point} | outcome["summary"])
+            summary = outcome["summary"]
+            summaries.append(
+                {"parameters": point} | summary | {"warnings": notes + summary["warnings"]}
+            )
             curves[index] = outcome["curve"]
     return Sweep(scenario, summaries, curves)
