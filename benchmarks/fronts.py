@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import sys
 from collections.abc import Callable
 
 import numpy as np
@@ -26,6 +27,7 @@ def errors(
     speed *= math.sqrt(scale)
     with sirwave.run(tables) as result:
         wave = sirwave.analyze(result).wave
+    print(family.__name__, tables["domain"], speed, wave and dict(wave), file=sys.stderr)
     if not wave or wave.speed is None:
         return math.nan, math.nan
     return abs(wave.speed / speed - 1), wave.speed_error / speed

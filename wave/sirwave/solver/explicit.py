@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,12 @@ def longest_step(setup: Setup) -> float:
     growth = scales.rate if scales.pulled else setup.invasion.growth_rate or 0.0
     # At a fixed place the leading edge rises at twice the growth rate.
     return ACCURACY[solver.accuracy].step[len(setup.grid.axes) - 1] / (2 * growth)
+
+
+def stable_step(diffusions: Iterable[Diffusion]) -> float:
+    """Return the longest step whose stages cannot overdraw a cell."""
+    loss = max((diffusion.fastest_loss for diffusion in diffusions), default=0)
+    return 0.98 / layout.STAGE_SHARE / loss if loss else math.inf
 
 
 class ExplicitStepper(Stepper):
@@ -100,9 +107,7 @@ class ExplicitStepper(Stepper):
         return reach.restless_rows(self.segment.regime)
 
     def _stable_step(self) -> float:
-        """Return the longest step whose stages cannot overdraw a cell."""
-        loss = max((diffusion.fastest_loss for diffusion in self._diffusions.values()), default=0)
-        return 0.98 / layout.STAGE_SHARE / loss if loss else math.inf
+        return stable_step(self._diffusions.values())
 
     def _use_box(self, box: Box) -> None:
         self._box = box

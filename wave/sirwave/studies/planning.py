@@ -17,11 +17,11 @@ from sirwave.scenario.scenario import Scenario
 from sirwave.scenario.setup import Setup
 from sirwave.scenario.units import with_unit
 from sirwave.solver.driver import simulate
-from sirwave.solver.explicit import longest_step
+from sirwave.solver.explicit import longest_step, stable_step
 from sirwave.solver.methods import check_cost, describe_method, is_compiled
 
 _LONGER = 3
-_AFFORDABLE = 2e7
+_AFFORDABLE = 3e7
 """Cell-steps of a trial run. The longer run then takes nine times as many: some seconds."""
 
 
@@ -48,7 +48,10 @@ def _approaches_slowly(setup: Setup) -> bool:
         return False
     if not setup.uniform or setup.frontless or setup.schedule.switches(setup.span):
         return False
+    operators = setup.schedule.regime(None).diffusions(setup.spec.solver.order, 0.0)
     step = min(longest_step(setup), 1 / scales.rate)
+    if setup.spec.solver.method == "auto":
+        step = min(step, stable_step(operators.values()))
     if setup.grid.cells * setup.span / step > _AFFORDABLE:
         return False
     rows = setup.model.infected_rows
