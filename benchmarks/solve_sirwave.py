@@ -4,9 +4,9 @@ import numpy as np
 import problem
 
 import sirwave
+from sirwave.scenario.choosing.planning import make_plan
 from sirwave.solver.driver import simulate
 from sirwave.solver.kernel.layout import STAGES
-from sirwave.studies.planning import plan
 
 
 def prepare(
@@ -27,7 +27,7 @@ def prepare(
             "time.end": end,
             "time.save_every": end,
         }
-    setup = plan(sirwave.load("ring", fixed | changes))
+    setup = make_plan(sirwave.load("ring", fixed | changes)).problem
     radius = setup.grid.coordinate("r")
 
     def solve() -> tuple[np.ndarray, np.ndarray, int]:

@@ -1,5 +1,7 @@
 """The notebooks, and the examples in the README and under docs/."""
 
+import doctest
+import inspect
 import re
 import shlex
 from pathlib import Path
@@ -62,3 +64,15 @@ def test_every_command_flag_key_and_public_name_is_documented():
         assert not [word for word in (name, *flags) if word not in commands]
     assert not [key for table in TABLES for key in keys_of(table) if key not in scenarios]
     assert not [name for name in sirwave.__all__ if name not in api]
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in sirwave.__all__ if "Error" not in name and name != "__version__"]
+)
+def test_docstring_has_its_sections_and_examples_that_run(name):
+    public = getattr(sirwave, name)
+    assert inspect.isclass(public) or "-----\n" in public.__doc__
+    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS)
+    for examples in doctest.DocTestFinder().find(public, globs={"sirwave": sirwave}):
+        runner.run(examples)
+    assert runner.tries > runner.failures == 0

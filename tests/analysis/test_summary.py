@@ -107,6 +107,7 @@ BUNDLED = {
     "no-outbreak": (lambda s, _: s.growth_rate, -0.1),
     "quarantine": (lambda s, _: s.final.S, 0.20319),
     "ring": (lambda s, _: s.wave.s_end, 0.203188),
+    "river": (lambda s, _: s.r0, 2**0.5),
     "seir": (lambda s, _: s.final.S, 0.0198273),
     "sir-wave": (lambda s, _: s.wave.speed, 2**0.5),
     "sis": (lambda s, _: s.final.I, 2 / 3),

@@ -69,7 +69,8 @@ def test_a_map_of_format_version_1_goes_on_even_if_its_raster_now_reads_differen
     for version in (1, 2):
         shutil.copy(FORMATS / f"{version}-map.h5", f"{version}.h5")
     kept = sirwave.run(sirwave.load("map.toml", changes), "1.h5", resume=True)
-    np.testing.assert_array_equal(kept["I"], same["I"])
+    # The stored cells' areas and today's differ by round-off.
+    np.testing.assert_allclose(kept["I"], same["I"], rtol=1e-11)
     assert "fields stored in it" in sirwave.analyze(kept).warnings[0]
     with pytest.raises(InputError, match="content of population"):
         sirwave.run(sirwave.load("map.toml", changes), "2.h5", resume=True)

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 import sirwave
 from sirwave import InputError, RunError
+from sirwave.results.result import run_of
 from support import (
     CATALOGUE,
     DOMAINS,
@@ -196,7 +197,7 @@ def test_frames_sit_on_the_requested_times():
 def test_stiff_diffusion_takes_no_more_steps_and_keeps_the_speed():
     result = sirwave.run(sirwave.load("sir-wave", {"domain.dx": 0.04, "time.end": 200}))
     assert sirwave.analyze(result).wave.speed == pytest.approx(2**0.5, rel=5e-4)
-    assert len(result._history[0]) < 1500
+    assert len(run_of(result).step_times) < 1500
     assert_conserved_and_non_negative(result)
 
 

@@ -5,6 +5,7 @@ import pytest
 
 import sirwave
 from sirwave import InputError
+from sirwave.results.result import run_of
 from support import assert_conserved_and_non_negative, at_start, on_map, shared, write_raster
 
 
@@ -121,4 +122,4 @@ def test_dense_city_beside_empty_land_takes_few_steps():
     )
     assert_conserved_and_non_negative(result)
     assert result["S"][-1].max() < 1e-3
-    assert len(result._history[0]) < 2000
+    assert len(run_of(result).step_times) < 2000

@@ -69,7 +69,7 @@ def test_cluster_sweep_survives_a_killed_worker_and_ships_its_files(tmp_path):
     ("file", "addition", "found"),
     [
         ("base/version.py", '__version__ = "0.0.7"', "sirwave 0.0.7"),
-        ("studies/parcels.py", "del edition", r"sirwave \S+ \(other code\)"),
+        ("studies/parallel/parcels.py", "del edition", r"sirwave \S+ \(other code\)"),
     ],
     ids=["another version", "other code under the same number"],
 )

@@ -16,8 +16,6 @@ from sirwave.base.errors import InputError, RunError, SirwaveError
 from sirwave.base.version import __version__
 
 if TYPE_CHECKING:
-    from sirwave.analysis.arrivals import arrivals
-    from sirwave.analysis.summary import analyze
     from sirwave.base.report import Report
     from sirwave.plots.animate import animate
     from sirwave.plots.plot import plot
@@ -25,12 +23,14 @@ if TYPE_CHECKING:
     from sirwave.results.result import Result
     from sirwave.results.sweeps import Sweep
     from sirwave.scenario.scenario import Scenario, load
+    from sirwave.studies.analyze import analyze
+    from sirwave.studies.arrivals import arrivals
     from sirwave.studies.check import check
     from sirwave.studies.compare import compare
     from sirwave.studies.examples import examples, new
     from sirwave.studies.export import export
     from sirwave.studies.find import find
-    from sirwave.studies.fit import fit
+    from sirwave.studies.fitting.fit import fit
     from sirwave.studies.profile import profile
     from sirwave.studies.run import ode, run
     from sirwave.studies.sweep import sweep
@@ -41,16 +41,16 @@ _HOMES = {
     "Result": "results.result",
     "Scenario": "scenario.scenario",
     "Sweep": "results.sweeps",
-    "analyze": "analysis.summary",
+    "analyze": "studies.analyze",
     "animate": "plots.animate",
-    "arrivals": "analysis.arrivals",
+    "arrivals": "studies.arrivals",
     "check": "studies.check",
     "compare": "studies.compare",
     "contact_number": "theory.final_size",
     "examples": "studies.examples",
     "export": "studies.export",
     "find": "studies.find",
-    "fit": "studies.fit",
+    "fit": "studies.fitting.fit",
     "load": "scenario.scenario",
     "new": "studies.examples",
     "ode": "studies.run",

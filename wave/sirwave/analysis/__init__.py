@@ -1,1 +1,1 @@
-"""Measurements on a result, or on observations."""
+"""Measurements on a run, or on observations."""

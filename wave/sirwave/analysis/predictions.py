@@ -2,34 +2,34 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
-from typing import Any
-
 import numpy as np
 
-from sirwave.scenario import names
-from sirwave.scenario.setup import Setup
-from sirwave.theory.equilibrium import endemic_equilibrium
+from sirwave.analysis.figures import ClosedForms, Thresholds
+from sirwave.problem.problem import Problem
+from sirwave.theory.equilibrium import Equilibrium, endemic_equilibrium
 from sirwave.theory.final_size import final_state, sir_peak
 from sirwave.theory.immunity import herd_immunity
 
+_ROOM_FOR_A_WAVE = 30
+"""In decay lengths."""
 
-def basic_r0(setup: Setup) -> float | None:
+
+def basic_r0(problem: Problem) -> float | None:
     """Return R0: as the scenario gives it, or else that of the disease-free state."""
-    return (setup.invasion if names.r0_stands_in(setup.spec, setup.model) else setup.ahead).r0
+    return (problem.typical.invasion if problem.labels.r0_given else problem.typical.ahead).r0
 
 
-def thresholds(setup: Setup) -> tuple[dict[str, Any], list[str]]:
+def thresholds(problem: Problem) -> tuple[Thresholds, list[str]]:
     """Return the reproduction numbers, the growth rate and the threshold, with notes."""
-    start, settled = setup.invasion, setup.ahead
-    figures = {
-        "r0": basic_r0(setup),
-        "r0_disease_free": setup.disease_free and setup.disease_free.r0,
-        "r0_start": start.r0,
-        "r0_with_interventions": _r0_with_interventions(setup),
-        "growth_rate": settled.growth_rate,
-        "herd_immunity": herd_immunity(settled, setup.model.roles.infectable),
-    }
+    start, settled = problem.typical.invasion, problem.typical.ahead
+    figures = Thresholds(
+        r0=basic_r0(problem),
+        r0_disease_free=settled.r0 if problem.typical.disease_free else None,
+        r0_start=start.r0,
+        r0_with_interventions=_r0_with_interventions(problem),
+        growth_rate=settled.growth_rate,
+        herd_immunity=herd_immunity(settled, problem.model.roles.infectable),
+    )
     if not start.linear:
         note = "R0 and the growth rate are undefined: a rate has no slope at zero infection."
         return figures, [note]
@@ -37,15 +37,20 @@ def thresholds(setup: Setup) -> tuple[dict[str, Any], list[str]]:
         note = "R0 is undefined: the model does not split into new infections and their end."
         return figures, [note]
     notes = []
-    if setup.disease_free is None:
+    if problem.typical.disease_free is None:
         notes.append(
             "Even without infection the susceptibles run out or never settle, so there is no "
             "disease-free state. R0, the growth rate and the threshold are those of the start."
         )
-    if figures["herd_immunity"] is None:
+    if _loses_infected_at_walls(problem):
+        notes.append(
+            "R0 and the growth rate leave out those who are lost through the walls, "
+            "so an infection may die out here although R0 is above 1."
+        )
+    if figures.herd_immunity is None:
         notes.append("There is no herd-immunity threshold: it spreads even with no susceptibles.")
-    if setup.model.roles.hosts_unclear:
-        classes = ", ".join(setup.model.roles.infectable)
+    if problem.model.roles.hosts_unclear:
+        classes = ", ".join(problem.model.roles.infectable)
         notes.append(
             f"Nothing tells the hosts from the vectors among {classes}, so there is no S_end and "
             "no attack rate. List the hosts' classes in [model] susceptible."
@@ -53,41 +58,54 @@ def thresholds(setup: Setup) -> tuple[dict[str, Any], list[str]]:
     return figures, notes
 
 
-def _r0_with_interventions(setup: Setup) -> float | None:
+def _loses_infected_at_walls(problem: Problem) -> bool:
+    """Whether the domain is open, and so short that no wave forms before it loses the infected."""
+    scales, grid = problem.typical.scales, problem.grid
+    lossy = {"absorbing", "outflow"} if scales.drift else {"absorbing"}
+    open_axes = [
+        axis for axis, walls in zip(grid.axes, grid.walls, strict=True) if lossy & {*walls}
+    ]
+    short = any(axis.length * scales.steepness < _ROOM_FOR_A_WAVE for axis in open_axes)
+    upstream = problem.typical.invasion.upstream if open_axes else None
+    return problem.typical.invasion.grows and bool(
+        scales.steepness and (short or (upstream and upstream.speed <= 0))
+    )
+
+
+def _r0_with_interventions(problem: Problem) -> float | None:
     """Return the typical place's R0 once the interventions at t = 0, if any, have acted."""
-    schedule = setup.schedule
-    if all(map(schedule.start_of, setup.spec.interventions)):
+    if not (problem.schedule.changes_at(0.0) or problem.schedule.moves_until(0.0)):
         return None
-    state = np.array([setup.terms.typical(field) for field in setup.initial_state()])
-    healthy = np.setdiff1d(range(len(state)), setup.model.infected_rows)
-    before = setup.initial_state(moves=False)
+    state = np.array([problem.grid.typical(field) for field in problem.initial_state()])
+    healthy = np.setdiff1d(range(len(state)), problem.model.infected_rows)
+    before = problem.initial_state(moves=False)
     # Only the moves count here, not the few whom an outbreak has infected.
-    state[healthy] += (setup.typical_state - list(map(setup.terms.typical, before)))[healthy]
-    return schedule.regime(0.0).invasion(np.maximum(state, 0), setup.size, 0.0).r0
+    state[healthy] += (problem.typical.state - list(map(problem.grid.typical, before)))[healthy]
+    return problem.dynamics(0.0).invasion(np.maximum(state, 0), problem.typical.size, 0.0).r0
 
 
-def equilibrium(setup: Setup) -> dict[str, Any] | None:
-    if setup.schedule.regime(None).timed:
+def equilibrium(problem: Problem) -> Equilibrium | None:
+    if problem.dynamics(None).timed:
         return None
-    local_seed = setup.grid.axes and setup.model.roles.infectable and not setup.frontless
-    initial = setup.invasion.state if local_seed else setup.typical_state
-    found = endemic_equilibrium(setup.invasion.kinetics, initial)
-    return asdict(found) if found else None
+    local_seed = (
+        problem.grid.axes and problem.model.roles.infectable and not problem.typical.frontless
+    )
+    initial = problem.typical.invasion.state if local_seed else problem.typical.state
+    return endemic_equilibrium(problem.typical.invasion.kinetics, initial)
 
 
-def closed_forms(setup: Setup) -> dict[str, float | None] | None:
+def closed_forms(problem: Problem) -> ClosedForms | None:
     """Return the hosts' final susceptibles when well mixed, and the peak if it is SIR's."""
-    model, regime = setup.model, setup.schedule.regime(None)
-    untouched = not regime.timed and not setup.schedule.changes and not any(setup.schedule.planned)
-    if setup.grid.axes or not untouched or setup.spec.model.extinction_density:
+    model, dynamics = problem.model, problem.dynamics(None)
+    untouched = (
+        not dynamics.timed and not problem.schedule.changes and not any(problem.schedule.planned)
+    )
+    if problem.grid.axes or not untouched or problem.equations.extinction_density:
         return None
-    kinetics, start = regime.typical_kinetics(0.0), setup.initial_state()
+    kinetics, start = problem.typical.invasion.kinetics, problem.initial_state()
     if not start[model.infected_rows].any() or not model.susceptible_rows:
         return None
     final = final_state(kinetics, start)
     if final is None:
         return None
-    return {
-        "peak": sir_peak(kinetics, start),
-        "final_susceptible": float(final[model.susceptible_rows].sum()),
-    }
+    return ClosedForms(sir_peak(kinetics, start), float(final[model.susceptible_rows].sum()))

@@ -1,73 +1,91 @@
-"""The summary of a result."""
+"""The summary of a run."""
 
 from __future__ import annotations
 
-from typing import Any
+from dataclasses import replace
 
-from sirwave.analysis import course, landscape, predictions
-from sirwave.analysis.discretisation import expected_resolution_warning
-from sirwave.analysis.summary_tables import summary_tables
-from sirwave.analysis.wave import measure_wave
-from sirwave.base.files import PathLike
-from sirwave.base.report import Report, plain
-from sirwave.results.opening import as_result
-from sirwave.results.result import Result
+import numpy as np
+
+from sirwave.analysis import epidemic_curve, landscape, predictions
+from sirwave.analysis.figures import MapSummary, SpatialSummary, Summary, WellMixedSummary
+from sirwave.analysis.run import Run
+from sirwave.analysis.wave.discretisation import expected_resolution_warning
+from sirwave.analysis.wave.measure import measure_wave
 
 
-def analyze(result: Result | PathLike) -> Report:
-    """Measure a result, given as an object or a file, and set theory beside it."""
-    result = as_result(result)
-    setup, grid = result._setup, result._setup.grid
-    figures, warnings = predictions.thresholds(setup)
-    figures |= {
-        "peak": course.peak(result),
-        "final": {name: curve[-1] for name, curve in result.means.items()},
-        "stop_time": result.time[-1] if result._ending == "stop_when" else None,
-        "wave": None,
-        "duration": course.duration(*course.epidemic_curve(result)),
-        "end_time": result.time[-1],
-        "ongoing": course.still_going(result),
-        "complete": result.complete,
-    }
-    if not grid.axes:
-        figures["theory"] = predictions.closed_forms(setup)
-        figures["equilibrium"] = predictions.equilibrium(setup)
+def summarise(run: Run, *, end_was_chosen: bool) -> Summary:
+    problem = run.problem
+    thresholds, warnings = predictions.thresholds(problem)
+    summary = Summary(
+        **vars(thresholds),
+        peak=epidemic_curve.peak(run),
+        final={name: curve[-1] for name, curve in run.means.items()},
+        stop_time=run.time[-1] if run.ending == "stop_when" else None,
+        wave=None,
+        duration=epidemic_curve.duration(*epidemic_curve.epidemic_curve(run)),
+        end_time=run.time[-1],
+        ongoing=epidemic_curve.still_going(run),
+        complete=run.complete,
+        warnings=[],
+    )
+    if not problem.grid.axes:
+        theory, steady = predictions.closed_forms(problem), predictions.equilibrium(problem)
+        summary = WellMixedSummary(**vars(summary), theory=theory, equilibrium=steady)
     else:
-        figures["spread"] = landscape.spread(result)
-    if grid.chart:
-        figures["map"] = landscape.map_figures(result, figures["peak"]["value"])
-        warnings += expected_resolution_warning(setup)
-    elif grid.axes:
-        wave = measure_wave(result)
-        figures["wave"] = wave.figures
+        summary = SpatialSummary(**vars(summary), spread=landscape.spread(run))
+    if problem.grid.chart:
+        summary = MapSummary(**vars(summary), map=landscape.map_figures(run, summary.peak.value))
+        warnings += expected_resolution_warning(problem)
+    elif problem.grid.axes:
+        wave = measure_wave(run)
+        summary = replace(summary, wave=wave.figures)
+        if wave.figures and not summary.has_peaked:
+            # The mean of a travelling wave need never have a peak.
+            summary = replace(summary, peak=replace(summary.peak, time=None))
         warnings += wave.warnings
-    figures["warnings"] = [*setup.notes, *_ending_warnings(result, figures), *warnings]
-    return Report(figures, summary_tables(setup, plain(figures)))
+    # A wave that was given room to travel is meant to be under way at the end.
+    by_design = summary.wave is not None and end_was_chosen
+    return replace(summary, warnings=[*_ending_warnings(run, summary, by_design), *warnings])
 
 
-def _ending_warnings(result: Result, figures: dict[str, Any]) -> list[str]:
-    setup, end = result._setup, result.time[-1]
-    if not result.complete:
+def is_endemic(run: Run, summary: Summary) -> bool:
+    """Whether the infection is still there, and has settled."""
+    steady = summary.equilibrium if isinstance(summary, WellMixedSummary) else None
+    at_equilibrium = steady is not None and all(
+        abs(summary.final[key] - value) <= 1e-4 * value for key, value in steady.state.items()
+    )
+    return summary.ongoing and (at_equilibrium or run.ending == "rest" or _stands_still(run))
+
+
+def _stands_still(run: Run) -> bool:
+    """Whether no cell has changed in the later half of the run, not even one with a mere trace."""
+    last = len(run.time) - 1
+    if last < 4 or not run.problem.grid.axes:
+        return False
+    return all(
+        np.allclose(run.read(name, frame), run.read(name, last), 1e-6, 0, equal_nan=True)
+        for frame in (last // 2, last - 1)
+        for name in run.problem.model.infected
+    )
+
+
+def _ending_warnings(run: Run, summary: Summary, by_design: bool) -> list[str]:
+    end = run.time[-1]
+    if not run.complete:
         return [
             f"The result is incomplete: the run stopped at t = {end:g}. Finish it with --resume."
         ]
     warnings = []
-    if setup.spec.time.stop_when is not None and result._ending != "stop_when":
+    if run.problem.timing.stop_when is not None and run.ending != "stop_when":
         warnings.append("stop_when never turned from false to true.")
-    # A wave that was given room to travel is meant to be under way at the end.
-    by_design = figures["wave"] is not None and "time.end" in setup.chosen
-    if not figures["ongoing"] or by_design:
+    if not summary.ongoing or by_design:
         return warnings
-    name = " + ".join(setup.model.roles.reported)
-    level = course.epidemic_curve(result)[1][-1]
-    steady = (figures.get("equilibrium") or {}).get("state", {})
-    settled = steady and all(
-        abs(figures["final"][key] - value) <= 1e-4 * value for key, value in steady.items()
-    )
-    if settled or result._ending == "rest":
+    name = " + ".join(run.problem.model.roles.reported)
+    level = epidemic_curve.epidemic_curve(run)[1][-1]
+    if is_endemic(run, summary):
         return [*warnings, f"The infection has become endemic: {name} has settled at {level:.4g}."]
     return [
         *warnings,
         f"The epidemic is still going at the end (t = {end:g}, {name} = {level:.3g}), "
-        "so the last values are not its final size.",
+        f"so the last values are not its final size{'' if summary.has_peaked else ' or its peak'}.",
     ]

@@ -2,125 +2,141 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
-
+from sirwave.analysis.figures import (
+    DriftingWaveFigures,
+    MapSummary,
+    SpatialSummary,
+    Summary,
+    Thresholds,
+    WaveFigures,
+    WellMixedSummary,
+)
 from sirwave.base.report import Table, show, show_measured
-from sirwave.scenario import names
-from sirwave.scenario.setup import Setup
-from sirwave.scenario.units import HEAD_COUNT, with_unit
+from sirwave.problem.problem import Problem
+from sirwave.problem.units import HEAD_COUNT, with_unit
+from sirwave.theory.equilibrium import Equilibrium
 
 
-def escaped_label(setup: Setup) -> str:
+def escaped_label(problem: Problem) -> str:
     """Name S_end / S0, with the classes that it adds up if the model has several."""
-    roles = setup.model.roles
+    roles = problem.model.roles
     several = len(roles.infectable) > 1
     return "S_end / S0" + f" ({' + '.join(roles.susceptible)})" * several
 
 
-def threshold_table(setup: Setup, figures: Mapping[str, Any], heading: str) -> Table:
+def threshold_table(
+    problem: Problem, figures: Thresholds, steady: Equilibrium | None, heading: str
+) -> Table:
     """Lay out the theory. Each row says which state it holds for, where that could be mistaken."""
-    table, roles = Table([heading]), setup.model.roles
-    when = " of the typical place" * (not setup.uniform)
-    when += " at t = 0" * setup.schedule.regime(None).timed
-    when += ", before interventions" * bool(setup.spec.interventions)
-    two_states = setup.ahead is not setup.invasion
+    table, roles = Table([heading]), problem.model.roles
+    when = " of the typical place" * (not problem.typical.uniform)
+    when += " at t = 0" * problem.dynamics(None).timed
+    when += ", before interventions" * problem.schedule.intervenes
+    two_states = problem.typical.ahead is not problem.typical.invasion
     settled = " at the disease-free state" * two_states
-    table.add(f"R0{settled}{when}", setup.ahead.r0)
+    table.add(f"R0{settled}{when}", problem.typical.ahead.r0)
     if two_states:
-        given = " (the R0 given)" * names.r0_stands_in(setup.spec, setup.model)
-        table.add(f"reproduction number at the start{given}", figures["r0_start"])
-    table.add(with_unit(f"growth rate{settled}", setup.units.rate), figures["growth_rate"])
+        given = " (the R0 given)" * problem.labels.r0_given
+        table.add(f"reproduction number at the start{given}", figures.r0_start)
+    table.add(with_unit(f"growth rate{settled}", problem.units.rate), figures.growth_rate)
     alike = f", if {', '.join(roles.infectable)} fall alike" * (len(roles.infectable) > 1)
-    table.add(f"herd-immunity threshold{alike}", figures["herd_immunity"])
-    if steady := figures.get("equilibrium"):
-        state = ", ".join(f"{name} = {show(value)}" for name, value in steady["state"].items())
-        period = f"{show(steady['period'], 4)} {setup.units.time}".rstrip()
-        cycle = f", oscillating with period {period}" if steady["period"] else ""
+    table.add(f"herd-immunity threshold{alike}", figures.herd_immunity)
+    if steady:
+        state = ", ".join(f"{name} = {show(value)}" for name, value in steady.state.items())
+        period = f"{show(steady.period, 4)} {problem.units.time}".rstrip()
+        cycle = f", oscillating with period {period}" if steady.period else ""
         table.add(
-            with_unit("endemic equilibrium", setup.units.density),
-            f"{state} ({'stable' if steady['stable'] else 'unstable'}{cycle})",
+            with_unit("endemic equilibrium", problem.units.density),
+            f"{state} ({'stable' if steady.stable else 'unstable'}{cycle})",
         )
     return table
 
 
-def summary_tables(setup: Setup, figures: Mapping[str, Any]) -> list[Table]:
-    theory = threshold_table(setup, figures, setup.scenario.title)
-    later = figures["r0_with_interventions"]
-    if later is not None and show(later) != show(figures["r0_start"]):
+def summary_tables(problem: Problem, summary: Summary) -> list[Table]:
+    steady = summary.equilibrium if isinstance(summary, WellMixedSummary) else None
+    theory = threshold_table(problem, summary, steady, problem.labels.title)
+    later = summary.r0_with_interventions
+    if later is not None and show(later) != show(summary.r0_start):
         theory.add("reproduction number after the interventions at t = 0", later)
-    tables = [theory, _course(setup, figures)]
-    if figures["wave"]:
-        tables.append(_wave(setup, figures["wave"]))
-    if figures.get("map"):
-        tables.append(_map(setup, figures))
+    tables = [theory, _epidemic(problem, summary)]
+    if summary.wave:
+        tables.append(_wave(problem, summary.wave))
+    if isinstance(summary, MapSummary):
+        tables.append(_map(problem, summary))
     return tables
 
 
-def _peak_label(setup: Setup, figures: Mapping[str, Any]) -> str:
-    name = " + ".join(setup.model.roles.reported)
-    return f"highest {name} so far" if figures["peak"]["time"] is None else f"peak {name}"
+def _peak_label(problem: Problem, summary: Summary) -> str:
+    name = " + ".join(problem.model.roles.reported)
+    return f"peak {name}" if summary.has_peaked else f"highest {name} so far"
 
 
-def _final_label(name: str, figures: Mapping[str, Any]) -> str:
-    unfinished = figures["ongoing"] or not figures["complete"]
-    return f"{name} at t = {show(figures['end_time'])}" if unfinished else f"final {name}"
+def _final_label(name: str, summary: Summary) -> str:
+    unfinished = summary.ongoing or not summary.complete
+    return f"{name} at t = {show(summary.end_time)}" if unfinished else f"final {name}"
 
 
-def _course(setup: Setup, figures: Mapping[str, Any]) -> Table:
-    units, theory = setup.units, figures.get("theory") or {}
-    heading = ["Domain means" if setup.grid.axes else "Epidemic"]
-    heading[0] += ", still going at the end" * figures["ongoing"]
+def _epidemic(problem: Problem, summary: Summary) -> Table:
+    units = problem.units
+    theory = summary.theory if isinstance(summary, WellMixedSummary) else None
+    heading = ["Domain means" if problem.grid.axes else "Epidemic"]
+    heading[0] += ", still going at the end" * summary.ongoing
     table = Table(heading + ["simulated", "closed form (ODE)"] * bool(theory))
 
     def add_amount(label: str, value: float, expected: float | None = None) -> None:
         table.add(with_unit(label, units.density), value, *[expected] * (expected is not None))
 
-    add_amount(_peak_label(setup, figures), figures["peak"]["value"], theory.get("peak"))
-    if figures["peak"]["time"] is not None:
-        table.add(with_unit("time of the peak", units.time), figures["peak"]["time"])
-    if figures["duration"] is not None:
-        table.add(with_unit("duration", units.time), show(figures["duration"], 4))
-    ending = "end" if figures["stop_time"] is None else "stopped at"
-    table.add(with_unit(ending, units.time), figures["end_time"])
-    final, classes = dict(figures["final"]), setup.model.roles.susceptible
+    add_amount(_peak_label(problem, summary), summary.peak.value, theory.peak if theory else None)
+    if summary.has_peaked:
+        table.add(with_unit("time of the peak", units.time), summary.peak.time)
+    if summary.duration is not None:
+        table.add(with_unit("duration", units.time), show(summary.duration, 4))
+    ending = "end" if summary.stop_time is None else "stopped at"
+    table.add(with_unit(ending, units.time), summary.end_time)
+    final, classes = dict(summary.final), problem.model.roles.susceptible
     if theory:
         final[" + ".join(classes)] = sum(final[name] for name in classes)
     for name, value in final.items():
-        expected = theory.get("final_susceptible") if name == " + ".join(classes) else None
-        add_amount(_final_label(name, figures), value, expected)
-    if spread := figures.get("spread"):
-        distance = f"{spread['distance']:.4g} {units.length}".rstrip()
+        expected = theory.final_susceptible if theory and name == " + ".join(classes) else None
+        add_amount(_final_label(name, summary), value, expected)
+    if isinstance(summary, SpatialSummary):
+        spread = summary.spread
+        distance = f"{spread.distance:.4g} {units.length}".rstrip()
         table.add(
-            "reached" + " so far" * figures["ongoing"],
-            f"{spread['share']:.1%} of the domain, up to {distance} from the seed",
+            "reached" + " so far" * summary.ongoing,
+            f"{spread.share:.1%} of the domain, up to {distance} from the seed",
         )
     return table
 
 
-def _wave(setup: Setup, wave: Mapping[str, Any]) -> Table:
-    table, units = Table(["Wave", "measured", "theory"]), setup.units
-    speed = wave["speed"] and " +- ".join(show_measured(wave["speed"], wave["speed_error"]))
-    table.add(with_unit("speed", units.speed), speed, show(wave["speed_theory"], 7))
-    if setup.model.roles.susceptible:
-        table.add(escaped_label(setup), show(wave["s_end"], 7), show(wave["s_end_theory"], 7))
-    table.add(f"peak {' + '.join(setup.model.roles.reported)}", wave["peak"])
-    table.add(with_unit("width", units.length), show(wave["width"], 4))
+def _wave(problem: Problem, wave: WaveFigures) -> Table:
+    table, units = Table(["Wave", "measured", "theory"]), problem.units
+    speeds = {"speed": (wave.speed, wave.speed_error, wave.speed_theory)}
+    if isinstance(wave, DriftingWaveFigures):
+        upstream = wave.speed_upstream, wave.speed_upstream_error, wave.speed_upstream_theory
+        speeds = {"speed downstream": speeds["speed"], "speed upstream": upstream}
+    for label, (speed, error, theory) in speeds.items():
+        measured = " +- ".join(show_measured(speed, error)) if speed and error else None
+        table.add(with_unit(label, units.speed), measured, show(theory, 7))
+    if problem.model.roles.susceptible:
+        table.add(escaped_label(problem), show(wave.s_end, 7), show(wave.s_end_theory, 7))
+    table.add(f"peak {' + '.join(problem.model.roles.reported)}", wave.peak)
+    table.add(with_unit("width", units.length), show(wave.width, 4))
     return table
 
 
-def _map(setup: Setup, figures: Mapping[str, Any]) -> Table:
-    table, counts = Table(["On the map"]), figures["map"]
-    table.add("area (km²)", f"{counts['area']:,.0f}")
-    heads = {"population": counts["population"], _peak_label(setup, figures): counts["peak"]}
-    heads |= {_final_label(name, figures): count for name, count in counts["final"].items()}
+def _map(problem: Problem, summary: MapSummary) -> Table:
+    table, counts = Table(["On the map"]), summary.map
+    table.add("area (km²)", f"{counts.area:,.0f}")
+    heads = {"population": counts.population, _peak_label(problem, summary): counts.peak}
+    heads |= {_final_label(name, summary): count for name, count in counts.final.items()}
     for label, count in heads.items():
         table.add(with_unit(label, HEAD_COUNT), f"{count:,.0f}")
-    table.add("area with R0 > 1", f"{counts['share_r0_above_1']:.1%}")
-    if speeds := counts["local_speed"]:
-        median, low, high = (show(speeds[key], 3) for key in ("median", "p10", "p90"))
+    table.add("area with R0 > 1", f"{counts.share_r0_above_1:.1%}")
+    if speeds := counts.local_speed:
+        median, low, high = (show(each, 3) for each in (speeds.median, speeds.p10, speeds.p90))
         table.add(
-            with_unit("local speed", setup.units.speed),
+            with_unit("local speed", problem.units.speed),
             f"{median} (10 to 90% of the area: {low} to {high})",
         )
     return table

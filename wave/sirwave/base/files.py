@@ -18,6 +18,8 @@ FIGURE_ENDINGS = (".png", ".svg", ".pdf")
 
 def output_path(name: PathLike, suffixes: Sequence[str] = (), *, replace: bool = True) -> Path:
     """Check a name to write to, before the work that fills it is done."""
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"The output must be the name of a file, not a {type(name).__name__}.")
     path = Path(name).expanduser()
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file.")

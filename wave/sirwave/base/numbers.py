@@ -1,11 +1,12 @@
-"""Scalar root finding and rounding.
+"""Numbers and fields: their types, scalar searches, and rounding.
 
-Importing scipy.optimize takes longer than a whole default run, so the searches on that path
-are written out here.
+Importing scipy.optimize takes longer than a whole default run, so the searches here are built on
+the standard library and on NumPy's polynomials.
 """
 
 from __future__ import annotations
 
+import bisect
 import math
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -14,35 +15,32 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
-Value: TypeAlias = Any
+Value: TypeAlias = float | Array
 """A number, or an array that broadcasts against the grid."""
+_FINEST = 2**53
+_DEGREE = 12
 
 
 def first_true(test: Callable[[float], Any], low: float, high: float, within: float = 0) -> float:
     """Bisect for the point where `test`, false at `low` and true at `high`, turns true."""
-    while True:
-        middle = low + (high - low) / 2
-        if middle in (low, high) or abs(high - low) <= within:
-            return high
-        if test(middle):
-            high = middle
-        else:
-            low = middle
+    parts = int(min(abs(high - low) / within + 1, _FINEST)) if within else _FINEST
+
+    def point(part: int) -> float:
+        return high - (high - low) * (1 - part / parts)
+
+    return point(bisect.bisect_left(range(parts), True, 1, key=lambda n: bool(test(point(n)))))
 
 
 def minimum(function: Callable[[float], float], low: float, high: float) -> float:
-    """Locate the minimum of a function that has only one, by golden-section search."""
-    ratio = (math.sqrt(5) - 1) / 2
-    inner = low + ratio * (high - low)
-    best = function(inner)
-    for _ in range(50):
-        trial = low + ratio * (inner - low)
-        value = function(trial)
-        if value < best:
-            high, inner, best = inner, trial, value
-        else:
-            low, high = high, trial
-    return inner
+    """Locate the least value of a function that is smooth over a short interval."""
+    curve = np.polynomial.Chebyshev.interpolate(np.vectorize(function), _DEGREE, (low, high))
+    return min([low, high, *roots_between(curve.deriv(), low, high)], key=curve)
+
+
+def roots_between(curve: Any, low: float, high: float) -> list[float]:
+    """Return a NumPy polynomial's real roots in an interval."""
+    roots = curve.trim(1e-13 * np.abs(curve.coef).max()).roots()
+    return [float(root.real) for root in roots if not root.imag and low <= root.real <= high]
 
 
 def summit(x: Array, y: Array, index: int, reach: int = 3) -> tuple[float, float]:
@@ -56,8 +54,8 @@ def summit(x: Array, y: Array, index: int, reach: int = 3) -> tuple[float, float
     )
     if rank < len(x[near]):
         return best
-    top = minimum(lambda point: -curve(point), x[index - 1], x[index + 1])
-    return (float(top), float(curve(top))) if curve(top) > best[1] else best
+    tops = roots_between(curve.deriv(), x[index - 1], x[index + 1])
+    return max([best, *((top, float(curve(top))) for top in tops)], key=lambda point: point[1])
 
 
 def round_up(value: float, digits: int = 2) -> float:

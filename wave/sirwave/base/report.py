@@ -5,7 +5,7 @@ from __future__ import annotations
 import html
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,9 @@ from sirwave.base.text import printable
 
 def plain(value: Any) -> Any:
     """Convert to what JSON can hold. What is not finite becomes None."""
+    if is_dataclass(value):
+        names = sorted((each.name for each in fields(value)), key="warnings".__eq__)
+        value = {name: getattr(value, name) for name in names}
     if isinstance(value, Mapping):
         return Figures({str(key): plain(item) for key, item in value.items()})
     if isinstance(value, list | tuple):
@@ -94,19 +97,36 @@ class Figures(dict[str, Any]):
             raise AttributeError(f"{key} is not among {', '.join(self)}")
         return self[key]
 
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *filter(str.isidentifier, self)]
+
 
 class Report(Figures):
-    """The dict that `--json` prints. It prints as tables, in a terminal and in a notebook."""
+    """What a function found: the dict that `--json` prints.
 
-    def __init__(self, figures: Mapping[str, Any], tables: Sequence[Table] = ()) -> None:
+    Keys also read as attributes, and it prints as tables, in a terminal and in a notebook.
+
+    Examples
+    --------
+    >>> report = sirwave.check("sis")
+    >>> round(report.r0, 6), round(report["equilibrium"]["state"]["I"], 6)
+    (3.0, 0.666667)
+    """
+
+    def __init__(self, figures: Any, tables: Sequence[Table] = (), subject: object = None) -> None:
         super().__init__(plain(figures))
-        self._tables = tables
+        self._tables, self._subject = tables, subject
 
     def __str__(self) -> str:
         return as_text(self._tables, self.get("warnings", ()))
 
     def _repr_html_(self) -> str:
         return as_html(self._tables, self.get("warnings", ()))
+
+
+def subject_of(report: Report) -> object:
+    """Return what a report was made from, if there is a figure of that."""
+    return report._subject
 
 
 def as_text(tables: Sequence[Table], warnings: Sequence[str]) -> str:

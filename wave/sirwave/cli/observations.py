@@ -62,7 +62,7 @@ def fit(
     **settings: Any,
 ) -> None:
     """Fit parameters to a time series."""
-    from sirwave.studies import fit
+    from sirwave.studies.fitting import fit
 
     columns = options.pairs(match, "--match", "I=in_bed")
     fitted = fit.fit(options.load(scenario, changes), data, ",".join(free), columns, **settings)
@@ -82,7 +82,7 @@ def fit(
 @options.as_json
 def arrivals(data: str, figure: str | None, as_json: bool, **settings: Any) -> None:
     """Measure a front from observed first-arrival times."""
-    from sirwave.analysis import arrivals
+    from sirwave.studies import arrivals
 
     options.report(arrivals.arrivals(data, **settings), as_json, figure)
 

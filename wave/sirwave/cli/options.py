@@ -76,7 +76,8 @@ def pairs(items: Iterable[str], option: str, example: str) -> dict[str, str]:
 
 
 def load(source: str, items: Iterable[str]) -> Scenario:
-    from sirwave.scenario import overrides, scenario
+    from sirwave.scenario import scenario
+    from sirwave.scenario.reading import overrides
 
     values = {
         key: overrides.read_value(text) for key, text in pairs(items, "--set", "beta=0.4").items()

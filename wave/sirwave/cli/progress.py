@@ -12,8 +12,8 @@ import click
 from sirwave.base.text import printable
 
 if TYPE_CHECKING:
-    from sirwave.scenario.setup import Setup
-    from sirwave.studies.run import Observer
+    from sirwave.scenario.plan import Plan
+    from sirwave.studies.run import Listener
 
 
 def notify(message: str) -> None:
@@ -46,19 +46,19 @@ def bar(label: str) -> Iterator[Callable[[float, float | None], None]]:
 
 
 @contextmanager
-def watching(show_plan: bool) -> Iterator[Observer]:
+def watching(show_plan: bool) -> Iterator[Listener]:
     """Follow a run: print what was chosen for it, and then its progress."""
-    from sirwave.studies.planning import plan_table
-    from sirwave.studies.run import Observer
+    from sirwave.studies.plan_table import plan_table
+    from sirwave.studies.run import Listener
 
     span = 0.0
 
-    def planned(setup: Setup) -> None:
+    def planned(plan: Plan) -> None:
         nonlocal span
-        span = setup.span
+        span = plan.problem.span
         if show_plan:
-            click.echo(plan_table(setup).text() + "\n")
+            click.echo(plan_table(plan).text() + "\n")
 
     with bar("Simulating") as update:
         # A run with no end time may outlast its estimate.
-        yield Observer(planned, lambda time: update(time, span if time <= span else 1.1 * time))
+        yield Listener(planned, lambda time: update(time, span if time <= span else 1.1 * time))

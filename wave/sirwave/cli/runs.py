@@ -13,9 +13,9 @@ if TYPE_CHECKING:
 
 
 def _summarise(result: Result, as_json: bool, figure: str | None) -> None:
-    from sirwave.analysis import summary
+    from sirwave.studies.analyze import analyze as analyzed
 
-    options.report(summary.analyze(result), as_json)
+    options.report(analyzed(result), as_json)
     if result.path:
         options.wrote(result.path, as_json)
     if figure:
@@ -52,9 +52,9 @@ def run(
     from sirwave.studies.run import run_observed
 
     loaded = options.load(scenario, changes)
-    with progress.watching(not as_json) as observer:
+    with progress.watching(not as_json) as listener:
         result = run_observed(
-            loaded, output or f"{loaded.name}.h5", force, resume, threads, observer
+            loaded, output or f"{loaded.name}.h5", force, resume, threads, listener
         )
     with result:
         _summarise(result, as_json, figure)
@@ -79,8 +79,8 @@ def ode(
     from sirwave.studies.run import mixed_scenario, run_observed
 
     mixed = mixed_scenario(options.load(scenario, changes))
-    with progress.watching(not as_json) as observer:
-        result = run_observed(mixed, output, force, False, None, observer)
+    with progress.watching(not as_json) as listener:
+        result = run_observed(mixed, output, force, False, None, listener)
     with result:
         _summarise(result, as_json, figure)
 
@@ -90,11 +90,11 @@ def ode(
 @options.as_json
 def analyze(result: str, as_json: bool) -> None:
     """Print the summary of a stored result or sweep."""
-    from sirwave.analysis import summary
     from sirwave.results.opening import open_stored
+    from sirwave.studies.analyze import analyze as analyzed
 
     stored = open_stored(result)
-    options.report(stored if isinstance(stored, list) else summary.analyze(stored), as_json)
+    options.report(stored if isinstance(stored, list) else analyzed(stored), as_json)
 
 
 COMMANDS = [run, ode, analyze]

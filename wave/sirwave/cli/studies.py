@@ -17,8 +17,8 @@ def compare(source: str, changes: tuple[str, ...], figure: str | None, as_json: 
     """Set the PDE beside the ODE with the same totals."""
     from sirwave.studies.compare import compare_observed
 
-    with progress.watching(False) as observer:
-        comparison = compare_observed(options.load_either(source, changes), observer)
+    with progress.watching(False) as listener:
+        comparison = compare_observed(options.load_either(source, changes), listener)
     options.report(comparison, as_json, figure)
 
 

@@ -8,31 +8,31 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Mapping
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from sirwave.base.numbers import Value
+from sirwave.base.numbers import Array, Value
 from sirwave.model.expression import Expr
 
 Evaluator: TypeAlias = Callable[[Mapping[str, Value]], Value]
 SMALLEST_LOG_ARGUMENT = 1e-300
 
 
-def _truth(test: Callable[..., Value]) -> Callable[..., Value]:
+def _truth(test: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *args: 1.0 * test(*map(np.real, args))
 
 
-def _ratio(top: Value, bottom: Value) -> Value:
+def _ratio(top: Array, bottom: Array) -> Array:
     empty = bottom == 0
     return top / (bottom + empty) * ~empty
 
 
-def _power(base: Value, exponent: Value) -> Value:
+def _power(base: Array, exponent: Array) -> Array:
     return np.where((base == 0) & (np.real(exponent) < 0), 0.0, base**exponent)
 
 
-_OPERATIONS: dict[str, Callable[..., Value]] = {
+_OPERATIONS: dict[str, Callable[..., Any]] = {
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,
@@ -91,3 +91,8 @@ def evaluate(expr: Expr, values: Mapping[str, Value] | None = None) -> Value:
     known = {key: np.asarray((values or {})[key])[()] for key in expr.names}
     with np.errstate(all="ignore"):
         return evaluator(expr)(known)
+
+
+def constant(expr: Expr) -> float:
+    """Evaluate an expression that uses no name."""
+    return float(evaluate(expr))

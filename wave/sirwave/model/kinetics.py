@@ -30,7 +30,9 @@ class Kinetics:
 
     def __init__(self, model: Model, values: Mapping[str, Value]) -> None:
         self.model = model
-        self.values = {key: np.asarray(value)[()] for key, value in values.items()}
+        self.values: dict[str, Value] = {
+            key: np.asarray(value)[()] for key, value in values.items()
+        }
         self._rates = [evaluator(guarded(flow.rate)) for flow in model.flows]
 
     def with_values(self, values: Mapping[str, Value]) -> Kinetics:

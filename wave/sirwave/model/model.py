@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -112,21 +112,6 @@ class Model:
             return apply("min", flow.rate, apply("/", name(flow.source or ""), time))
 
         return self.with_rates([capped(f) if f in self.root_flows else f.rate for f in self.flows])
-
-    def equations(self, diffusing: Collection[str] = ()) -> list[str]:
-        """Write one differential equation per compartment."""
-        lines = []
-        for compartment in self.compartments:
-            terms = [
-                f"+ {flow.rate.bracketed()}" for flow in self.flows if flow.target == compartment
-            ]
-            terms += [
-                f"- {flow.rate.bracketed()}" for flow in self.flows if flow.source == compartment
-            ]
-            if compartment in diffusing:
-                terms.append(f"+ div(D_{compartment} grad {compartment})")
-            lines.append(f"d{compartment}/dt = {' '.join(terms).removeprefix('+ ') or 0}")
-        return lines
 
 
 def _above_the_line(rate: Expr) -> frozenset[str]:

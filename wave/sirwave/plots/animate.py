@@ -16,8 +16,8 @@ from sirwave.base.numbers import Array
 from sirwave.plots import movies, style
 from sirwave.plots.scenes import Scene
 from sirwave.results.opening import as_result
-from sirwave.results.result import Result
-from sirwave.scenario.mixing import well_mixed
+from sirwave.results.result import Result, file_of, run_of
+from sirwave.scenario.building.well_mixed import well_mixed
 from sirwave.studies.run import run
 
 
@@ -55,7 +55,28 @@ def animate(
 ) -> Animation:
     """Write a .gif, an .mp4 or a self-contained .html page with at most `frames` pictures.
 
-    With `ode`, the panel of totals also shows the well-mixed limit. `size` is in inches.
+    Parameters
+    ----------
+    result : Result, str or path
+    output : str or path
+    ode : bool
+        Whether the panel of totals also shows the well-mixed limit.
+    fps : float
+        Frames per second.
+    frames : int
+    size : (float, float), optional
+        In inches.
+    dpi : float
+
+    Returns
+    -------
+    Animation
+        It plays in a notebook, and can be used as a path.
+
+    Examples
+    --------
+    >>> sirwave.animate(sirwave.run("sir-wave"), "wave.gif", frames=3).path.name
+    'wave.gif'
     """
     return animate_observed(result, output, ode, fps, frames, size, dpi, lambda *_: None)
 
@@ -84,9 +105,9 @@ def animate_observed(
     # A whole stride keeps the motion even; the last frame is always shown.
     count = len(result.time)
     frames = np.arange(count)[:: -max(-(-(count - 1) // max(most - 1, 1)), 1)][:most][::-1]
-    mixed = run(well_mixed(result._setup)) if ode else None
+    mixed = run_of(run(well_mixed(file_of(result).plan))) if ode else None
     with style.styled(), replacing(path) as draft:
-        scene = Scene(result, mixed, frames, size, dpi)
+        scene = Scene(run_of(result), mixed, frames, size, dpi)
 
         def pictures() -> Iterator[Array]:
             for number, frame in enumerate(frames, start=1):

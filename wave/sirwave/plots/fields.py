@@ -11,51 +11,53 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
-from sirwave.analysis.front import track_front
 from sirwave.analysis.landscape import landscape
+from sirwave.analysis.run import Run
+from sirwave.analysis.wave.front import track_front
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
 from sirwave.plots import interventions, style
 from sirwave.plots.surface import Surface
-from sirwave.results.result import Result
-from sirwave.scenario.units import ATTACK_RATE, with_unit
+from sirwave.problem.units import ATTACK_RATE, with_unit
 
 INFECTED_MAP = "magma"
 _SNAPSHOTS = 4
 
 
-def snapshot_frames(result: Result) -> Array:
+def snapshot_frames(run: Run) -> Array:
     """Pick frames evenly over the time in which something happens."""
-    infected = sum(result.means[name] for name in result._setup.model.infected)
+    infected = sum(run.means[name] for name in run.problem.model.infected)
     last = np.flatnonzero(infected >= 0.05 * np.max(infected))[-1]
     return np.unique(np.ceil(np.linspace(0, last, _SNAPSHOTS + 1)[1:]).astype(int))
 
 
-def draw_line_snapshots(axes: Axes, result: Result) -> None:
-    setup = result._setup
-    (axis,) = setup.grid.axes
-    frames = snapshot_frames(result)
+def draw_line_snapshots(axes: Axes, run: Run) -> None:
+    problem = run.problem
+    (axis,) = problem.grid.axes
+    frames = snapshot_frames(run)
     shown = [
         name
-        for name in result.compartments
-        if name in (*setup.model.roles.susceptible, *setup.model.infected)
+        for name in run.problem.model.compartments
+        if name in (*problem.model.roles.susceptible, *problem.model.infected)
     ]
     for order, frame in enumerate(frames, start=1):
         for name in shown:
             label = name if order == len(frames) else None
-            values = setup.grid.inside(result._read(name, frame), np.nan)
+            values = problem.grid.inside(run.read(name, frame), np.nan)
             axes.plot(
                 axis.centres,
                 values,
-                color=style.colours(setup.model)[name],
+                color=style.colours(problem.model)[name],
                 alpha=0.2 + 0.8 * (order / len(frames)) ** 1.5,
                 label=label,
             )
-    interventions.mark_along(axes, result)
-    times = ", ".join(f"{time:g}" for time in result.time[frames])
+    interventions.mark_along(axes, run)
+    times = ", ".join(f"{time:g}" for time in run.time[frames])
     axes.set(
-        title=style.literal(f"At t = {times} {setup.units.time}".rstrip() + " (light to dark)", 80),
-        xlabel=style.length_label(setup, axis.name),
+        title=style.literal(
+            f"At t = {times} {problem.units.time}".rstrip() + " (light to dark)", 80
+        ),
+        xlabel=style.length_label(problem, axis.name),
         ylabel="density",
     )
     axes.margins(x=0)
@@ -63,24 +65,24 @@ def draw_line_snapshots(axes: Axes, result: Result) -> None:
     axes.legend(ncols=len(shown) + 1, loc="upper left", borderaxespad=0.1)
 
 
-def draw_plane_snapshots(figure: Figure, panels: list[Axes], result: Result) -> None:
-    setup, surface = result._setup, Surface(result._setup)
-    busiest = np.argmax(sum(result.means[name] for name in setup.model.roles.reported))
-    frames = snapshot_frames(result) if len(panels) > 1 else np.array([busiest])
+def draw_plane_snapshots(figure: Figure, panels: list[Axes], run: Run) -> None:
+    problem, surface = run.problem, Surface(run.problem)
+    busiest = np.argmax(sum(run.means[name] for name in problem.model.roles.reported))
+    frames = snapshot_frames(run) if len(panels) > 1 else np.array([busiest])
     fields = [
-        result._sum(setup.model.roles.reported, frame, surface.stride, surface.stride)
+        run.total(problem.model.roles.reported, frame, surface.stride, surface.stride)
         for frame in frames
     ]
     norm = surface.density_norm(max(field.max() for field in fields))
     for axes, frame, field in zip(panels, frames, fields, strict=False):
         image = surface.draw(axes, field, INFECTED_MAP, norm)
-        interventions.mark_on(axes, result, surface, labelled=axes is panels[0])
-        axes.set_title(style.moment(setup, result.time[frame]))
+        interventions.mark_on(axes, run, surface, labelled=axes is panels[0])
+        axes.set_title(style.moment(problem, run.time[frame]))
         if len(panels) > 1:
             axes.label_outer()
     for axes in panels[len(frames) :]:
         axes.set_visible(False)
-    label = style.density_label(setup, style.infected_name(setup))
+    label = style.density_label(problem, style.infected_name(problem))
     if len(panels) > 1:
         figure.colorbar(image, ax=panels, label=label, shrink=0.7)
     else:
@@ -92,26 +94,26 @@ def colour_bar(axes: Axes, image: object, label: str, **options: object) -> None
     axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=label, **options)  # type: ignore[arg-type]
 
 
-def draw_spacetime(axes: Axes, result: Result) -> None:
-    setup, track = result._setup, track_front(result)
+def draw_spacetime(axes: Axes, run: Run) -> None:
+    problem, track = run.problem, track_front(run)
     if track is None:
         raise InputError("No one is infected in this result, so there is no front to draw.")
-    axis = track.ray.axis
-    frames = slice(None, None, math.ceil(len(result.time) / 1000))
+    axis = track.transect.axis
+    frames = slice(None, None, math.ceil(len(run.time) / 1000))
     cells = slice(None, None, math.ceil(axis.cells / 1500))
-    line = track.ray.line
-    field = result._sum(setup.model.roles.reported, frames, *line(cells))
+    line = track.transect.line
+    field = run.total(problem.model.roles.reported, frames, *line(cells))
     image = axes.pcolormesh(
         axis.centres[cells],
-        result.time[frames],
+        run.time[frames],
         field,
         cmap=INFECTED_MAP,
         vmin=0,
         shading="nearest",
         rasterized=True,
     )
-    if np.isfinite(track.distance).any() and setup.scales.speed:
-        front = track.ray.coordinate(track.distance)
+    if np.isfinite(track.distance).any() and problem.typical.scales.speed:
+        front = track.transect.coordinate(track.distance)
         front[1:][np.abs(np.diff(front)) > axis.length / 2] = np.nan
         axes.plot(
             front,
@@ -122,44 +124,46 @@ def draw_spacetime(axes: Axes, result: Result) -> None:
             label="front",
         )
     interventions.mark_along(
-        axes, result, track.ray.dimension, lambda f: f[line(slice(None))], "white"
+        axes, run, track.transect.dimension, lambda f: f[line(slice(None))], "white"
     )
     if axes.get_legend_handles_labels()[1]:
         axes.legend(labelcolor="white", loc="lower right")
     axes.set(
-        xlabel=style.length_label(setup, axis.name),
-        ylabel=style.time_label(setup),
+        xlabel=style.length_label(problem, axis.name),
+        ylabel=style.time_label(problem),
         title="Space and time",
     )
-    axes.set(xlim=(axis.start, axis.stop), ylim=(0, result.time[-1] or 1))
-    colour_bar(axes, image, style.density_label(setup, style.infected_name(setup)))
+    axes.set(xlim=(axis.start, axis.stop), ylim=(0, run.time[-1] or 1))
+    colour_bar(axes, image, style.density_label(problem, style.infected_name(problem)))
 
 
-def draw_landscape(axes: Axes, result: Result, kind: str) -> None:
-    setup, values = result._setup, landscape(result, kind)
+def draw_landscape(axes: Axes, run: Run, kind: str) -> None:
+    problem, values = run.problem, landscape(run, kind)
     title, unit, colour_map = {
-        "arrival": ("arrival time", setup.spec.units.time, "viridis"),
-        "local-speed": ("local speed", setup.units.speed, "plasma"),
+        "arrival": ("arrival time", problem.units.time, "viridis"),
+        "local-speed": ("local speed", problem.units.speed, "plasma"),
         "attack": ("attack rate", ATTACK_RATE, "cividis"),
     }[kind]
     label = style.literal(with_unit(title, unit))
     axes.set_title(title.capitalize())
-    if len(setup.grid.axes) == 1:
-        (axis,) = setup.grid.axes
+    if len(problem.grid.axes) == 1:
+        (axis,) = problem.grid.axes
         axes.plot(axis.centres, values, color=style.MEASURED)
         axes.set(
-            xlabel=style.length_label(setup, axis.name), ylabel=label, xlim=(axis.start, axis.stop)
+            xlabel=style.length_label(problem, axis.name),
+            ylabel=label,
+            xlim=(axis.start, axis.stop),
         )
         axes.set_ylim(0, 1.2 * (_colour_scale(values, kind).vmax or 1))
-        interventions.mark_along(axes, result)
+        interventions.mark_along(axes, run)
         if axes.get_legend_handles_labels()[1]:
             axes.legend()
         return
-    surface = Surface(setup)
+    surface = Surface(problem)
     values = surface.thinned(values)
     norm = _colour_scale(values, kind)
     image = surface.draw(axes, values, colour_map, norm)
-    interventions.mark_on(axes, result, surface)
+    interventions.mark_on(axes, run, surface)
     if kind != "arrival" or len(np.unique(values[np.isfinite(values)])) <= 2:
         colour_bar(axes, image, label, extend="both" if kind == "local-speed" else "neither")
         return

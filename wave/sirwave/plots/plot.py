@@ -5,65 +5,113 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sirwave.analysis.arrivals import ArrivalFit
 from sirwave.base.errors import InputError
 from sirwave.base.files import FIGURE_ENDINGS, PathLike, output_path, replacing
+from sirwave.base.report import Report, subject_of
 from sirwave.plots import studies, style
-from sirwave.plots.results import draw_results
+from sirwave.plots.results import draw_panel, draw_results
 from sirwave.plots.sweeps import draw_sweep
-from sirwave.results.opening import as_result, open_stored
-from sirwave.results.result import Result
-from sirwave.results.sweeps import Sweep
+from sirwave.results.opening import open_stored
+from sirwave.results.result import Result, run_of
+from sirwave.results.sweep_table import SweepTable
+from sirwave.results.sweeps import Sweep, table_of
+from sirwave.studies.arrivals import ArrivalFit
 from sirwave.studies.compare import Comparison
-from sirwave.studies.fit import Fit
-from sirwave.studies.profile import Profile
+from sirwave.studies.fitting.fit import Fit
+from sirwave.studies.profile import WaveOfScenario
 
-_DRAW: dict[type, Callable[[Any, style.Size | None], Figure]] = {
-    Sweep: draw_sweep,
+_STUDIES: dict[type, Callable[[Any, style.Size | None], Figure]] = {
+    SweepTable: draw_sweep,
     Comparison: studies.draw_comparison,
-    Profile: studies.draw_profile,
+    WaveOfScenario: studies.draw_profile,
     Fit: studies.draw_fit,
     ArrivalFit: studies.draw_arrivals,
 }
+_NO_FIGURE = "Give a result, or what sweep, compare, profile, fit or arrivals returned."
 
 
 def plot(
-    subject: Result
-    | PathLike
-    | Sequence[Result | PathLike]
-    | Sweep
-    | Comparison
-    | Profile
-    | Fit
-    | ArrivalFit,
+    subject: Result | PathLike | Sequence[Result | PathLike] | Sweep | Report,
     output: PathLike | None = None,
     *,
     kind: str = "overview",
     size: tuple[float, float] | None = None,
     dpi: float = 150,
+    ax: Axes | None = None,
 ) -> Figure:
-    """Draw a result, a list of results, or what a study returned; save it if `output` is given.
+    """Draw a result, a list of results, or what a study returned.
 
-    The kinds for a result are "overview", "totals", "phase", "snapshots", "spacetime", "speed",
-    "profile", "arrival", "local-speed" and "attack". `size` is in inches.
+    Parameters
+    ----------
+    subject : Result, path, list of those, Sweep or Report
+        A report is one from `compare`, `profile`, `fit` or `arrivals`.
+    output : str or path, optional
+        A .png, .svg or .pdf to save the figure as.
+    kind : str
+        For a result: "overview", "totals", "phase", "snapshots", "spacetime", "speed", "profile",
+        "arrival", "local-speed" or "attack".
+    size : (float, float), optional
+        In inches.
+    dpi : float
+    ax : matplotlib.axes.Axes, optional
+        Your own axes, for a figure of one panel. Their figure keeps its size, title and layout.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> left, right = Figure().subplots(1, 2)
+    >>> figure = sirwave.plot(sirwave.run("sis"), kind="totals", ax=right)
+    >>> [line.get_label() for line in right.lines]
+    ['S', 'I']
     """
     path = output_path(output, FIGURE_ENDINGS) if output is not None else None
     style.check_size(size, dpi)
-    items: list[Any] = list(subject) if type(subject) in (list, tuple) else [subject]  # type: ignore[arg-type]
-    if not items or any(isinstance(item, dict) and type(item) not in _DRAW for item in items):
-        raise InputError(
-            "Give a result, or what sweep, compare, profile, fit or arrivals returned."
-        )
-    items = [item if type(item) in _DRAW else open_stored(item) for item in items]
+    given: list[Any] = list(subject) if type(subject) in (list, tuple) else [subject]  # type: ignore[arg-type]
+    items = list(map(_drawable, given))
+    if not items or (len(items) > 1 and any(type(item) in _STUDIES for item in items)):
+        raise InputError(f"{_NO_FIGURE} Only results can be overlaid.")
     with style.styled():
-        if len(items) == 1 and type(items[0]) in _DRAW:
-            figure = _DRAW[type(items[0])](items[0], size)
-        else:
-            figure = draw_results([as_result(item) for item in items], kind, size)
-        style.settle_layout(figure)
+        figure = _new_figure(items, kind, size) if ax is None else _draw_on(ax, items, kind)
         if path:
             with replacing(path) as draft:
                 figure.savefig(draft, dpi=dpi)
     return figure
+
+
+def _drawable(given: Any) -> Any:
+    if isinstance(given, dict):
+        subject = subject_of(given) if isinstance(given, Report) else None
+        if subject is None:
+            raise InputError(_NO_FIGURE)
+        return subject
+    stored = open_stored(given)
+    return table_of(stored) if isinstance(stored, Sweep) else run_of(stored)
+
+
+def _new_figure(items: list[Any], kind: str, size: style.Size | None) -> Figure:
+    draw = _STUDIES.get(type(items[0]))
+    figure = draw(items[0], size) if draw else draw_results(items, kind, size)
+    style.settle_layout(figure)
+    return figure
+
+
+def _draw_on(axes: Axes, items: list[Any], kind: str) -> Figure:
+    if not isinstance(axes, Axes):
+        raise InputError("ax must be one Matplotlib Axes, such as axes[0] of plt.subplots(1, 2).")
+    first = items[0]
+    if isinstance(first, WaveOfScenario):
+        studies.draw_profile_panel(axes, first)
+    elif isinstance(first, Fit) and len(first.objective.observed.series) == 1:
+        studies.draw_fit_panels([axes], first)
+    elif type(first) in _STUDIES:
+        raise InputError("This figure has several panels, and ax holds one. Leave ax out.")
+    else:
+        draw_panel(axes, items, kind)
+    return axes.figure.figure

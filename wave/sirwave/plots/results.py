@@ -1,103 +1,110 @@
-"""The figures of one result, or of several overlaid."""
+"""The figures of one run, or of several overlaid."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 
-from sirwave.analysis.landscape import LANDSCAPES, attack_rate
-from sirwave.analysis.wave import measure_wave
-from sirwave.base.errors import InputError, suggest
-from sirwave.plots import course, fields, style, wave
-from sirwave.plots.surface import Surface
-from sirwave.results.result import Result
+from matplotlib.axes import Axes
 
-_PANEL = (6.4, 4.2)
+from sirwave.analysis.landscape import LANDSCAPES, attack_rate
+from sirwave.analysis.run import Run
+from sirwave.analysis.wave.measure import measure_wave
+from sirwave.base.errors import InputError, suggest
+from sirwave.plots import curves, fields, style, wave
+from sirwave.plots.surface import Surface
+
 _IN_TIME = ("overview", "totals", "phase")
 _IN_SPACE = ("snapshots", "spacetime", "speed", "profile", *LANDSCAPES)
 
 
-def title_of(result: Result) -> str:
-    return result.scenario.title + ("" if result.complete else " (incomplete)")
+def title_of(run: Run) -> str:
+    return run.problem.labels.title + ("" if run.complete else " (incomplete)")
 
 
-def draw_results(results: Sequence[Result], kind: str, size: style.Size | None) -> style.Sheet:
-    result, several = results[0], len(results) > 1
-    kinds = _IN_TIME if several or not result.coordinates else _IN_TIME + _IN_SPACE
+def draw_results(runs: Sequence[Run], kind: str, size: style.Size | None) -> style.Sheet:
+    _check_kind(runs, kind)
+    run, plane = runs[0], len(runs[0].problem.grid.axes) == 2
+    if kind == "overview" and len(runs) == 1 and run.problem.grid.axes:
+        return _overview(run, size)
+    if kind == "snapshots" and plane:
+        natural = (9, 1.2 + 7 * Surface(run.problem).shape_ratio)
+        figure = style.new_figure(title_of(run), size or natural)
+        panels = figure.subplots(2, 2, sharex=True, sharey=True)
+        fields.draw_plane_snapshots(figure, list(panels.flat), run)
+        return figure
+    if plane and kind in LANDSCAPES:
+        size = size or (6.4, 1.2 + 4.6 * Surface(run.problem).shape_ratio)
+    titles = {title_of(each) for each in runs}
+    figure = style.new_figure(titles.pop() if len(titles) == 1 else "", size or style.PANEL)
+    draw_panel(figure.subplots(), runs, kind)
+    return figure
+
+
+def _check_kind(runs: Sequence[Run], kind: str) -> None:
+    kinds = _IN_TIME if len(runs) > 1 or not runs[0].problem.grid.axes else _IN_TIME + _IN_SPACE
     if kind not in kinds:
         reason = (
             "needs one result with a domain" if kind in _IN_SPACE else "is not a kind of figure"
         )
         raise InputError(f'"{kind}" {reason}. {suggest(kind, kinds)}')
-    plane = len(result.coordinates) == 2
-    if several:
-        titles = {title_of(each) for each in results}
-        figure = style.new_figure(titles.pop() if len(titles) == 1 else "", size or _PANEL)
-        (course.draw_phase if kind == "phase" else course.draw_overlay)(figure.subplots(), results)
-        return figure
-    if kind == "overview" and result.coordinates:
-        return _overview(result, size)
-    if kind == "snapshots" and plane:
-        figure = style.new_figure(
-            title_of(result), size or (9, 1.2 + 7 * Surface(result._setup).shape_ratio)
+
+
+def draw_panel(axes: Axes, runs: Sequence[Run], kind: str) -> None:
+    _check_kind(runs, kind)
+    run, dimensions = runs[0], len(runs[0].problem.grid.axes)
+    if kind == "phase":
+        curves.draw_phase(axes, runs)
+    elif len(runs) > 1:
+        curves.draw_overlay(axes, runs)
+    elif (kind == "overview" and dimensions) or (kind == "snapshots" and dimensions == 2):
+        raise InputError(
+            f'"{kind}" has several panels here, and ax holds one. Choose a kind such as "totals", '
+            '"spacetime" or "arrival", or leave ax out.'
         )
-        fields.draw_plane_snapshots(
-            figure, list(figure.subplots(2, 2, sharex=True, sharey=True).flat), result
-        )
-        return figure
-    natural = (
-        (6.4, 1.2 + 4.6 * Surface(result._setup).shape_ratio)
-        if plane and kind in LANDSCAPES
-        else _PANEL
-    )
-    figure = style.new_figure(title_of(result), size or natural)
-    axes = figure.subplots()
-    if kind in ("overview", "totals"):
-        course.draw_totals(axes, result)
-    elif kind == "phase":
-        course.draw_phase(axes, results)
+    elif kind in ("overview", "totals"):
+        curves.draw_totals(axes, run)
     elif kind == "snapshots":
-        fields.draw_line_snapshots(axes, result)
+        fields.draw_line_snapshots(axes, run)
     elif kind == "spacetime":
-        fields.draw_spacetime(axes, result)
+        fields.draw_spacetime(axes, run)
     elif kind in LANDSCAPES:
-        fields.draw_landscape(axes, result, kind)
+        fields.draw_landscape(axes, run, kind)
     else:
-        wave.require_wave(result._setup, measured := measure_wave(result))
+        wave.require_wave(run.problem, measured := measure_wave(run))
         if kind == "speed":
             wave.draw_speed(axes, measured)
         else:
-            wave.draw_profile(axes, result._setup, measured)
-    return figure
+            wave.draw_profile(axes, run.problem, measured)
 
 
-def _overview(result: Result, size: style.Size | None) -> style.Sheet:
-    plane = len(result.coordinates) == 2
-    upper = max(4 * Surface(result._setup).shape_ratio, 1.5) if plane else 3.0
-    measured = None if result._setup.grid.chart else measure_wave(result)
+def _overview(run: Run, size: style.Size | None) -> style.Sheet:
+    plane = len(run.problem.grid.axes) == 2
+    upper = max(4 * Surface(run.problem).shape_ratio, 1.5) if plane else 3.0
+    measured = None if run.problem.grid.chart else measure_wave(run)
     has_wave = measured is not None and len(measured.frames) > 0
-    attack = plane and not has_wave and attack_rate(result) is not None
+    attack = plane and not has_wave and attack_rate(run) is not None
     lower = upper if plane and not has_wave else 3.0
-    figure = style.new_figure(title_of(result), size or (11, upper + lower + 1.8))
+    figure = style.new_figure(title_of(run), size or (11, upper + lower + 1.8))
     (first, second), (third, fourth) = figure.subplots(2, 2, height_ratios=[upper, lower])
     if plane:
-        fields.draw_plane_snapshots(figure, [first], result)
-        fields.draw_landscape(second, result, "arrival")
+        fields.draw_plane_snapshots(figure, [first], run)
+        fields.draw_landscape(second, run, "arrival")
     else:
-        fields.draw_line_snapshots(first, result)
+        fields.draw_line_snapshots(first, run)
         if (
             measured
             and measured.track is None
-            and not any(result.means[c].any() for c in result._setup.model.infected)
+            and not any(run.means[c].any() for c in run.problem.model.infected)
         ):
             second.set_visible(False)
         else:
-            fields.draw_spacetime(second, result)
-    course.draw_totals(third, result)
+            fields.draw_spacetime(second, run)
+    curves.draw_totals(third, run)
     if measured and has_wave:
         wave.draw_speed(fourth, measured)
     elif plane:
-        fields.draw_landscape(fourth, result, "attack" if attack else "local-speed")
+        fields.draw_landscape(fourth, run, "attack" if attack else "local-speed")
     else:
-        course.draw_overlay(fourth, [result])
+        curves.draw_overlay(fourth, [run])
         fourth.get_legend().remove()
     return figure

@@ -9,13 +9,13 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-from sirwave.analysis.front import track_front
+from sirwave.analysis.run import Run
+from sirwave.analysis.wave.front import track_front
 from sirwave.base.numbers import Array
-from sirwave.plots import course, interventions, style
+from sirwave.plots import curves, interventions, style
 from sirwave.plots.fields import INFECTED_MAP, colour_bar
 from sirwave.plots.results import title_of
 from sirwave.plots.surface import Surface
-from sirwave.results.result import Result
 
 Painter = Callable[[int], list[Artist]]
 """Brings the moving parts of a panel to a frame, and returns them."""
@@ -25,17 +25,17 @@ _FRONT = "#56B4E9"
 class Scene:
     def __init__(
         self,
-        result: Result,
-        mixed: Result | None,
+        run: Run,
+        mixed: Run | None,
         frames: Array,
         size: style.Size | None,
         dpi: float,
     ) -> None:
-        self._result = result
-        plane = len(result.coordinates) == 2
-        wide = plane and Surface(result._setup).shape_ratio < 0.55
+        self._result = run
+        plane = len(run.problem.grid.axes) == 2
+        wide = plane and Surface(run.problem).shape_ratio < 0.55
         self._figure = figure = style.new_figure(
-            title_of(result), size or ((7, 6) if wide else (9.6, 4.2 if plane else 3.6))
+            title_of(run), size or ((7, 6) if wide else (9.6, 4.2 if plane else 3.6))
         )
         figure.set_dpi(dpi)
         field, totals = (
@@ -43,10 +43,10 @@ class Scene:
             if wide
             else figure.subplots(1, 2, width_ratios=[1.5, 1])
         )
-        self._paint = (_plane_painter if plane else _line_painter)(field, result, frames)
-        course.draw_totals(totals, result)
+        self._paint = (_plane_painter if plane else _line_painter)(field, run, frames)
+        curves.draw_totals(totals, run)
         if mixed:
-            _add_mixed(totals, result, mixed)
+            _add_mixed(totals, run, mixed)
         self._cursor = totals.axvline(0, color=style.THEORY, lw=1, animated=True)
         self._clock = field.set_title("t = 0", loc="right")
         self._canvas = FigureCanvasAgg(figure)
@@ -61,17 +61,17 @@ class Scene:
         time = self._result.time[frame]
         self._canvas.restore_region(self._background)
         self._cursor.set_xdata([time, time])
-        self._clock.set_text(style.moment(self._result._setup, time))
+        self._clock.set_text(style.moment(self._result.problem, time))
         for artist in (*self._paint(frame), self._cursor, self._clock):
             self._figure.draw_artist(artist)
         return np.array(self._canvas.buffer_rgba())[..., :3]
 
 
-def _add_mixed(axes: Axes, result: Result, mixed: Result) -> None:
-    grid = result._setup.grid
-    times, means = mixed._history
+def _add_mixed(axes: Axes, run: Run, mixed: Run) -> None:
+    grid = run.problem.grid
+    times, means = mixed.step_times, mixed.step_means
     limits = axes.get_xlim()
-    for colour, curve in zip(style.colours(result._setup.model).values(), means.T, strict=True):
+    for colour, curve in zip(style.colours(run.problem.model).values(), means.T, strict=True):
         axes.plot(
             [*times, max(times[-1], limits[1])],
             np.append(curve, curve[-1]) * (grid.size if grid.chart else 1),
@@ -81,58 +81,58 @@ def _add_mixed(axes: Axes, result: Result, mixed: Result) -> None:
         )
     axes.plot([], [], "--", color=style.THEORY, lw=1, label="well mixed")
     axes.set_xlim(limits)
-    course.legend_above(axes)
+    curves.legend_above(axes)
 
 
-def _line_painter(axes: Axes, result: Result, frames: Array) -> Painter:
-    setup = result._setup
-    (axis,) = setup.grid.axes
+def _line_painter(axes: Axes, run: Run, frames: Array) -> Painter:
+    problem = run.problem
+    (axis,) = problem.grid.axes
     lines = {
         name: axes.plot(axis.centres, axis.centres * np.nan, color=colour, animated=True)[0]
-        for name, colour in style.colours(setup.model).items()
+        for name, colour in style.colours(problem.model).items()
     }
-    highest = max(result._read(name, frame).max() for frame in frames for name in lines)
+    highest = max(run.read(name, frame).max() for frame in frames for name in lines)
     axes.set(
         xlim=(axis.start, axis.stop),
         ylim=(0, 1.05 * highest or 1),
-        xlabel=style.length_label(setup, axis.name),
+        xlabel=style.length_label(problem, axis.name),
         ylabel="density",
     )
-    interventions.mark_along(axes, result)
-    track = track_front(result) if setup.scales.speed else None
+    interventions.mark_along(axes, run)
+    track = track_front(run) if problem.typical.scales.speed else None
     marker = axes.axvline(axis.start, color=style.FAINT, lw=1, ls=":", animated=True)
     if track:
         axes.plot([], [], color=style.FAINT, lw=1, ls=":", label="front")
-        course.legend_above(axes, "left")
+        curves.legend_above(axes, "left")
 
     def paint(frame: int) -> list[Artist]:
         for name, line in lines.items():
-            line.set_ydata(setup.grid.inside(result._read(name, frame), np.nan))
+            line.set_ydata(problem.grid.inside(run.read(name, frame), np.nan))
         if track is None or frame >= len(track.distance):
             return [*lines.values()]
-        marker.set_xdata(track.ray.coordinate(track.distance[[frame, frame]]))
+        marker.set_xdata(track.transect.coordinate(track.distance[[frame, frame]]))
         return [marker, *lines.values()]
 
     return paint
 
 
-def _plane_painter(axes: Axes, result: Result, frames: Array) -> Painter:
-    setup, surface = result._setup, Surface(result._setup)
+def _plane_painter(axes: Axes, run: Run, frames: Array) -> Painter:
+    problem, surface = run.problem, Surface(run.problem)
 
     def field(frame: int) -> Array:
-        return result._sum(setup.model.roles.reported, frame, surface.stride, surface.stride)
+        return run.total(problem.model.roles.reported, frame, surface.stride, surface.stride)
 
     norm = surface.density_norm(max(field(frame).max() for frame in frames))
     image = surface.draw(axes, field(0), INFECTED_MAP, norm)
     image.set_animated(True)
-    outlines = interventions.mark_on(axes, result, surface)
-    colour_bar(axes, image, style.density_label(setup, style.infected_name(setup)))
+    outlines = interventions.mark_on(axes, run, surface)
+    colour_bar(axes, image, style.density_label(problem, style.infected_name(problem)))
     axes.plot([], [], color=_FRONT, lw=1, label="front")
-    course.legend_above(axes, "left")
+    curves.legend_above(axes, "left")
     axes.set_autoscale_on(False)
     arrival = np.nan_to_num(
-        result._read("arrival_time", surface.stride, surface.stride),
-        nan=1.02 * result.time[-1] + 1e-300,
+        run.read("arrival_time", surface.stride, surface.stride),
+        nan=1.02 * run.time[-1] + 1e-300,
     )
     fronts: list[Artist] = []
 
@@ -140,9 +140,9 @@ def _plane_painter(axes: Axes, result: Result, frames: Array) -> Painter:
         image.set_array(np.ma.masked_invalid(surface.shown(field(frame))))
         while fronts:
             fronts.pop().remove()
-        if arrival.min() < result.time[frame] < arrival.max():
+        if arrival.min() < run.time[frame] < arrival.max():
             fronts.append(
-                surface.contour(axes, arrival, [result.time[frame]], colors=_FRONT, linewidths=0.8)
+                surface.contour(axes, arrival, [run.time[frame]], colors=_FRONT, linewidths=0.8)
             )
         return [image, *outlines, *fronts]
 

@@ -7,35 +7,36 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 
-from sirwave.analysis.arrivals import ArrivalFit
-from sirwave.analysis.wave import measure_wave
-from sirwave.plots import course, style, wave
+from sirwave.analysis.wave.measure import measure_wave
+from sirwave.plots import curves, style, wave
 from sirwave.plots.fields import colour_bar
-from sirwave.scenario.units import with_unit
+from sirwave.problem.units import with_unit
+from sirwave.studies.arrivals import ArrivalFit
 from sirwave.studies.compare import Comparison
-from sirwave.studies.fit import Fit
-from sirwave.studies.profile import Profile
+from sirwave.studies.fitting.fit import Fit
+from sirwave.studies.profile import WaveOfScenario
 
 
 def draw_comparison(comparison: Comparison, size: style.Size | None) -> style.Sheet:
-    pde, setup = comparison._pde, comparison._pde._setup
-    model, colours = setup.model, style.colours(setup.model)
-    figure = style.new_figure(pde.scenario.title, size or (12, 4))
+    pde, problem = comparison.pde, comparison.pde.problem
+    courses = comparison.courses
+    model, colours = problem.model, style.colours(problem.model)
+    figure = style.new_figure(problem.labels.title, size or (12, 4))
     first, second, local = figure.subplots(1, 3)
     for axes, names in (
         (first, model.roles.susceptible or model.roles.reported),
         (second, model.roles.reported),
     ):
         rows = [model.compartments.index(name) for name in names]
-        for result, label, line in (
-            (comparison._ode, "well mixed (ODE)", "--"),
+        for run, label, line in (
+            (comparison.ode, "well mixed (ODE)", "--"),
             (pde, "in space (PDE)", "-"),
         ):
-            times, means = result._history
-            if not result._history[0][-1] >= pde.time[-1] and not comparison["warnings"]:
+            times, means = run.step_times, run.step_means
+            if not run.step_times[-1] >= pde.time[-1] and not courses.warnings:
                 # The well-mixed epidemic was over long before; it stays as it ended.
                 times, means = np.append(times, pde.time[-1]), np.vstack([means, means[-1]])
-            scale = setup.grid.size if setup.grid.chart else 1
+            scale = problem.grid.size if problem.grid.chart else 1
             axes.plot(
                 times,
                 scale * means[:, rows].sum(axis=1),
@@ -45,10 +46,12 @@ def draw_comparison(comparison: Comparison, size: style.Size | None) -> style.Sh
                 label=label,
             )
         axes.set(
-            xlabel=style.time_label(setup),
-            ylabel=course.totals_label(
+            xlabel=style.time_label(problem),
+            ylabel=curves.totals_label(
                 pde,
-                style.infected_name(setup) if names == model.roles.reported else " + ".join(names),
+                style.infected_name(problem)
+                if names == model.roles.reported
+                else " + ".join(names),
             ),
         )
         axes.set_xlim(left=0)
@@ -56,9 +59,7 @@ def draw_comparison(comparison: Comparison, size: style.Size | None) -> style.Sh
         axes.legend()
     first.set_title("The whole domain: final size")
     second.set_title("The whole domain: peak")
-    if comparison["local"] and None not in (
-        comparison[k]["peak"]["time"] for k in ("ode", "local")
-    ):
+    if courses.local and None not in (courses.ode.peak.time, courses.local.peak.time):
         _draw_local(local, comparison)
     else:
         local.set_visible(False)
@@ -67,54 +68,68 @@ def draw_comparison(comparison: Comparison, size: style.Size | None) -> style.Sh
 
 def _draw_local(axes: Axes, comparison: Comparison) -> None:
     """Draw what one place sees, with its peak moved onto the ODE's."""
-    setup, local, ode = comparison._pde._setup, comparison["local"], comparison._ode
-    centre = comparison["ode"]["peak"]["time"]
-    times = comparison._pde.time - local["peak"]["time"]
-    for name in (*setup.model.roles.susceptible, *setup.model.roles.reported):
-        colour = style.colours(setup.model)[name]
+    problem, local, ode = comparison.pde.problem, comparison.courses.local, comparison.ode
+    assert local is not None
+    centre = comparison.courses.ode.peak.time or 0.0
+    times = comparison.pde.time - (local.peak.time or 0.0)
+    for name in (*problem.model.roles.susceptible, *problem.model.roles.reported):
+        colour = style.colours(problem.model)[name]
         axes.plot(
-            ode.time - centre, ode[name], "--", color=colour, lw=1.5, label=f"{name}, well mixed"
+            ode.time - centre,
+            ode.read(name),
+            "--",
+            color=colour,
+            lw=1.5,
+            label=f"{name}, well mixed",
         )
         axes.plot(
             times,
-            comparison._local[name],
+            comparison.local[name],
             "o",
             ms=3.5,
             mfc="none",
             color=colour,
             label=f"{name}, in space",
         )
-    span = comparison["ode"]["duration"] or ode.time[-1] or 1.0
-    place = ", ".join(f"{key} = {value:.4g}" for key, value in local["place"].items())
+    span = comparison.courses.ode.duration or ode.time[-1] or 1.0
+    place = ", ".join(f"{key} = {value:.4g}" for key, value in local.place.items())
     axes.set(
         xlim=(-0.7 * span, span),
-        xlabel=style.time_label(setup, "time from the peak"),
-        ylabel=style.density_label(setup),
+        xlabel=style.time_label(problem, "time from the peak"),
+        ylabel=style.density_label(problem),
         title=f"One place, {place}",
     )
     axes.set_ylim(bottom=0)
     axes.legend()
 
 
-def draw_profile(profile: Profile, size: style.Size | None) -> style.Sheet:
-    result = profile._simulated
-    figure = style.new_figure(result.scenario.title, size or (6.4, 4.2))
-    measured = None if result._setup.grid.chart else measure_wave(result)
-    wave.draw_profile(axes := figure.subplots(), result._setup, measured, profile._wave)
-    axes.set_title(f"Profile of the wave; the lines are for c = {profile['speed']:.6g}")
+def draw_profile(profile: WaveOfScenario, size: style.Size | None) -> style.Sheet:
+    figure = style.new_figure(profile.simulated.problem.labels.title, size or style.PANEL)
+    draw_profile_panel(figure.subplots(), profile)
     return figure
 
 
+def draw_profile_panel(axes: Axes, profile: WaveOfScenario) -> None:
+    run = profile.simulated
+    measured = None if run.problem.grid.chart else measure_wave(run)
+    wave.draw_profile(axes, run.problem, measured, profile.wave)
+    axes.set_title(f"Profile of the wave; the lines are for c = {profile.wave.speed:.6g}")
+
+
 def draw_fit(fit: Fit, size: style.Size | None) -> style.Sheet:
-    problem = fit._problem
-    observed, scenario = problem.observed, problem.scenario
-    figure = style.new_figure(scenario.title, size or (6.4, 1 + 3.2 * len(observed.series)))
+    count = len(fit.objective.observed.series)
+    figure = style.new_figure(fit.objective.scenario.title, size or (6.4, 1 + 3.2 * count))
+    draw_fit_panels(list(figure.subplots(count, squeeze=False, sharex=True)[:, 0]), fit)
+    return figure
+
+
+def draw_fit_panels(panels: list[Axes], fit: Fit) -> None:
+    observed, scenario = fit.objective.observed, fit.objective.scenario
     times = np.linspace(
         min(observed.times[0], max(observed.period_starts[0], 0)), observed.times[-1], 300
     )
     periods = np.interp(times, observed.times, observed.times - observed.period_starts)
-    curves = problem.curves(fit._values, times - periods, times)
-    panels = figure.subplots(len(curves), squeeze=False, sharex=True)[:, 0]
+    curves = fit.objective.curves(fit.values, times - periods, times)
     for axes, series, curve in zip(panels, observed.series, curves, strict=True):
         name = f"{series.output.replace('->', ' → ')} per period" if series.flows else series.output
         axes.plot(
@@ -129,20 +144,19 @@ def draw_fit(fit: Fit, size: style.Size | None) -> style.Sheet:
         axes.legend()
     panels[0].set_title(
         style.literal(
-            ", ".join(f"{key} = {value:.4g}" for key, value in fit["parameters"].items()), 80
+            ", ".join(f"{key} = {value:.4g}" for key, value in fit.parameters.items()), 80
         )
     )
     panels[-1].set_xlabel(style.literal(with_unit("time", scenario.spec.units.time)))
-    return figure
 
 
 def draw_arrivals(fit: ArrivalFit, size: style.Size | None) -> style.Sheet:
-    front, times, label = fit._front, fit._times, style.literal(fit._time_label)
+    front, times, label = fit.front, fit.times, style.literal(fit.time_label)
     x, y = front.places.given
     centre = front.places.centre
-    speed = f"{fit['speed']:.4g}" if fit["speed"] else "none"
+    speed = f"{fit.speed:.4g}" if fit.speed else "none"
     figure = style.new_figure(
-        f"First cases, and the fitted front: speed {speed}, R² = {fit['r_squared']:.2f}",
+        f"First cases, and the fitted front: speed {speed}, R² = {fit.r_squared:.2f}",
         size or (11, 4.4),
     )
     chart, line = figure.subplots(1, 2, width_ratios=[1.25, 1])
@@ -176,8 +190,8 @@ def draw_arrivals(fit: ArrivalFit, size: style.Size | None) -> style.Sheet:
     )
     along = (
         "distance from the source"
-        if fit["bearing"] is None
-        else f"distance along bearing {fit['bearing']:.0f}°"
+        if fit.bearing is None
+        else f"distance along bearing {fit.bearing:.0f}°"
     )
     line.set(xlabel=with_unit(along, "km" if centre else ""), ylabel=label)
     line.legend()

@@ -18,10 +18,11 @@ from sirwave.base import limits
 from sirwave.base.errors import InputError
 from sirwave.base.text import printable, shorten
 from sirwave.model.model import Model
-from sirwave.scenario.setup import Setup
-from sirwave.scenario.units import with_unit
+from sirwave.problem.problem import Problem
+from sirwave.problem.units import with_unit
 
 Size = tuple[float, float]
+PANEL = (6.4, 4.2)
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 _COLOURS = {
@@ -110,22 +111,22 @@ def colours(model: Model) -> dict[str, str]:
     return {name: known.get(name) or next(spare) for name in model.compartments}
 
 
-def time_label(setup: Setup, name: str = "time") -> str:
-    return literal(with_unit(name, setup.spec.units.time))
+def time_label(problem: Problem, name: str = "time") -> str:
+    return literal(with_unit(name, problem.units.time))
 
 
-def moment(setup: Setup, time: float) -> str:
-    return literal(f"t = {time:.6g} {setup.units.time}")
+def moment(problem: Problem, time: float) -> str:
+    return literal(f"t = {time:.6g} {problem.units.time}")
 
 
-def length_label(setup: Setup, name: str) -> str:
-    return literal(with_unit(name, setup.units.length))
+def length_label(problem: Problem, name: str) -> str:
+    return literal(with_unit(name, problem.units.length))
 
 
-def density_label(setup: Setup, name: str = "density") -> str:
-    return with_unit(name, setup.units.density)
+def density_label(problem: Problem, name: str = "density") -> str:
+    return with_unit(name, problem.units.density)
 
 
-def infected_name(setup: Setup) -> str:
+def infected_name(problem: Problem) -> str:
     # A lone, upright I on a vertical axis reads as a dash.
-    return "infected, " + " + ".join(setup.model.roles.reported)
+    return "infected, " + " + ".join(problem.model.roles.reported)

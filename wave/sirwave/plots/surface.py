@@ -14,7 +14,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from sirwave.base.numbers import Array
 from sirwave.plots import style
-from sirwave.scenario.setup import Setup
+from sirwave.problem.problem import Problem
 
 _MOST_PIXELS = 900
 
@@ -22,8 +22,8 @@ _MOST_PIXELS = 900
 class Surface:
     """Knows where a grid's cells lie in a panel. Large grids are thinned to what can be seen."""
 
-    def __init__(self, setup: Setup) -> None:
-        self.setup, grid = setup, setup.grid
+    def __init__(self, problem: Problem) -> None:
+        self.problem, grid = problem, problem.grid
         self.stride = slice(None, None, math.ceil(max(grid.shape) / _MOST_PIXELS))
         names = ("lon", "lat") if grid.chart else ("x", "y")
         self.x, self.y = (
@@ -48,7 +48,7 @@ class Surface:
         return thinned if self._outside is None else np.where(self._outside, np.nan, thinned)
 
     def draw(self, axes: Axes, thinned: Array, colour_map: str, norm: Normalize) -> Any:
-        grid = self.setup.grid
+        grid = self.problem.grid
         options: dict[str, Any] = {
             "cmap": mpl.colormaps[colour_map].with_extremes(bad=(0, 0, 0, 0)),
             "norm": norm,
@@ -73,13 +73,13 @@ class Surface:
             axes.set(xlabel="longitude", ylabel="latitude")
         else:
             axes.set(
-                xlabel=style.length_label(self.setup, "x"),
-                ylabel=style.length_label(self.setup, "y"),
+                xlabel=style.length_label(self.problem, "x"),
+                ylabel=style.length_label(self.problem, "y"),
             )
         return artist
 
     def _image(self, axes: Axes, values: Array, options: dict[str, Any]) -> Any:
-        grid = self.setup.grid
+        grid = self.problem.grid
         if grid.chart and not grid.chart.geographic:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "The input coordinates")
@@ -99,8 +99,8 @@ class Surface:
 
     def density_norm(self, highest: float) -> Normalize:
         """Beside a town's epidemic, the country's shows only on a logarithmic scale."""
-        if not self.setup.uniform and highest > 0:
-            return _FlooredLog(highest / (10_000 if self.setup.grid.chart else 300), highest)
+        if not self.problem.typical.uniform and highest > 0:
+            return _FlooredLog(highest / (10_000 if self.problem.grid.chart else 300), highest)
         return Normalize(0, highest or 1)
 
 

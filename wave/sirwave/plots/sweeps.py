@@ -13,8 +13,8 @@ from matplotlib.axes import Axes
 from sirwave.base.numbers import Array
 from sirwave.base.report import show
 from sirwave.plots import style
-from sirwave.results.sweeps import Sweep
-from sirwave.scenario.units import HEAD_COUNT, Units, with_unit
+from sirwave.problem.units import HEAD_COUNT, with_unit
+from sirwave.results.sweep_table import SweepTable
 from sirwave.studies.theory_curves import theory_curves
 
 _MARKERS = "os^DvP"
@@ -40,9 +40,9 @@ class _Panel:
     theory: str = ""
 
 
-def draw_sweep(sweep: Sweep, size: style.Size | None) -> style.Sheet:
-    key, groups = sweep._varied[0], _groups(sweep)
-    if sweep._has_waves:
+def draw_sweep(sweep: SweepTable, size: style.Size | None) -> style.Sheet:
+    key, groups = sweep.varied[0], _groups(sweep)
+    if sweep.shows_waves:
         panels = _wave_panels(sweep)
         figure = style.new_figure(sweep.scenario.title, size or (4 + 3 * len(panels), 4))
         places = list(figure.subplots(1, len(panels)))
@@ -63,17 +63,21 @@ def draw_sweep(sweep: Sweep, size: style.Size | None) -> style.Sheet:
     return figure
 
 
-def _panel(sweep: Sweep, name: str, *keys: str, theory: str = "") -> _Panel:
-    unit = Units.of(sweep.scenario.spec).of_figure(keys[0])
+def _panel(sweep: SweepTable, name: str, *keys: str, theory: str = "") -> _Panel:
+    unit = sweep.unit(keys[0])
     return _Panel(style.literal(with_unit(name, unit)), list(keys), theory)
 
 
-def _wave_panels(sweep: Sweep) -> list[_Panel]:
+def _wave_panels(sweep: SweepTable) -> list[_Panel]:
     left = _Panel(r"$S_\mathrm{end}\,/\,S_0$", ["wave.s_end"], "wave.s_end")
     if not np.isfinite(sweep.column("wave.s_end")).any():
         left = _panel(sweep, "peak of the wave", "wave.peak")
     panels = [left, _panel(sweep, "wave speed", "wave.speed", theory="wave.speed")]
-    if not sweep._is_stopped_somewhere:
+    if sweep.drifts:
+        key = "wave.speed_upstream"
+        panels[1] = _panel(sweep, "speed downstream", "wave.speed", theory="wave.speed")
+        panels.append(_panel(sweep, "speed upstream", key, theory=key))
+    if not sweep.is_stopped_somewhere:
         return panels
     reached = _panel(sweep, "distance reached", "spread.distance")
     if np.isfinite(sweep.column("wave.speed")).any():
@@ -81,8 +85,8 @@ def _wave_panels(sweep: Sweep) -> list[_Panel]:
     return [reached, _panel(sweep, "share of the domain reached", "spread.share")]
 
 
-def _epidemic_panels(sweep: Sweep) -> list[_Panel]:
-    roles, on_map = sweep.scenario.model.roles, any(point.get("map") for point in sweep)
+def _epidemic_panels(sweep: SweepTable) -> list[_Panel]:
+    roles, on_map = sweep.scenario.model.roles, sweep.has_maps
     last = roles.susceptible or roles.reported
     finals = (f"{'map.' * on_map}final.{name}" for name in last)
     peak = "map.peak" if on_map else "peak.value"
@@ -93,20 +97,20 @@ def _epidemic_panels(sweep: Sweep) -> list[_Panel]:
     ]
 
 
-def _is_r0(sweep: Sweep, key: str) -> bool:
+def _is_r0(sweep: SweepTable, key: str) -> bool:
     return key == "R0" or (key == "r0" and key not in sweep.scenario.spec.parameters)
 
 
-def _axis_name(sweep: Sweep) -> str:
-    key = sweep._varied[0]
-    unit = Units.of(sweep.scenario.spec).of_key(key)
+def _axis_name(sweep: SweepTable) -> str:
+    key = sweep.varied[0]
+    unit = sweep.unit(key)
     return "$R_0$" if _is_r0(sweep, key) else style.literal(with_unit(key, unit))
 
 
-def _groups(sweep: Sweep) -> list[_Group]:
+def _groups(sweep: SweepTable) -> list[_Group]:
     groups: dict[str, list[int]] = {}
-    for index, point in enumerate(sweep):
-        name = ", ".join(f"{key} = {show(point['parameters'][key])}" for key in sweep._varied[1:])
+    for index, point in enumerate(sweep.points):
+        name = ", ".join(f"{key} = {show(point['parameters'][key])}" for key in sweep.varied[1:])
         groups.setdefault(name, []).append(index)
     colours: Any = [style.MEASURED] if len(groups) == 1 else style.PALETTE
     if len(groups) > len(_MARKERS):
@@ -118,21 +122,27 @@ def _groups(sweep: Sweep) -> list[_Group]:
     ]
 
 
-def _draw_group(panels: list[tuple[_Panel, Axes]], sweep: Sweep, group: _Group) -> None:
-    key, members = sweep._varied[0], group.members
+def _draw_group(panels: list[tuple[_Panel, Axes]], sweep: SweepTable, group: _Group) -> None:
+    key, members = sweep.varied[0], group.members
     x = sweep.column(key)[members]
     theory: dict[str, Array] = {}
     if np.isnan(x).any():
-        x = np.array([style.literal(show(sweep[index]["parameters"][key])) for index in members])
+        x = np.array(
+            [style.literal(show(sweep.points[index]["parameters"][key])) for index in members]
+        )
     else:
-        theory = theory_curves(sweep.scenario, sweep[members[0]]["parameters"], key, x)
-    no_wave = np.array(["error" not in sweep[i] and not sweep[i]["wave"] for i in members])
+        theory = theory_curves(sweep.scenario, sweep.points[members[0]]["parameters"], key, x)
+    no_wave = np.array(
+        ["error" not in sweep.points[i] and not sweep.points[i]["wave"] for i in members]
+    )
     for panel, axes in panels:
         if np.isfinite(line := theory.get(panel.theory, np.nan)).any():
             colour, label = (group.colour, None) if group.name else (style.THEORY, "theory")
             axes.plot(theory[key], line, color=colour, ls=group.dashes, lw=1.2, label=label)
         values = np.sum([sweep.column(each)[members] for each in panel.keys], axis=0)
-        errors = sweep.column("wave.speed_error")[members] if panel.keys == ["wave.speed"] else None
+        errors = None
+        if panel.keys[0].startswith("wave.speed"):
+            errors = sweep.column(f"{panel.keys[0]}_error")[members]
         look = {"fmt": group.marker, "ms": 4.5, "capsize": 2, "color": group.colour}
         axes.errorbar(x, values, errors, label=group.name or "measured", **look)
         if panel.keys[0].startswith("wave.") and no_wave.any():
@@ -141,25 +151,25 @@ def _draw_group(panels: list[tuple[_Panel, Axes]], sweep: Sweep, group: _Group) 
             axes.plot(x[no_wave], level, "x", color=style.FAINT, label=label)
 
 
-def _draw_family(axes: Axes, sweep: Sweep, groups: list[_Group]) -> None:
+def _draw_family(axes: Axes, sweep: SweepTable, groups: list[_Group]) -> None:
     """Draw every epidemic curve: the first key sets its colour, and the others its dashes."""
-    key, units = sweep._varied[0], Units.of(sweep.scenario.spec)
+    key, units = sweep.varied[0], sweep.scenario.spec.named_units
     values = sweep.column(key)
     numeric = np.isfinite(values).all()
-    texts = [show(point["parameters"][key]) for point in sweep]
+    texts = [show(point["parameters"][key]) for point in sweep.points]
     if not numeric:
         values = np.array(list(map(texts.index, texts)))
     shades = mpl.cm.ScalarMappable(mpl.colors.Normalize(values.min(), values.max()), "viridis")
     colours = np.array(shades.to_rgba(values))
-    on_map = any(point.get("map") for point in sweep)
-    sizes = sweep.column("map.area") if on_map else np.ones(len(sweep))
+    on_map = sweep.has_maps
+    sizes = sweep.column("map.area") if on_map else np.ones(len(sweep.points))
     last = 0.0
     # More groups than there are dashes could not be told apart.
     for group in groups[: len(_DASHES)]:
         for index in group.members:
-            times, curve = sweep._curves[index]
+            times, curve = sweep.curves[index]
             axes.plot(times, curve * sizes[index], color=colours[index], ls=group.dashes, lw=1.3)
-            last = max(last, times[curve > 0.02 * np.nanmax(sweep._curves[:, 1])].max(initial=0))
+            last = max(last, times[curve > 0.02 * np.nanmax(sweep.curves[:, 1])].max(initial=0))
         if group.name:
             axes.plot([], [], color=style.THEORY, ls=group.dashes, lw=1.3, label=group.name)
     if numeric:

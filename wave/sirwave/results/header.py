@@ -12,11 +12,15 @@ import h5py
 import numpy as np
 
 from sirwave.base import limits
-from sirwave.base.numbers import Value
+from sirwave.base.numbers import Array, Value
 from sirwave.results.hdf5 import stamp
+from sirwave.scenario.building.problems import build_problem
+from sirwave.scenario.plan import Plan
+from sirwave.scenario.reading.input_files import MapSource, PlacedMap
 from sirwave.scenario.scenario import from_text
-from sirwave.scenario.setup import Setup
+from sirwave.scenario.schema import FROM_PYTHON
 from sirwave.space.grid import Axis, Chart, Grid
+from sirwave.terms.coefficients import POPULATION
 
 _CHART_ARRAYS = ("lon", "lat", "width", "height", "land")
 
@@ -56,27 +60,27 @@ def add_axis(file: h5py.File, name: str, values: Value, units: str) -> None:
         file[name].attrs["unit" if name == "time" else "units"] = units
 
 
-def header_image(setup: Setup) -> bytes:
+def header_image(plan: Plan) -> bytes:
     """Return the bytes of an HDF5 file that has no frames yet."""
-    grid, chart = setup.grid, setup.grid.chart
+    problem, grid, chart = plan.problem, plan.problem.grid, plan.problem.grid.chart
     facts = {
-        "name": setup.scenario.name,
-        "chosen": setup.chosen,
-        "notes": setup.notes,
+        "name": plan.scenario.name,
+        "chosen": dict(plan.chosen),
+        "notes": list(plan.notes),
         "axes": [asdict(axis) for axis in grid.axes],
-        "inputs": list(setup.inputs),
+        "inputs": list(problem.coefficients.inputs),
     }
     axes = [axis.name for axis in grid.axes]
     with h5py.File(buffer := io.BytesIO(), "w") as file:
-        stamp(file, "run", setup.scenario.to_toml())
+        stamp(file, "run", plan.scenario.to_toml())
         file.attrs["setup"] = json.dumps(facts)
         for axis in grid.axes:
-            add_axis(file, axis.name, axis.centres, setup.units.length)
+            add_axis(file, axis.name, axis.centres, problem.units.length)
         if chart:
             _add_grid_mapping(file, chart)
         if grid.mask is not None:
             add_field(file, "mask", grid.mask.astype(np.int8), axes)
-        for index, values in enumerate(setup.inputs.values()):
+        for index, values in enumerate(problem.coefficients.inputs.values()):
             add_field(file, f"inputs/{index}", values, axes)
         if chart:
             add_field(file, "cell_area", grid.volume, axes, "km2")
@@ -86,7 +90,7 @@ def header_image(setup: Setup) -> bytes:
 
 def _add_grid_mapping(file: h5py.File, chart: Chart) -> None:
     """Say where the grid lies, by the CF conventions and by GDAL's addition to them."""
-    from sirwave.space.crs import cf_attributes
+    from sirwave.gis.crs import cf_attributes
 
     west, south, east, north = chart.bounds
     rows, columns = chart.land.shape
@@ -116,8 +120,8 @@ def _add_chart(file: h5py.File, chart: Chart) -> None:
             dimension.attach_scale(file[axis] if cells > 1 else constant[axis])
 
 
-def read_setup(file: h5py.File, source: str) -> Setup:
-    """Rebuild the setup from the file alone. No path that the scenario names is opened."""
+def read_plan(file: h5py.File, source: str) -> Plan:
+    """Rebuild the plan from the file alone. No path that the scenario names is opened."""
     facts = json.loads(file.attrs["setup"])
     scenario = from_text(str(file.attrs["scenario"]), source, Path())
     scenario.name = str(facts["name"])
@@ -128,7 +132,7 @@ def read_setup(file: h5py.File, source: str) -> Setup:
     shape = tuple(axis.cells for axis in axes)
     limits.require(math.prod(shape), limits.CELLS, "cells", f"{source} is damaged.")
 
-    def array(name: str) -> Value:
+    def array(name: str) -> Array:
         if np.broadcast_shapes(file[name].shape, shape) != shape:
             raise ValueError(f"{name} does not fit the grid")
         return file[name][()]
@@ -142,8 +146,10 @@ def read_setup(file: h5py.File, source: str) -> Setup:
             chart = Chart(str(file["chart"].attrs["crs"]), (west, south, east, north), *arrays)
         mask = array("mask") != 0 if "mask" in file else None
         grid = Grid(domain.geometry, axes, domain.boundary, mask, chart)
-    setup = Setup(
-        scenario, grid, {text: array(f"inputs/{n}") for n, text in enumerate(facts["inputs"])}
-    )
-    setup.chosen, setup.notes = dict(facts["chosen"]), list(map(str, facts["notes"]))
-    return setup
+    inputs = {text: array(f"inputs/{n}") for n, text in enumerate(facts["inputs"])}
+    # What Python gave has no file, so the scenario carries it on.
+    scenario.contents |= {text: f for text, f in inputs.items() if FROM_PYTHON.fullmatch(text)}
+    if grid.chart and domain and FROM_PYTHON.fullmatch(domain.population or ""):
+        scenario.contents[MapSource(scenario).key] = PlacedMap(grid.chart, axes, inputs[POPULATION])
+    notes = list(map(str, facts["notes"]))
+    return Plan(scenario, build_problem(scenario, grid, inputs), dict(facts["chosen"]), notes)

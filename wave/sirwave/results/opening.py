@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+from dataclasses import replace
 from pathlib import Path
 
 from sirwave.base.errors import InputError
@@ -9,18 +11,51 @@ from sirwave.base.files import PathLike
 from sirwave.results.hdf5 import open_file
 from sirwave.results.journal import is_journal, journal_of
 from sirwave.results.recording import Recording
-from sirwave.results.result import Result, temporary_result
+from sirwave.results.result import Result
+from sirwave.results.result_file import ResultFile
 from sirwave.results.sweep_file import read_sweep
 from sirwave.results.sweeps import Sweep
 
 
 def open_result(path: PathLike) -> Result:
-    """Open a stored run. The finished frames of an interrupted one open too, as incomplete."""
+    """Open a stored run.
+
+    Parameters
+    ----------
+    path : str or path
+        A result file. The finished frames of an interrupted run open too, as incomplete.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> sirwave.run("sis", "endemic.h5").close()
+    >>> sirwave.open_result("endemic.h5").compartments
+    ('S', 'I')
+    """
     return as_result(path)
 
 
 def open_sweep(path: PathLike) -> Sweep:
-    """Open a stored sweep."""
+    """Open a stored sweep.
+
+    Parameters
+    ----------
+    path : str or path
+        An HDF5 file that `sweep` wrote.
+
+    Returns
+    -------
+    Sweep
+
+    Examples
+    --------
+    >>> points = sirwave.sweep("sis", {"beta": [0.4]}, "points.h5")
+    >>> sirwave.open_sweep("points.h5") == points
+    True
+    """
     stored = open_stored(path)
     if not isinstance(stored, Sweep):
         raise InputError(f"{path}: holds a single run, not a sweep.")
@@ -37,17 +72,21 @@ def as_result(source: Result | PathLike) -> Result:
 def open_stored(source: Result | Sweep | PathLike) -> Result | Sweep:
     if isinstance(source, Result | Sweep):
         return source
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"This needs a result or its file, and was given a {type(source).__name__}. "
+            "Make one with sirwave.run(scenario)."
+        )
     path = Path(source).expanduser()
     journal = journal_of(path) if path.name else path
     if is_journal(path) or (not path.exists() and is_journal(journal)):
         journal = path if path.exists() else journal
-        return temporary_result(Recording(journal).assemble, journal)
+        return Result(ResultFile.temporary(Recording(journal).assemble, journal))
     with open_file(path) as file:
         if str(file.attrs["kind"]) == "sweep":
             return read_sweep(file, str(path))
-    result = Result(path)
+    stored = ResultFile(path)
     if is_journal(journal):
-        result._setup.notes.append(
-            f"A later run to this name is unfinished; its frames are in {journal}."
-        )
-    return result
+        note = f"A later run to this name is unfinished; its frames are in {journal}."
+        stored.plan = replace(stored.plan, notes=[*stored.plan.notes, note])
+    return Result(stored)

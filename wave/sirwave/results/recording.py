@@ -1,13 +1,10 @@
-"""A run's frames: into a journal as they come, and from there into the HDF5 file."""
+"""What a run's journal holds, and how that becomes the HDF5 file."""
 
 from __future__ import annotations
 
 import io
 import json
 from collections.abc import Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,58 +14,15 @@ import numpy as np
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
 from sirwave.results import chunks
+from sirwave.results.checkpoints import checkpoint_from_json
 from sirwave.results.hdf5 import creating, mark_complete, reading
-from sirwave.results.header import add_axis, add_index, header_image, label, read_setup
-from sirwave.results.journal import Journal, Record, read_records
-from sirwave.scenario.setup import Setup
-from sirwave.solver.driver import Frame
-
-_BESIDE_BYTES = (500_000, 100_000_000)
-"""Smaller frames are not worth a thread, and larger ones not the memory of a copy."""
-
-
-def start_recording(path: Path, setup: Setup) -> Journal:
-    journal = Journal(path)
-    try:
-        journal.append({"kind": "run"}, [header_image(setup)])
-    except BaseException:
-        journal.close()
-        raise
-    return journal
-
-
-def record_all(frames: Iterable[Frame], journal: Journal, threads: int = 1) -> None:
-    """Append frames and close the journal. With a core to spare, that runs beside the solver."""
-    with closing(journal), ThreadPoolExecutor(1, "sirwave-writer") as writer:
-        writing: Future[None] | None = None
-        held: Array | None = None
-        try:
-            for frame in frames:
-                if writing:
-                    writing.result()
-                if threads > 1 and _BESIDE_BYTES[0] < frame.state.nbytes < _BESIDE_BYTES[1]:
-                    held = np.empty_like(frame.state) if held is None else held
-                    np.copyto(held, frame.state)
-                    writing = writer.submit(_record, journal, replace(frame, state=held))
-                else:
-                    _record(journal, frame)
-        finally:
-            if writing:
-                writing.result()
-
-
-def _record(journal: Journal, frame: Frame) -> None:
-    facts = {"time": frame.time, "memory": frame.memory, "ending": frame.ending}
-    parts = [np.asarray(array, "<f8").tobytes() for array in (frame.history, frame.arrivals)]
-    if frame.state.ndim == 1:
-        facts["state"] = frame.state.tolist()
-    else:
-        parts += [chunk for field in frame.state for chunk in chunks.encode(field)]
-    journal.append(facts, parts)
+from sirwave.results.header import add_axis, add_index, label, read_plan
+from sirwave.results.journal import Record, read_records
+from sirwave.solver.frame import Frame
 
 
 class Recording:
-    """What a journal holds. Reading it through also tallies its small parts."""
+    """Reading a journal through also tallies its small parts."""
 
     def __init__(self, path: Path) -> None:
         self._records = read_records(path)
@@ -78,10 +32,11 @@ class Recording:
                 raise InputError(f"{path}: holds no frame of a run yet.")
             self._image = head.parts[0]
             with h5py.File(io.BytesIO(self._image), "r") as file:
-                self.setup = read_setup(file, str(path))
+                self.plan = read_plan(file, str(path))
+                self.problem = self.plan.problem
                 self.format_version = int(file.attrs["format_version"])
         self.last: Record | None = None
-        self.arrival = np.full(self.setup.grid.shape, np.nan)
+        self.arrival = np.full(self.problem.grid.shape, np.nan)
         self._times: list[float] = []
         self._history = bytearray()
 
@@ -101,21 +56,20 @@ class Recording:
         if self.last is None:
             return None
         facts = self.last.facts
-        state = np.empty((len(self.setup.model.compartments), *self.setup.grid.shape))
+        state = np.empty((len(self.problem.model.compartments), *self.problem.grid.shape))
         if "state" in facts:
             state[:] = facts["state"]
         else:
             parts = iter(self.last.parts[2:])
             for field in state:
                 chunks.decode(parts, field)
-        return Frame(
-            facts["time"], state, np.empty(0), np.empty(0), facts["memory"], facts["ending"]
-        )
+        checkpoint = checkpoint_from_json(facts["memory"])
+        return Frame(facts["time"], state, checkpoint=checkpoint, ending=facts["ending"])
 
     def assemble(self, path: Path) -> None:
         """Write the HDF5 file, one frame in memory at a time."""
-        setup, shape = self.setup, self.setup.grid.shape
-        names, axes = setup.model.compartments, [axis.name for axis in setup.grid.axes]
+        problem, shape = self.problem, self.problem.grid.shape
+        names, axes = problem.model.compartments, [axis.name for axis in problem.grid.axes]
         with creating(path, self._image) as file:
             size = (1, *chunks.chunk_shape(shape)) if shape else (1024,)
             datasets = [
@@ -136,12 +90,12 @@ class Recording:
             if self.last is None:
                 raise InputError("The run was stopped before its first frame.")
             _resize(datasets, len(self._times))
-            add_axis(file, "time", self._times, setup.spec.units.time)
+            add_axis(file, "time", np.array(self._times), problem.units.time)
             for row, dataset in enumerate(datasets):
                 label(file, dataset, ["time", *axes])
                 if states:
                     dataset[:] = np.array(states)[:, row]
-                if setup.grid.chart:
+                if problem.grid.chart:
                     dataset.attrs.update(units="km-2", coordinates="lon lat")
             if shape:
                 self._add_arrival(file, axes)
@@ -149,7 +103,7 @@ class Recording:
             mark_complete(file, self.last.facts["ending"] is not None)
 
     def _add_history(self, file: h5py.File, last: Record) -> None:
-        compartments = len(self.setup.model.compartments)
+        compartments = len(self.problem.model.compartments)
         history: Array = np.frombuffer(self._history, "<f8").reshape(-1, compartments + 1)
         group = file.create_group("history")
         group["time"], group["means"] = history[:, 0], history[:, 1:]

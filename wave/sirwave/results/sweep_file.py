@@ -14,7 +14,8 @@ from sirwave.base.numbers import Array
 from sirwave.base.text import printable
 from sirwave.results.hdf5 import creating, mark_complete, reading, stamp
 from sirwave.results.header import add_index
-from sirwave.results.sweeps import Sweep, as_numbers
+from sirwave.results.sweep_table import as_numbers
+from sirwave.results.sweeps import Sweep, table_of
 from sirwave.scenario.scenario import from_text
 
 
@@ -26,7 +27,7 @@ def write_sweep(sweep: Sweep, path: Path) -> None:
         details = file.create_group("details")
         details["summaries"] = np.array([json.dumps(each) for each in sweep], h5py.string_dtype())
         details["summaries"].dims[0].attach_scale(point)
-        curves = details.create_dataset("curves", data=sweep._curves)
+        curves = details.create_dataset("curves", data=table_of(sweep).curves)
         _, quantities, samples = curves.shape
         axes = add_index(details, "quantity", quantities), add_index(details, "sample", samples)
         for dimension, axis in zip(curves.dims, (point, *axes), strict=True):
@@ -42,7 +43,7 @@ def _datasets(sweep: Sweep) -> dict[str, Array]:
     for key in sweep[0]["parameters"]:
         name = f"parameters.{key}" if key in ("point", "details") else key
         datasets[name] = _varied([point["parameters"][key] for point in sweep])
-    for key, values in sweep._columns().items():
+    for key, values in table_of(sweep).columns.items():
         numbers = np.array([v if isinstance(v, int | float) else np.nan for v in values], float)
         if key not in sweep[0]["parameters"] and not np.isnan(numbers).all():
             datasets[key] = numbers

@@ -2,41 +2,69 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
 import tomli_w
 
 from sirwave.base import limits
 from sirwave.base.errors import InputError, suggest
 from sirwave.base.files import PathLike
+from sirwave.base.report import Table, as_html, flattened
 from sirwave.base.text import match_name, read_text
 from sirwave.scenario import names
-from sirwave.scenario.bundled import bundled
-from sirwave.scenario.checks import check_meaning
+from sirwave.scenario.checking.meaning import check_meaning
 from sirwave.scenario.mistakes import Mistakes, Place
-from sirwave.scenario.overrides import overridden
+from sirwave.scenario.reading.bundled import bundled
+from sirwave.scenario.reading.flows import build_model
+from sirwave.scenario.reading.keys import tidy_keys, to_spec
+from sirwave.scenario.reading.letter_case import respelled
+from sirwave.scenario.reading.overrides import overridden
+from sirwave.scenario.reading.python_values import take_out
+from sirwave.scenario.reading.toml_text import read_tables
 from sirwave.scenario.schema import file_and_band
-from sirwave.scenario.structure import tidy_keys, to_spec
-from sirwave.scenario.toml_text import read_tables
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 class Scenario:
-    """A validated scenario. Get one from `sirwave.load`; it never changes."""
+    """A validated scenario. Get one from `sirwave.load`; it never changes.
 
-    def __init__(self, data: dict[str, Any], mistakes: Mistakes, name: str, folder: Path) -> None:
-        spec, dropped = to_spec(data, mistakes)
-        self.model = names.build_model(spec, mistakes)
-        self.spec = names.respelled(spec, self.model, mistakes)
+    Attributes
+    ----------
+    name : str
+        That of its file, or its bundled name.
+    title : str
+
+    Examples
+    --------
+    >>> scenario = sirwave.load("sir-wave")
+    >>> scenario.title
+    'An SIR wave on a line'
+    >>> scenario.with_values({"R0": 2}) == scenario
+    True
+    """
+
+    def __init__(
+        self,
+        data: dict[str, Any],
+        mistakes: Mistakes,
+        name: str,
+        folder: Path,
+        contents: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.contents = dict(contents or {})
+        """Inputs that are read already, by the `key` of their source. They stand in for files."""
+        spec, dropped = to_spec(take_out(data, self.contents, mistakes), mistakes)
+        self.model = build_model(spec, mistakes)
+        self.spec = respelled(spec, self.model, mistakes)
         check_meaning(self.spec, self.model, dropped, mistakes)
         mistakes.check()
         self.name = name
         self.folder = folder
-        self.contents: Mapping[str, Any] = {}
-        """Inputs that are read already, by the `key` of their source. They stand in for files."""
         self._origin = mistakes
 
     @property
@@ -44,15 +72,25 @@ class Scenario:
         return self.spec.title or self.name
 
     def with_values(self, changes: Mapping[str, Any]) -> Scenario:
-        """Return a copy with some keys changed, such as `{"R0": 3, "domain.dx": 0.1}`."""
+        """Return a copy with some keys changed.
+
+        Parameters
+        ----------
+        changes : dict
+            New values by key, as for `sirwave.load`. None removes a key.
+
+        Examples
+        --------
+        >>> steeper = sirwave.load("sir-wave").with_values({"R0": 3, "domain.dx": 0.1})
+        >>> "dx = 0.1" in steeper.to_toml()
+        True
+        """
         mistakes = self.mistakes()
         data = overridden(self.spec.tables(), changes, mistakes)
-        changed = Scenario(data, mistakes, self.name, self.folder)
-        changed.contents = self.contents
-        return changed
+        return Scenario(data, mistakes, self.name, self.folder, self.contents)
 
     def to_toml(self) -> str:
-        """Write the scenario as the text of a file."""
+        """Return the text of a scenario file. An array or a function is only named in it."""
         return tomli_w.dumps(self.spec.tables())
 
     def mistakes(self) -> Mistakes:
@@ -79,21 +117,73 @@ class Scenario:
     def __repr__(self) -> str:
         return f"# {self.name}\n{self.to_toml()}"
 
+    def _repr_html_(self) -> str:
+        tables = [Table([self.title])]
+        for table, entries in self.spec.tables().items():
+            if table != "title":
+                numbered = isinstance(entries, list)
+                rows = flattened(
+                    {str(n): e for n, e in enumerate(entries)} if numbered else entries
+                )
+                tables.append(Table([f"[{table}]", ""], list(rows.items())))
+        return as_html(tables, [])
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Scenario):
+            return NotImplemented
+        given = ([s.contents.get(text) for text in sorted(s.files())] for s in (self, other))
+        return self.spec == other.spec and all(map(_same_content, *given))
+
+    def __hash__(self) -> int:
+        return hash(self.spec.title)
+
+
+def _same_content(one: Any, other: Any) -> bool:
+    if isinstance(one, np.ndarray) and isinstance(other, np.ndarray):
+        return np.array_equal(one, other, equal_nan=True)
+    return type(one) is type(other) and bool(one == other)
+
 
 ScenarioLike: TypeAlias = Scenario | PathLike | Mapping[str, Any]
 
 
 def load(scenario: ScenarioLike, changes: Mapping[str, Any] | None = None) -> Scenario:
-    """Load a scenario from a TOML file, a bundled name, or a dict of the same tables.
+    """Read a scenario and check it.
 
-    `changes` replaces single values, as `--set` does: `{"R0": 3, "domain.dx": 0.1}`.
+    Parameters
+    ----------
+    scenario : str, path, dict or Scenario
+        A TOML file, a bundled name, or a dict of the same tables.
+    changes : dict, optional
+        New values by key, as `--set` gives them: ``{"R0": 3, "domain.dx": 0.1}``. Here and in a
+        dict of tables, a NumPy array, a DataArray or a function of the coordinates may stand for
+        an expression.
+
+    Returns
+    -------
+    Scenario
+
+    Raises
+    ------
+    InputError
+        With one line for each mistake.
+
+    Examples
+    --------
+    >>> sirwave.load("sir-wave", {"R0": 3, "initial.S": lambda x: 1 + (x > 50)}).name
+    'sir-wave'
     """
+    if changes is not None and not isinstance(changes, Mapping):
+        raise InputError('The changes must be a dict, as in sirwave.load("sir-wave", {"R0": 3}).')
     if isinstance(scenario, Scenario):
         return scenario.with_values(changes) if changes else scenario
     if isinstance(scenario, Mapping):
         mistakes = Mistakes("scenario")
         data = overridden(tidy_keys(scenario, mistakes), changes or {}, mistakes)
         return Scenario(data, mistakes, "scenario", Path.cwd())
+    if not isinstance(scenario, str | os.PathLike):
+        kind = type(scenario).__name__
+        raise InputError(f"A scenario is a file, a bundled name or a dict of tables, not a {kind}.")
     path, source = _find(scenario)
     if is_hdf5(path):
         raise InputError(f"{source}: is a result, not a scenario. Try: sirwave analyze {source}")

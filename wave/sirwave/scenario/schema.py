@@ -16,17 +16,25 @@ from sirwave.base.text import match_name, plain_math, shorten
 from sirwave.model.catalogue import CATALOGUE
 from sirwave.model.evaluate import evaluate
 from sirwave.model.expression import Expr, name, parse
-from sirwave.space.grid import AXES
+from sirwave.problem import units as problem_units
+from sirwave.problem.accuracy import ACCURACY
+from sirwave.solver.steppers.methods import AUTOMATIC, METHODS
+from sirwave.space.grid import AXES, OTHER_SIDES, SIDES, WALLS
+from sirwave.terms.coefficients import FILE
+from sirwave.terms.diffusion import Diffusion
+from sirwave.terms.drift import Drift
+from sirwave.terms.term import Movement
 
-SCIPY_METHODS = ("RK23", "RK45", "DOP853", "Radau", "BDF", "LSODA")
-FILE = "@"
-"""In an expression tree, a name that starts with this stands for the content of a file."""
+MOVEMENTS: tuple[type[Movement], ...] = (Diffusion, Drift)
+"""The terms that have a table in `Spec`, with one entry per compartment."""
+FROM_PYTHON = re.compile(r"<(array|function) for .*>")
+"""How a scenario's text names what Python gave it in place of an expression."""
 _FIELD_FILE = re.compile(r"(.*\.(?:npy|tif|tiff|asc))(?:#(.+))?", re.I | re.S)
 
 
 def expression(quantity: float | str) -> Expr:
     """Read a number, an expression, or the name of a file that holds a field."""
-    if isinstance(quantity, str) and _FIELD_FILE.fullmatch(quantity):
+    if isinstance(quantity, str) and any(p.fullmatch(quantity) for p in (_FIELD_FILE, FROM_PYTHON)):
         return name(FILE + quantity)
     return parse(quantity)
 
@@ -63,6 +71,27 @@ def _quantity(value: Any) -> float | str:
     if expr.op == "number" or (expr.op == "neg" and expr.args[0].op == "number"):
         return float(evaluate(expr))
     return str(value)
+
+
+def _quantities(value: Any) -> float | str | list[float | str]:
+    """Read one quantity, or a list of them. A list of one is that one."""
+    if not isinstance(value, list):
+        return _quantity(value)
+    return _quantity(value[0]) if len(value) == 1 else list(map(_quantity, value))
+
+
+def _dotted(table: Any) -> Any:
+    """Write { drift = { I = [1, 0] } } as "drift.I.0" and "drift.I.1"."""
+    if not isinstance(table, Mapping):
+        return table
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        inner = dict(enumerate(value)) if isinstance(value, list) else value
+        if isinstance(inner, Mapping) and inner and "file" not in map(str.lower, map(str, inner)):
+            flat |= {f"{key}.{below}": item for below, item in _dotted(inner).items()}
+        else:
+            flat[str(key)] = value
+    return flat
 
 
 def read_number(value: Any) -> float:
@@ -140,17 +169,27 @@ def _crs(value: Any) -> str:
     return f"{(code[1] or 'EPSG').upper()}:{code[2]}"
 
 
-def _one_of(choices: Iterable[str]) -> PlainValidator:
-    def choose(value: Any) -> str:
-        word = re.sub(r"[\s_]+", "-", plain_math(str(value)))
-        if (choice := match_name(word, choices)) is None:
-            raise InputError(f'"{shorten(str(value))}" is not known. {suggest(word, choices)}')
-        return choice
+def _choice(value: Any, choices: Iterable[str]) -> str:
+    word = re.sub(r"[\s_]+", "-", plain_math(str(value)))
+    if (choice := match_name(word, choices)) is None:
+        raise InputError(f'"{shorten(str(value))}" is not known. {suggest(word, choices)}')
+    return choice
 
-    return PlainValidator(choose)
+
+def _one_of(choices: Iterable[str]) -> PlainValidator:
+    return PlainValidator(lambda value: _choice(value, choices))
+
+
+def _boundary(value: Any) -> str | dict[str, str]:
+    if not isinstance(value, Mapping):
+        return _choice(value, WALLS)
+    sides = [*(side for pair in SIDES.values() for side in pair), OTHER_SIDES]
+    return {_choice(side, sides): _choice(wall, WALLS) for side, wall in value.items()}
 
 
 Quantity = Annotated[Any, PlainValidator(_quantity)]
+Quantities = Annotated[Any, PlainValidator(_quantities)]
+Changes = Annotated[dict[str, Quantity], BeforeValidator(_dotted)]
 Number = Annotated[float, BeforeValidator(read_number)]
 Positive = Annotated[Number, AfterValidator(_positive)]
 Extent = Annotated[Any, PlainValidator(_extent)]
@@ -198,7 +237,7 @@ class Domain(Table):
     y: Extent = None
     r: Extent = None
     dx: Positive | None = None
-    boundary: Annotated[Any, _one_of(("no-flux", "periodic", "absorbing"))] = "no-flux"
+    boundary: Annotated[Any, PlainValidator(_boundary)] = "no-flux"
     mask: Quantity = None
     population: Text | None = None
     population_is: Annotated[Any, _one_of(("density", "count"))] = None
@@ -221,8 +260,8 @@ class Time(Table):
 
 
 class Solver(Table):
-    method: Annotated[Any, _one_of(("auto", "split", "euler", *SCIPY_METHODS))] = "auto"
-    accuracy: Annotated[Any, _one_of(("draft", "normal", "fine"))] = "normal"
+    method: Annotated[Any, _one_of(METHODS)] = AUTOMATIC
+    accuracy: Annotated[Any, _one_of(ACCURACY)] = "normal"
     order: Annotated[Any, PlainValidator(_order)] = None
     dt: Positive | None = None
 
@@ -239,8 +278,8 @@ class Intervention(Table):
     end: Quantity = None
     at: Quantity = None
     where: Quantity = None
-    scale: dict[str, Quantity] = {}
-    set: dict[str, Quantity] = {}
+    scale: Changes = {}
+    set: Changes = {}
     move: Move | None = None
 
     @property
@@ -267,6 +306,7 @@ class Spec(Table):
     model: ModelTable
     parameters: dict[Name, Quantity] = {}
     diffusion: dict[Name, Quantity] = {}
+    drift: dict[Name, Quantities] = {}
     domain: Domain | None = None
     initial: dict[Name, Quantity] = {}
     time: Time = Time()
@@ -277,6 +317,15 @@ class Spec(Table):
     def tables(self) -> dict[str, Any]:
         """Return the scenario as plain data, without the keys that hold their defaults."""
         return self.model_dump(by_alias=True, exclude_defaults=True)
+
+    @property
+    def dimensions(self) -> int:
+        return len(AXES[self.domain.geometry]) if self.domain else 0
+
+    @property
+    def named_units(self) -> problem_units.Units:
+        geometry = self.domain.geometry if self.domain else None
+        return problem_units.Units.of(self.units.time, self.units.length, geometry)
 
 
 TABLES: dict[str, type[Table]] = {

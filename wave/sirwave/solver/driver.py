@@ -1,109 +1,126 @@
-"""A run through time: it stops at every switch, lands on every frame, and yields the frames."""
+"""A run through time: it stops at every switch, lands on every frame, and tells its observers."""
 
 from __future__ import annotations
 
 import bisect
-import copy
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
-
-import numpy as np
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 
 from sirwave.base import limits
 from sirwave.base.errors import RunError
 from sirwave.base.machine import thread_count
-from sirwave.base.numbers import Array, first_true, tidy
-from sirwave.scenario.setup import Setup
-from sirwave.solver.arrival import Arrivals
-from sirwave.solver.endings import Rest, StopCondition
-from sirwave.solver.methods import is_compiled, make_stepper
-from sirwave.solver.stepper import Segment
-from sirwave.solver.symmetry import Mirror
+from sirwave.base.numbers import Array, tidy
+from sirwave.problem.problem import Problem
+from sirwave.solver.frame import Checkpoint, Frame, StepMemory
+from sirwave.solver.mirror import Mirror
+from sirwave.solver.observers.arrival_times import ArrivalTimes
+from sirwave.solver.observers.observer import Moment, Observer
+from sirwave.solver.observers.stop_conditions import EndTime, Rest, StopWhen
+from sirwave.solver.observers.totals import Totals
+from sirwave.solver.steppers.methods import stepper_for
+from sirwave.solver.steppers.stepper import Segment
 
-_STEPS_TO_SETTLE = 30_000
-"""A well-mixed run with no end time that needs more than this is on a cycle."""
-
-
-@dataclass
-class Frame:
-    time: float
-    state: Array
-    """Valid only until the next frame is asked for."""
-    history: Array
-    """One row (time, mean of each compartment) per step since the last frame."""
-    arrivals: Array
-    """The flat indices and the times (two rows) of the cells reached since the last frame."""
-    memory: dict[str, Any] = field(default_factory=dict)
-    """What, besides the state, is needed to go on from here."""
-    ending: str | None = None
-    """On the last frame: "end", "stop_when", "rest", or "unsettled" if the run was given up."""
+Resume = tuple[Frame, Array]
+"""A frame to go on from, and the cells that had been reached by then."""
 
 
 def simulate(
-    setup: Setup,
+    problem: Problem,
     threads: int | None = None,
-    resume: tuple[Frame, Array] | None = None,
-    progress: Callable[[float], None] | None = None,
+    resume: Resume | None = None,
+    observers: Sequence[Observer] = (),
     times: Sequence[float] = (),
 ) -> Iterator[Frame]:
-    """Yield the frames of a run; with `resume` (a frame, and the cells reached), those after it.
+    """Yield the frames of a run; with `resume`, those after its frame.
 
-    `times`, positive and increasing, takes the place of the scenario's regular frame times.
+    `times`, positive and increasing, takes the place of the problem's regular frame times.
     """
-    mirror = Mirror(setup, is_compiled(setup), resume[0].state if resume else None)
-    if resume:
-        resume = replace(resume[0], state=mirror.fold(resume[0].state)), mirror.fold(resume[1])
-    run = _Run(mirror.part, thread_count(threads), resume, times)
+    with ExitStack() as stack:
+        for observer in observers:
+            stack.callback(observer.close)
+        mirror = Mirror(problem, stepper_for(problem).compiled, resume[0].state if resume else None)
+        if resume:
+            last, reached = resume
+            resume = (
+                Frame(last.time, mirror.fold(last.state), checkpoint=last.checkpoint),
+                mirror.fold(reached),
+            )
+        run = _Run(mirror.part, thread_count(threads), resume, observers, times)
+        stack.callback(run.stepper.close)
+        for frame in run.frames(from_start=resume is None):
+            frame.state = mirror.unfold(frame.state)
+            frame.arrivals = mirror.unfold_arrivals(frame.arrivals)
+            for observer in observers:
+                observer.receive(frame)
+            yield frame
 
-    def whole(frame: Frame) -> Frame:
-        frame.state, frame.arrivals = (
-            mirror.unfold(frame.state),
-            mirror.unfold_arrivals(frame.arrivals),
-        )
-        return frame
 
-    try:
-        if resume is None:
-            yield whole(run.frame(0.0, run.stepper.state))
-        while not run.ending:
-            yield from map(whole, run.advance())
-            if progress:
-                progress(run.stepper.time)
-    finally:
-        run.stepper.close()
+def solve(
+    problem: Problem,
+    observers: Sequence[Observer],
+    threads: int | None,
+    resume: Resume | None = None,
+) -> None:
+    """Run to the end, for the observers' sake alone."""
+    for _ in simulate(problem, threads, resume, observers):
+        pass
 
 
 class _Run:
     def __init__(
-        self, setup: Setup, threads: int, resume: tuple[Frame, Array] | None, times: Sequence[float]
+        self,
+        problem: Problem,
+        threads: int,
+        resume: Resume | None,
+        others: Sequence[Observer],
+        times: Sequence[float],
     ) -> None:
-        self.setup, self.end, self.times = setup, setup.last_time, times
-        time, state = (resume[0].time, resume[0].state) if resume else (0.0, setup.initial_state())
-        memory = resume[0].memory if resume else {}
-        self.stepper = stepper = make_stepper(setup, time, state, threads)
-        self.switches = [0.0, *setup.schedule.switches(self.end)]
-        self.ending = "end" if time >= self.end else None
-        self.every = setup.spec.time.save_every or self.end
-        self.saved = round(time / self.every - 0.5 + 1e-9) if self.every else 0
+        self.problem, self.end, self.times = problem, problem.last_time, times
+        first = resume[0] if resume else Frame(0.0, problem.initial_state())
+        checkpoint = first.checkpoint or Checkpoint()
+        self.stepper = stepper_for(problem)(problem, first.time, first.state, threads)
+        self.stepping = self.stepper.stepping(problem)
+        self.switches = [0.0, *problem.switches(self.end)]
+        self.ending = "end" if first.time >= self.end else None
+        self.every = problem.timing.save_every or self.end
+        self.saved = round(first.time / self.every - 0.5 + 1e-9) if self.every else 0
         self.steps = 0
-        self.history: list[list[float]] = []
-        self.arrivals = Arrivals(setup, resume[1] if resume else None) if setup.grid.axes else None
-        self.stop = StopCondition(setup) if setup.spec.time.stop_when is not None else None
-        self.rest = Rest(setup, memory.get("rest")) if setup.spec.time.end is None else None
-        self._begin_segment(memory.get("stepper"))
-        if resume is None:
-            self._record(time, state, stepper.means(), time, state)
-        if self.stop:
-            self.stop.fires(time, stepper.means())
+        self.totals = Totals()
+        self.observers: list[Observer] = [self.totals, *others]
+        if problem.grid.axes:
+            self.observers.append(ArrivalTimes(problem, resume[1] if resume else None))
+        if problem.timing.stop_when is not None:
+            self.observers.append(StopWhen(problem, problem.timing.stop_when))
+        if problem.timing.end is None:
+            self.observers.append(Rest(problem, checkpoint.rest, self.stepper.interpolates))
+        else:
+            self.observers.append(EndTime(self.end))
+        self._begin_segment(checkpoint.stepper)
 
-    def _begin_segment(self, memory: dict[str, Any] | None = None) -> None:
+    def frames(self, from_start: bool) -> Iterator[Frame]:
+        moment = self._moment(self.stepper.time, self.stepper.state)
+        for observer in self.observers:
+            (observer.see if from_start else observer.resume)(moment)
+        if from_start:
+            yield self._frame(moment.time, moment.state)
+        while not self.ending:
+            yield from self._advance()
+
+    def _moment(self, since: float, before: Array) -> Moment:
+        stepper = self.stepper
+        return Moment(stepper.time, stepper.state, stepper.means(), since, before, stepper.region)
+
+    def _see(self, moment: Moment) -> None:
+        for observer in self.observers:
+            observer.see(moment)
+
+    def _begin_segment(self, memory: StepMemory | None = None) -> None:
         index = bisect.bisect_right(self.switches, self.stepper.time)
         start = self.switches[index - 1]
         self.switch = self.switches[index] if index < len(self.switches) else math.inf
-        regime = self.setup.schedule.regime(start, self.setup.drain_time)
-        self.stepper.start(Segment(regime, start, self.switch), memory)
+        dynamics = self.problem.dynamics(start, self.stepping)
+        self.stepper.start(Segment(dynamics, start, self.switch), memory)
 
     def _next_save(self) -> float:
         if self.times:
@@ -111,74 +128,47 @@ class _Run:
         time = tidy((self.saved + 1) * self.every)
         return time if time < self.end - 1e-9 * self.every else self.end
 
-    def _record(self, time: float, state: Array, means: Array, since: float, before: Array) -> None:
-        self.history.append([time, *means.tolist()])
-        if self.arrivals:
-            self.arrivals.note(since, before, time, state, self.stepper.region)
+    def _frame(self, time: float, state: Array) -> Frame:
+        frame = Frame(time, state, checkpoint=Checkpoint(self.stepper.memory()), ending=self.ending)
+        for observer in self.observers:
+            observer.add_to(frame)
+        return frame
 
-    def frame(self, time: float, state: Array) -> Frame:
-        history, self.history = np.reshape(self.history, (-1, len(state) + 1)), []
-        arrivals = self.arrivals.take() if self.arrivals else np.empty((2, 0))
-        memory = {
-            "stepper": self.stepper.memory(),
-            "rest": self.rest and copy.copy(self.rest.memory),
-        }
-        return Frame(time, state, history, arrivals, memory, self.ending)
-
-    def advance(self) -> Iterator[Frame]:
+    def _advance(self) -> Iterator[Frame]:
         """Take one step, and yield the frames that fall due."""
-        stepper, grid, began = self.stepper, self.setup.grid, self.stepper.time
+        stepper, began = self.stepper, self.stepper.time
         stepper.step(min(self.switch, self.end if stepper.interpolates else self._next_save()))
         self.steps += 1
         if self.steps > limits.STEPS:
             raise RunError(
                 f"The run took {limits.STEPS:,} steps and only reached t = {stepper.time:.6g}."
             )
-        time, state, means = stepper.time, stepper.state, stepper.means()
-        stopped = self.stop is not None and self.stop.fires(time, means)
-        if self.stop and stopped and not stepper.discrete:
-            holds = self.stop.holds
-            time = first_true(
-                lambda t: holds(t, grid.means(stepper.state_at(t))), began, time, 1e-11 * time
-            )
-            state = stepper.state_at(time)
-            means = grid.means(state)
+        moment = whole_step = self._moment(began, stepper.previous)
+        for observer in self.observers:
+            moment = observer.cut_short(moment, stepper)
         if stepper.interpolates:
-            yield from self._within_step(time)
-        self._record(time, state, means, began, stepper.previous)
-        if time == self.switch and not stopped:
-            jumps = time in self.setup.schedule.jump_times
-            if jumps:
-                self.setup.schedule.jump(time, state)
+            yield from self._within_step(moment.time)
+        self._see(moment)
+        if moment is whole_step and moment.time == self.switch:
+            self.problem.jump(moment.time, moment.state)
             self._begin_segment()
-            if jumps:
-                means = stepper.means()
-                self._record(time, state, means, time, state)
-                stopped = self.stop is not None and self.stop.fires(time, means)
-        due = time == self._next_save()
-        self.ending = "stop_when" if stopped else self._ending(time, means, state, due)
+            if moment.time in self.problem.schedule.jump_times:
+                self._see(moment := self._moment(moment.time, moment.state))
+        due = moment.time == self._next_save()
+        endings = (observer.ending(moment, due) for observer in self.observers)
+        self.ending = next(filter(None, endings), None)
         if due or self.ending:
             self.saved += 1
-            yield self.frame(time, state)
+            yield self._frame(moment.time, moment.state)
 
     def _within_step(self, end: float) -> Iterator[Frame]:
         """Yield the frames that the last step passed over, and note a peak among them."""
-        stepper, grid = self.stepper, self.setup.grid
-        top = stepper.summit() or math.inf
+        top = self.stepper.summit() or math.inf
         while (time := min(self._next_save(), top)) < end:
-            state = stepper.state_at(time)
-            self.history.append([time, *grid.means(state).tolist()])
+            state = self.stepper.state_at(time)
+            self.totals.note(time, self.problem.grid.means(state))
             if time == top:
                 top = math.inf
             if time == self._next_save():
                 self.saved += 1
-                yield self.frame(time, state)
-
-    def _ending(self, time: float, means: Array, state: Array, due: bool) -> str | None:
-        if self.rest is None:
-            return "end" if time >= self.end else None
-        mixed = not self.setup.grid.axes
-        if (due or mixed or self.stepper.interpolates) and self.rest.reached(time, means, state):
-            return "rest"
-        cycling = mixed and self.stepper.interpolates and self.steps > _STEPS_TO_SETTLE
-        return "unsettled" if time >= self.end or cycling else None
+                yield self._frame(time, state)

@@ -1,1 +1,1 @@
-"""Grids, stencils, fluxes and rasters. Knows no epidemiology."""
+"""Grids, walls, stencils and distances. Knows no epidemiology."""

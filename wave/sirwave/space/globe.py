@@ -1,36 +1,53 @@
-"""True distances on the Earth, in kilometres."""
+"""True distances on the Earth's WGS 84 ellipsoid, in kilometres."""
 
 from __future__ import annotations
+
+import functools
+from typing import Any
 
 import numpy as np
 
 from sirwave.base.numbers import Array, Value
 
-_EQUATOR_RADIUS = 6378.137  # WGS 84
-_ECCENTRICITY_SQUARED = 6.69437999014e-3
 MEAN_RADIUS = 6371.0088
+
+
+@functools.cache
+def _to_geocentric() -> Any:
+    import pyproj
+
+    return pyproj.Transformer.from_pipeline("+proj=cart +ellps=WGS84")
 
 
 def position(lon: Value, lat: Value) -> Array:
     """Return Earth-centred Cartesian coordinates, along a new last axis."""
-    lam, phi = np.broadcast_arrays(np.radians(lon), np.radians(lat))
-    normal = _EQUATOR_RADIUS / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(phi) ** 2)
-    ring = normal * np.cos(phi)
-    height = normal * (1 - _ECCENTRICITY_SQUARED) * np.sin(phi)
-    return np.stack([ring * np.cos(lam), ring * np.sin(lam), height], axis=-1)
+    lon, lat = np.broadcast_arrays(lon, lat)
+    # A raster's edge may pass a pole by round-off.
+    metres = _to_geocentric().transform(lon, np.clip(lat, -90, 90), np.zeros(np.shape(lon)))
+    return np.stack(metres, axis=-1) / 1000
 
 
-def distance(lon: Value, lat: Value, from_lon: float, from_lat: float) -> Value:
-    """Return the distance along the surface."""
-    chord = np.linalg.norm(position(lon, lat) - position(from_lon, from_lat), axis=-1)
-    return 2 * MEAN_RADIUS * np.arcsin(np.minimum(chord / (2 * MEAN_RADIUS), 1))
+def _bearing_and_distance(lon: Value, lat: Value, from_lon: float, from_lat: float) -> list[Array]:
+    import pyproj
+
+    if abs(from_lat) > 90:
+        # A search may step over a pole, and comes down on its other side.
+        turned = (from_lat + 90) % 360
+        from_lon, from_lat = (
+            (from_lon + 180, 270 - turned) if turned > 180 else (from_lon, turned - 90)
+        )
+    ends = np.broadcast_arrays(from_lon, from_lat, lon, np.clip(lat, -90, 90))
+    lon1, lat1, lon2, lat2 = (np.array(end, float) for end in ends)
+    degrees, _, metres = pyproj.Geod(ellps="WGS84").inv(lon1, lat1, lon2, lat2)
+    return [np.radians(degrees), np.divide(metres, 1000)]
+
+
+def distance(lon: Value, lat: Value, from_lon: float, from_lat: float) -> Array:
+    """Return the length of the shortest way along the surface."""
+    return _bearing_and_distance(lon, lat, from_lon, from_lat)[1]
 
 
 def flatten(lon: Array, lat: Array, centre_lon: float, centre_lat: float) -> tuple[Array, Array]:
     """Return km east and north of a centre, keeping each distance and bearing from it."""
-    lam, phi = np.radians(centre_lon), np.radians(centre_lat)
-    offset = position(lon, lat) - position(centre_lon, centre_lat)
-    east = offset @ [-np.sin(lam), np.cos(lam), 0]
-    north = offset @ [-np.sin(phi) * np.cos(lam), -np.sin(phi) * np.sin(lam), np.cos(phi)]
-    bearing, reach = np.arctan2(east, north), distance(lon, lat, centre_lon, centre_lat)
+    bearing, reach = _bearing_and_distance(lon, lat, centre_lon, centre_lat)
     return reach * np.sin(bearing), reach * np.cos(bearing)

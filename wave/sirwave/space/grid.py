@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,10 @@ from sirwave.space import globe
 
 AXES = {"line": ("x",), "radial": ("r",), "plane": ("y", "x"), "map": ("y", "x")}
 """The axes of each geometry, in the order of an array's dimensions."""
+SIDES = {"x": ("left", "right"), "y": ("bottom", "top"), "r": ("inner", "outer")}
+OTHER_SIDES = "others"
+WALLS = ("no-flux", "periodic", "absorbing", "outflow")
+"""To diffusion, "outflow" is as closed as "no-flux". It lets only a drift carry things out."""
 FEWEST_CELLS = 4
 """The widest stencil mirrors this many cells at a wall."""
 _CLOSED_SEAM = 0.1
@@ -73,7 +78,8 @@ class Chart:
 class Grid:
     geometry: str = "well-mixed"
     axes: tuple[Axis, ...] = ()
-    boundary: str = "no-flux"
+    boundary: str | Mapping[str, str] = "no-flux"
+    """The wall on every side, or on each by its name in `SIDES`."""
     mask: Array | None = None
     """True where cells are part of the domain; None if all are."""
     chart: Chart | None = None
@@ -98,9 +104,12 @@ class Grid:
     @cached_property
     def walls(self) -> list[tuple[str, str]]:
         """Per axis, the boundary at its low and at its high end."""
-        walls = [(self.boundary, self.boundary) for _ in self.axes]
+        named = {OTHER_SIDES: self.boundary} if isinstance(self.boundary, str) else self.boundary
+        other = named.get(OTHER_SIDES, "no-flux")
+        sides = (SIDES[axis.name] for axis in self.axes)
+        walls = [(named.get(low, other), named.get(high, other)) for low, high in sides]
         if self.geometry == "radial" and self.axes[0].start == 0:
-            walls[0] = "no-flux", self.boundary
+            walls[0] = "no-flux", walls[0][1]
         if self.chart and self.chart.seam < _CLOSED_SEAM:
             walls[1] = "periodic", "periodic"
         return walls
@@ -156,6 +165,18 @@ class Grid:
             return np.ravel(field)
         return np.broadcast_to(field, self.shape)[self.mask]
 
+    def typical(self, field: Value) -> float:
+        """Return the value that most of the domain has, or else the mean."""
+        values = self.values(field)
+        sample = values[:: max(len(values) // 50_000, 1)]
+        middle = float(np.median(sample))
+        shared = np.mean(np.abs(sample - middle) <= 1e-9 * abs(middle))
+        return middle if middle and shared > 0.6 else self.mean(field)
+
+    def is_uniform(self, field: Value) -> bool:
+        values = self.values(field)
+        return bool(np.ptp(values) <= 1e-9 * np.abs(values).max())
+
     def coordinate(self, name: str, shift: tuple[int, float] = (0, 0.0)) -> Array:
         """Return x, y, r, lon or lat at the cell centres, moved by (axis, share of a cell)."""
         if self.chart and name in ("lon", "lat"):
@@ -181,9 +202,7 @@ class Grid:
     def distance(self, place: Mapping[str, float]) -> Array:
         """Return every cell's distance from a place."""
         if self.chart and "lon" in place:
-            return np.asarray(
-                globe.distance(self.chart.lon, self.chart.lat, place["lon"], place["lat"])
-            )
+            return _distances(self.chart, place["lon"], place["lat"])
         gaps = []
         for index, axis in enumerate(self.axes):
             gap = np.abs(self.coordinate(axis.name) - place.get(axis.name, 0.0))
@@ -200,7 +219,12 @@ class Grid:
         return cell if all(a.start <= place.get(a.name, 0) <= a.stop for a in self.axes) else None
 
 
-def cell_of(flat_index: Value, shape: tuple[int, ...]) -> tuple[int, ...]:
+@lru_cache(maxsize=2)
+def _distances(chart: Chart, lon: float, lat: float) -> Array:
+    return globe.distance(chart.lon, chart.lat, lon, lat)
+
+
+def cell_of(flat_index: int | np.integer[Any], shape: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(int(index) for index in np.unravel_index(flat_index, shape))
 
 

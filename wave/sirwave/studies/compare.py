@@ -2,133 +2,165 @@
 
 from __future__ import annotations
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
-from sirwave.analysis import course
-from sirwave.analysis.summary import analyze
+from sirwave.analysis import epidemic_curve
+from sirwave.analysis.figures import Peak, WaveFigures
+from sirwave.analysis.run import Run
 from sirwave.analysis.summary_tables import escaped_label
+from sirwave.base.calls import takes_no_changes
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array, summit
-from sirwave.base.report import Report, Table, plain, show
-from sirwave.results.result import Result
-from sirwave.scenario.mixing import well_mixed
+from sirwave.base.report import Report, Table, show
+from sirwave.problem.problem import Problem
+from sirwave.problem.units import with_unit
+from sirwave.results.result import Result, file_of, run_of
+from sirwave.scenario.building.well_mixed import well_mixed
+from sirwave.scenario.choosing.planning import make_plan
 from sirwave.scenario.scenario import ScenarioLike
-from sirwave.scenario.units import with_unit
 from sirwave.space.grid import cell_of
-from sirwave.studies.planning import plan
-from sirwave.studies.run import Observer, run, run_unnamed
+from sirwave.studies.analyze import summary_of
+from sirwave.studies.run import Listener, run, run_unnamed
 from sirwave.studies.sources import scenario_or_result
 
 
-class Comparison(Report):
-    """The figures of `sirwave.compare`; `sirwave.plot` draws it."""
+@dataclass(frozen=True)
+class Course:
+    """How an epidemic went."""
 
-    _pde: Result
-    _ode: Result
-    _local: dict[str, Array]
+    peak: Peak
+    duration: float | None
+    final: dict[str, float]
+    s_end: float | None
+    final_size: float | None
 
 
-def compare(source: ScenarioLike | Result) -> Comparison:
+@dataclass(frozen=True)
+class WholeCourse(Course):
+    wave: WaveFigures | None
+
+
+@dataclass(frozen=True)
+class LocalCourse(Course):
+    place: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Courses:
+    pde: WholeCourse
+    ode: WholeCourse
+    local: LocalCourse | None
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """What the figure of a comparison is drawn from."""
+
+    courses: Courses
+    pde: Run
+    ode: Run
+    local: dict[str, Array]
+
+
+@takes_no_changes
+def compare(source: ScenarioLike | Result) -> Report:
     """Compare a spatial scenario or result with its well-mixed limit.
 
-    A scenario with no end time is run until the epidemic is over in the whole domain.
+    Parameters
+    ----------
+    source : Scenario, Result, str, path or dict
+        A scenario with no end time is run until the epidemic is over in the whole domain.
+
+    Returns
+    -------
+    Report
+        With the peak, duration and final size of `ode`, of `pde`, and of one place, `local`.
+        `plot` draws it.
+
+    Examples
+    --------
+    >>> found = sirwave.compare(sirwave.load("sir-wave", {"domain.x": [0, 100]}))
+    >>> found.pde.peak.value < found.ode.peak.value
+    True
     """
-    return compare_observed(source, Observer())
+    return compare_observed(source, Listener())
 
 
-def compare_observed(source: ScenarioLike | Result, observer: Observer) -> Comparison:
+def compare_observed(source: ScenarioLike | Result, listener: Listener) -> Report:
     given = scenario_or_result(source)
     scenario = given.scenario if isinstance(given, Result) else given
     if scenario.spec.domain is None:
         raise InputError(
             f"{scenario.name} is well mixed already. To compare, add [domain] and [diffusion]."
         )
-    pde = (
-        given
-        if isinstance(given, Result)
-        else run_unnamed(plan(given, until_over=True), None, observer)
-    )
-    ode = run(well_mixed(pde._setup))
-    figures: dict[str, Any] = {"pde": _figures(pde), "ode": _figures(ode), "local": None}
-    local: dict[str, Array] = {}
+    if not isinstance(given, Result):
+        given = run_unnamed(make_plan(given, until_over=True), None, listener)
+    mixed = run(well_mixed(file_of(given).plan))
+    pde, ode = run_of(given), run_of(mixed)
+    curves, local = {}, None
     if (cell := _witness(pde)) is not None:
-        local = {name: pde._read(name, slice(None), *cell) for name in pde.compartments}
-        figures["local"] = _local_figures(pde, local) | {"place": pde._setup.grid.place(cell)}
-    figures["warnings"] = [
-        f"The {name} epidemic is still going at t = {result.time[-1]:g}, "
+        curves = {name: pde.read(name, slice(None), *cell) for name in given.compartments}
+        local = _local_course(pde, curves, cell)
+    warnings = [
+        f"The {name} epidemic is still going at t = {each.time[-1]:g}, "
         "so its final size is not final."
-        for name, result in (("spatial", pde), ("well-mixed", ode))
-        if course.still_going(result)
+        for name, each in (("spatial", pde), ("well-mixed", ode))
+        if epidemic_curve.still_going(each)
     ]
-    comparison = Comparison(figures, [_table(pde, plain(figures))])
-    comparison._pde, comparison._ode, comparison._local = pde, ode, local
-    return comparison
+    courses = Courses(_whole_course(given), _whole_course(mixed), local, warnings)
+    return Report(courses, [_table(pde.problem, courses)], Comparison(courses, pde, ode, curves))
 
 
-def _figures(result: Result) -> dict[str, Any]:
-    summary = analyze(result)
-    kept = {key: summary[key] for key in ("peak", "duration", "final", "wave")}
-    return kept | _final_size(result, result.means)
+def _whole_course(result: Result) -> WholeCourse:
+    summary = summary_of(result)
+    sizes = _final_sizes(run_of(result).problem, result.means)
+    return WholeCourse(summary.peak, summary.duration, summary.final, *sizes, summary.wave)
 
 
-def _final_size(result: Result, curves: dict[str, Array]) -> dict[str, float | None]:
-    start, end = (
-        sum(curves[name][frame] for name in result._setup.model.roles.susceptible)
-        for frame in (0, -1)
-    )
-    escaped = float(end / start) if start > 0 else None
-    return {"s_end": escaped, "final_size": None if escaped is None else 1 - escaped}
+def _final_sizes(problem: Problem, curves: dict[str, Array]) -> tuple[float | None, float | None]:
+    """Return the share of the susceptibles that escaped, and the share that did not."""
+    start, end = (sum(curves[name][n] for name in problem.model.roles.susceptible) for n in (0, -1))
+    return (end / start, 1 - end / start) if start > 0 else (None, None)
 
 
-def _witness(result: Result) -> tuple[int, ...] | None:
+def _witness(pde: Run) -> tuple[int, ...] | None:
     """Pick a typical place, which the wave passed well after the start and well before the end."""
-    arrival = result["arrival_time"]
+    arrival = pde.arrival
     if not np.isfinite(arrival).any():
         return None
     first, last = np.nanmin(arrival), np.nanmax(arrival)
     oddness = np.abs((arrival - first) / (last - first or 1) - 0.5)
-    if classes := result._setup.model.roles.susceptible:
-        oddness += np.abs(result._sum(classes, 0) / result._setup.host_density - 1)
+    if classes := pde.problem.model.roles.susceptible:
+        oddness += np.abs(pde.total(classes, 0) / pde.problem.typical.host_density - 1)
     return cell_of(np.nanargmin(oddness), arrival.shape)
 
 
-def _local_figures(result: Result, curves: dict[str, Array]) -> dict[str, Any]:
-    infected = sum(curves[name] for name in result._setup.model.roles.reported)
-    assert isinstance(infected, np.ndarray)
-    time, value = summit(result.time, infected, int(infected.argmax()))
-    return {
-        "peak": {"time": time if course.has_peaked(infected) else None, "value": value},
-        "duration": course.duration(result.time, infected),
-        "final": {name: curve[-1] for name, curve in curves.items()},
-        **_final_size(result, curves),
-    }
+def _local_course(pde: Run, curves: dict[str, Array], cell: tuple[int, ...]) -> LocalCourse:
+    infected = np.sum([curves[name] for name in pde.problem.model.roles.reported], axis=0)
+    return LocalCourse(
+        Peak(*summit(pde.time, infected, int(infected.argmax()))),
+        epidemic_curve.duration(pde.time, infected),
+        {name: curve[-1] for name, curve in curves.items()},
+        *_final_sizes(pde.problem, curves),
+        pde.problem.grid.place(cell),
+    )
 
 
-def _table(result: Result, figures: dict[str, Any]) -> Table:
-    setup = result._setup
-    sides = [figures[key] for key in ("ode", "pde", "local") if figures[key]]
-    table = Table(
-        [setup.scenario.title, "well mixed (ODE)", "whole domain (PDE)", "one place (PDE)"][
-            : len(sides) + 1
-        ]
-    )
-    time = setup.spec.units.time
-    table.add(
-        with_unit(f"peak {' + '.join(setup.model.roles.reported)}", setup.units.density),
-        *(side["peak"]["value"] for side in sides),
-    )
-    table.add(
-        with_unit("time of the peak", time), *(show(side["peak"]["time"], 5) for side in sides)
-    )
-    table.add(with_unit("duration", time), *(show(side["duration"], 4) for side in sides))
-    if setup.model.roles.susceptible:
-        table.add(escaped_label(setup), *(side["s_end"] for side in sides))
-        table.add("final size", *(side["final_size"] for side in sides))
-    if figures["local"]:
-        place = figures["local"]["place"]
-        table.add(
-            "place", "", "", ", ".join(f"{key} = {value:.4g}" for key, value in place.items())
-        )
+def _table(problem: Problem, courses: Courses) -> Table:
+    sides: list[Course] = [courses.ode, courses.pde, *filter(None, [courses.local])]
+    columns = ["well mixed (ODE)", "whole domain (PDE)", "one place (PDE)"]
+    table, units = Table([problem.labels.title, *columns[: len(sides)]]), problem.units
+    peak = with_unit(f"peak {' + '.join(problem.model.roles.reported)}", units.density)
+    table.add(peak, *(side.peak.value for side in sides))
+    table.add(with_unit("time of the peak", units.time), *(show(s.peak.time, 5) for s in sides))
+    table.add(with_unit("duration", units.time), *(show(side.duration, 4) for side in sides))
+    if problem.model.roles.susceptible:
+        table.add(escaped_label(problem), *(side.s_end for side in sides))
+        table.add("final size", *(side.final_size for side in sides))
+    if courses.local:
+        place = ", ".join(f"{key} = {value:.4g}" for key, value in courses.local.place.items())
+        table.add("place", "", "", place)
     return table

@@ -9,18 +9,48 @@ from pathlib import Path
 from sirwave.base.errors import InputError, suggest
 from sirwave.base.files import PathLike, output_path, replacing
 from sirwave.base.text import match_name
-from sirwave.scenario.bundled import bundled, folder
+from sirwave.scenario.reading.bundled import bundled, folder
 
 
 def examples() -> dict[str, str]:
-    """Map the name of each bundled scenario to its title."""
+    """List the bundled scenarios.
+
+    Returns
+    -------
+    dict
+        The title of each, by its name.
+
+    Examples
+    --------
+    >>> sirwave.examples()["sis"]
+    'No immunity (SIS)'
+    """
     return {
         name: tomllib.loads(path.read_text("utf-8"))["title"] for name, path in bundled().items()
     }
 
 
 def new(name: str, output: PathLike | None = None, *, force: bool = False) -> list[Path]:
-    """Copy a bundled scenario, with the data files that belong to it. Return what was written."""
+    """Copy a bundled scenario to edit, with the data files that belong to it.
+
+    Parameters
+    ----------
+    name : str
+    output : str or path, optional
+        The new file; by default the scenario's name with .toml.
+    force : bool
+        Replace existing files.
+
+    Returns
+    -------
+    list of Path
+        What was written.
+
+    Examples
+    --------
+    >>> [path.name for path in sirwave.new("sis", "mine.toml")]
+    ['mine.toml']
+    """
     if (known := match_name(name, bundled())) is None:
         raise InputError(f"{name} is not a bundled scenario. {suggest(name, bundled())}")
     target = output_path(output or f"{known}.toml", replace=force)

@@ -10,43 +10,57 @@ from typing import Any
 import numpy as np
 
 from sirwave.analysis.landscape import LANDSCAPES, landscape
+from sirwave.analysis.run import Run
 from sirwave.base.errors import InputError, suggest
 from sirwave.base.files import PathLike, output_path, replacing
 from sirwave.base.numbers import Array
 from sirwave.base.text import printable
+from sirwave.problem.units import ATTACK_RATE, HEAD_COUNT, with_unit
 from sirwave.results.opening import open_stored
-from sirwave.results.result import Result
-from sirwave.results.sweeps import Sweep
-from sirwave.scenario.units import ATTACK_RATE, HEAD_COUNT, Units, with_unit
+from sirwave.results.result import Result, run_of
+from sirwave.results.sweeps import Sweep, table_of
 
 
 def export(source: Result | Sweep | PathLike, output: PathLike, *, kind: str | None = None) -> None:
-    """Write a result or a sweep as .csv, or a map as .tif.
+    """Write a result or a sweep as a CSV table, or a map as a GeoTIFF.
 
-    `kind` is "totals" (domain means per frame), "fields" (every cell of every frame), "arrival",
-    "local-speed", "attack", or a compartment. A GeoTIFF gets the three maps unless told otherwise.
+    Parameters
+    ----------
+    source : Result, Sweep, str or path
+    output : str or path
+        Ends in .csv or .tif.
+    kind : str, optional
+        "totals" (the default for a table), "fields" (every cell of every frame), "arrival",
+        "local-speed", "attack", or a compartment. A GeoTIFF gets the three maps by default.
+
+    Examples
+    --------
+    >>> sirwave.export(sirwave.run("sir-wave"), "totals.csv")
+    >>> open("totals.csv").readline()
+    'time,S,I,R\\n'
     """
     path = output_path(output, (".csv", ".tif", ".tiff"))
-    stored = open_stored(source)
+    opened = open_stored(source)
+    stored = run_of(opened) if isinstance(opened, Result) else opened
     as_table = path.suffix.lower() == ".csv"
-    if not as_table and (isinstance(stored, Sweep) or stored._setup.grid.chart is None):
+    if not as_table and (isinstance(stored, Sweep) or stored.problem.grid.chart is None):
         raise InputError('Only a run with geometry = "map" can be written as GeoTIFF. Use .csv.')
-    if isinstance(stored, Result):
+    if isinstance(stored, Run):
         kinds = (
             ["totals", "fields"] * as_table
-            + [*LANDSCAPES] * bool(stored.coordinates)
-            + [*stored.compartments]
+            + [*LANDSCAPES] * bool(stored.problem.grid.axes)
+            + [*stored.problem.model.compartments]
         )
         if kind is not None and kind not in kinds:
             raise InputError(
                 f"{kind} cannot be exported from this result to {path.suffix}. "
                 f"{suggest(kind, kinds)}"
             )
-    if isinstance(stored, Result) and not as_table:
-        from sirwave.space.geotiff import remove_derived, write_geotiff
+    if isinstance(stored, Run) and not as_table:
+        from sirwave.gis.geotiff import remove_derived, write_geotiff
 
-        assert stored._setup.grid.chart is not None
-        write_geotiff(path, stored._setup.grid.chart, _bands(stored, kind))
+        assert stored.problem.grid.chart is not None
+        write_geotiff(path, stored.problem.grid.chart, _bands(stored, kind))
         if (link := Path(output).expanduser()).is_symlink():
             remove_derived(link)
         return
@@ -57,61 +71,61 @@ def export(source: Result | Sweep | PathLike, output: PathLike, *, kind: str | N
             _write_run_csv(stored, kind or "totals", draft)
 
 
-def _bands(result: Result, kind: str | None) -> Iterator[tuple[str, Array]]:
-    grid = result._setup.grid
-    if kind in result.compartments:
-        for index, time in enumerate(result.time):
-            yield f"{kind} at t = {time:g}", grid.inside(result._read(kind, index), np.nan)
+def _bands(run: Run, kind: str | None) -> Iterator[tuple[str, Array]]:
+    grid = run.problem.grid
+    if kind in run.problem.model.compartments:
+        for index, time in enumerate(run.time):
+            yield f"{kind} at t = {time:g}", np.asarray(grid.inside(run.read(kind, index), np.nan))
         return
     for name in [kind] if kind else LANDSCAPES:
         try:
-            yield LANDSCAPES[name], landscape(result, name)
+            yield LANDSCAPES[name], landscape(run, name)
         except InputError:
             if kind:
                 raise
 
 
-def _rows(result: Result, kind: str) -> Iterator[Sequence[Any]]:
-    grid = result._setup.grid
+def _rows(run: Run, kind: str) -> Iterator[Sequence[Any]]:
+    grid = run.problem.grid
     if kind == "totals" or (kind == "fields" and not grid.axes):
         counts = {
             with_unit(name, HEAD_COUNT): grid.size * means
-            for name, means in result.means.items()
+            for name, means in run.means.items()
             if grid.chart
         }
-        yield ["time", *result.compartments, *counts]
-        yield from np.column_stack([result.time, *result.means.values(), *counts.values()]).tolist()
+        yield ["time", *run.problem.model.compartments, *counts]
+        yield from np.column_stack([run.time, *run.means.values(), *counts.values()]).tolist()
         return
     axes = [axis.name for axis in reversed(grid.axes)] + ["lon", "lat"] * bool(grid.chart)
     places = [grid.values(np.broadcast_to(grid.coordinate(name), grid.shape)) for name in axes]
     if kind in LANDSCAPES:
         yield [*axes, LANDSCAPES[kind]]
         yield from (
-            row.tolist() for row in np.column_stack([*places, grid.values(landscape(result, kind))])
+            row.tolist() for row in np.column_stack([*places, grid.values(landscape(run, kind))])
         )
         return
-    names = result.compartments if kind == "fields" else [kind]
+    names = run.problem.model.compartments if kind == "fields" else [kind]
     yield ["time", *axes, *names]
-    for index, time in enumerate(result.time.tolist()):
-        fields = [grid.values(result._read(name, index)) for name in names]
+    for index, time in enumerate(run.time.tolist()):
+        fields = [grid.values(run.read(name, index)) for name in names]
         yield from ([time, *row.tolist()] for row in np.column_stack([*places, *fields]))
 
 
-def _write_run_csv(result: Result, kind: str, path: Path) -> None:
-    units = result._setup.units
-    known = dict.fromkeys(result.compartments, units.mean if kind == "totals" else units.density)
-    known |= dict.fromkeys(result.coordinates, units.length)
+def _write_run_csv(run: Run, kind: str, path: Path) -> None:
+    units = run.problem.units
+    known = dict.fromkeys(
+        run.problem.model.compartments, units.mean if kind == "totals" else units.density
+    )
+    known |= {axis.name: units.length for axis in run.problem.grid.axes}
     known |= {"time": units.time, "arrival_time": units.time, "local_speed": units.speed}
     known |= {"lon": "degrees east", "lat": "degrees north", "attack_rate": ATTACK_RATE}
     # With no units given, a line's bare numbers are all that there is to say.
-    _write_csv(path, _rows(result, kind), known if units.time or units.length else {})
+    _write_csv(path, _rows(run, kind), known if units.time or units.length else {})
 
 
 def write_sweep_csv(sweep: Sweep, path: Path) -> None:
-    columns, units = sweep._columns(), Units.of(sweep.scenario.spec)
-    known = {
-        key: units.of_key(key) if key in sweep._varied else units.of_figure(key) for key in columns
-    }
+    table = table_of(sweep)
+    columns, known = table.columns, {key: table.unit(key) for key in table.columns}
     _write_csv(path, iter([list(columns), *zip(*columns.values(), strict=True)]), known)
 
 

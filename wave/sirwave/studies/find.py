@@ -8,13 +8,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from sirwave.analysis.summary import analyze
 from sirwave.base.errors import InputError, suggest
 from sirwave.base.report import Report, Table, flattened, show
 from sirwave.base.text import match_name, plain_math, shorten
+from sirwave.problem.units import with_unit
 from sirwave.scenario.scenario import Scenario, ScenarioLike, load
 from sirwave.scenario.schema import read_number
-from sirwave.scenario.units import Units, with_unit
+from sirwave.studies.analyze import analyze
 from sirwave.studies.run import run
 
 _DOUBLINGS = 3
@@ -24,10 +24,28 @@ _CUMULATIVE = ("final.", "map.final.")
 
 
 def find(scenario: ScenarioLike, key: str, bounds: tuple[float, float], target: str) -> Report:
-    """Search `key` between two bounds until a target such as "final.R=0.5" is met.
+    """Search for the value of a key at which a figure of the summary meets a target.
 
-    With "peak.value<=0.1" or ">=", the answer lies on the side that meets the target. That
-    matters where the figure jumps, as it does when a barrier starts to hold.
+    Parameters
+    ----------
+    scenario : Scenario, str, path or dict
+    key : str
+        Any key that `load` can change.
+    bounds : (float, float)
+        The range to search. The target must lie between the figures at its ends.
+    target : str
+        Such as "final.R=0.5". With "<=" or ">=" the answer lies on the side that meets it, which
+        matters where the figure jumps, as it does when a barrier starts to hold.
+
+    Returns
+    -------
+    Report
+        With the `value` found, the `figure` there, and the number of `runs`.
+
+    Examples
+    --------
+    >>> round(sirwave.find("quarantine", "delta", (0, 0.5), "final.R=0.5").value, 3)
+    0.311
     """
     return find_observed(load(scenario), key, bounds, target, lambda _: None)
 
@@ -77,7 +95,7 @@ class _Search:
 
     @property
     def unit(self) -> str:
-        return Units.of(self.scenario.spec).of_figure(self.name)
+        return self.scenario.spec.named_units.of_figure(self.name)
 
     def _run(self, value: float, changes: dict[str, Any]) -> tuple[float, Report, Scenario]:
         with run(self.scenario.with_values({self.key: value} | changes)) as result:
@@ -151,7 +169,9 @@ class _Search:
             if self.scenario.spec.domain:
                 notes[0] += " On a grid, a position or a width is known only to about one cell."
         notes += self._lateness()
-        no_peak_yet = summary.peak.time is None and "peak" in self.name.split(".")
+        no_peak_yet = summary.peak.time in (None, summary.end_time) and "peak" in self.name.split(
+            "."
+        )
         still_changing = self.name.lower().startswith(_CUMULATIVE) or no_peak_yet
         steady = any("endemic" in warning for warning in summary.warnings)
         if (still_changing and summary.ongoing and not steady) or self.unsettled & {value, other}:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from sirwave.base.calls import takes_no_changes
 from sirwave.base.errors import InputError, RunError, SirwaveError
 from sirwave.base.files import (
     FIGURE_ENDINGS,
@@ -18,26 +19,33 @@ from sirwave.base.files import (
     replacing,
 )
 from sirwave.base.machine import thread_count
-from sirwave.results.journal import Journal, journal_of
-from sirwave.results.recording import Recording, record_all, start_recording
-from sirwave.results.result import Result, temporary_result
-from sirwave.scenario.mixing import well_mixed
-from sirwave.scenario.prepare import prepare
+from sirwave.results.journal import journal_of
+from sirwave.results.recorder import Recorder, start_journal
+from sirwave.results.recording import Recording
+from sirwave.results.result import Result
+from sirwave.results.result_file import ResultFile
+from sirwave.scenario.building.well_mixed import well_mixed
+from sirwave.scenario.choosing.planning import make_plan, sketch
+from sirwave.scenario.plan import Plan
 from sirwave.scenario.scenario import Scenario, ScenarioLike, load
-from sirwave.scenario.setup import Setup
-from sirwave.solver.driver import Frame, simulate
-from sirwave.studies.planning import plan
+from sirwave.solver.driver import solve
+from sirwave.solver.observers.observer import Observer, Progress
 from sirwave.studies.resuming import continuation
 
 
 @dataclass(frozen=True)
-class Observer:
+class Listener:
     """What a user interface wants to hear while a run goes on."""
 
-    planned: Callable[[Setup], None] = lambda _: None
+    planned: Callable[[Plan], None] = lambda _: None
     reached: Callable[[float], None] | None = None
 
+    @property
+    def observers(self) -> list[Observer]:
+        return [Progress(self.reached)] if self.reached else []
 
+
+@takes_no_changes
 def run(
     scenario: ScenarioLike,
     output: PathLike | None = None,
@@ -46,21 +54,56 @@ def run(
     resume: bool = False,
     threads: int | None = None,
 ) -> Result:
-    """Simulate a scenario. With no `output` the result lives in a temporary file.
+    """Simulate a scenario.
 
-    An existing file is replaced only with `force`. With `resume`, an interrupted run is finished,
-    or a finished one extended to the scenario's later end.
+    Parameters
+    ----------
+    scenario : Scenario, str, path or dict
+        As for `load`.
+    output : str or path, optional
+        The HDF5 file to write. With none, the result lives in a temporary file.
+    force : bool
+        Replace an existing file.
+    resume : bool
+        Finish an interrupted run, or extend a finished one to the scenario's later end.
+    threads : int, optional
+        The most cores to use; by default all. The result does not depend on it.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> sirwave.run(sirwave.load("sir-wave", {"R0": 3}))
+    <Result of sir-wave: line, ... cells, ... frames to t = 200>
     """
-    return run_observed(load(scenario), output, force, resume, threads, Observer())
+    return run_observed(load(scenario), output, force, resume, threads, Listener())
 
 
+@takes_no_changes
 def ode(scenario: ScenarioLike, output: PathLike | None = None, *, force: bool = False) -> Result:
-    """Simulate the well-mixed limit of any scenario, started from the same totals."""
+    """Simulate the well-mixed limit of any scenario, started from the same totals.
+
+    Parameters
+    ----------
+    scenario, output, force
+        As for `run`.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> print(round(sirwave.ode("sir-wave")["S"][-1], 3))
+    0.203
+    """
     return run(mixed_scenario(load(scenario)), output, force=force)
 
 
 def mixed_scenario(scenario: Scenario) -> Scenario:
-    return well_mixed(prepare(scenario)) if scenario.spec.domain else scenario
+    return well_mixed(sketch(scenario)) if scenario.spec.domain else scenario
 
 
 def run_observed(
@@ -69,13 +112,13 @@ def run_observed(
     force: bool,
     resume: bool,
     threads: int | None,
-    observer: Observer,
+    listener: Listener,
 ) -> Result:
     threads = thread_count(threads)
     if output is None:
         if resume:
             raise InputError("To resume a run, name its result file.")
-        return run_unnamed(plan(scenario), threads, observer)
+        return run_unnamed(make_plan(scenario), threads, listener)
     path = output_path(output, replace=force or resume)
     if path.suffix.lower() in (*FIGURE_ENDINGS, ".csv", ".gif", ".mp4", ".html", ".tif", ".toml"):
         raise InputError(
@@ -92,25 +135,16 @@ def run_observed(
             )
         try:
             earlier = continuation(scenario, path) if resume else None
-            setup = earlier.setup if earlier else plan(scenario)
-            observer.planned(setup)
+            plan = earlier.plan if earlier else make_plan(scenario)
+            listener.planned(plan)
             if earlier is None:
-                frames = simulate(setup, threads, progress=observer.reached)
-                _store(
-                    frames,
-                    start_recording(journal, setup),
-                    path,
-                    threads,
-                    keep_existing=path.exists(),
-                )
+                observers = [Recorder(start_journal(journal, plan), threads), *listener.observers]
+                _store(lambda: solve(plan.problem, observers, threads), path, path.exists())
             elif not earlier.finished:
-                frames = earlier.frames(threads, observer.reached)
                 _store(
-                    frames,
-                    Journal(journal, earlier.journal_bytes),
+                    lambda: earlier.go_on(listener.observers, threads),
                     path,
-                    threads,
-                    keep_existing=earlier.has_complete_file,
+                    earlier.has_complete_file,
                 )
         except OSError as error:
             raise RunError(
@@ -120,33 +154,24 @@ def run_observed(
     return Result(path)
 
 
-def run_unnamed(
-    setup: Setup, threads: int | None = None, observer: Observer | None = None
-) -> Result:
-    observer = observer or Observer()
-    observer.planned(setup)
+def run_unnamed(plan: Plan, threads: int | None = None, listener: Listener | None = None) -> Result:
+    listener = listener or Listener()
+    listener.planned(plan)
 
     def write(path: Path) -> None:
-        frames = simulate(setup, threads, progress=observer.reached)
-        record_all(frames, start_recording(journal_of(path), setup), thread_count(threads))
+        recorder = Recorder(start_journal(journal_of(path), plan), thread_count(threads))
+        solve(plan.problem, [recorder, *listener.observers], threads)
         Recording(journal_of(path)).assemble(path)
         journal_of(path).unlink()
 
-    return temporary_result(write, setup.scenario.name)
+    return Result(ResultFile.temporary(write, plan.scenario.name))
 
 
-def _store(
-    frames: Iterable[Frame],
-    journal: Journal,
-    path: Path,
-    threads: int | None,
-    *,
-    keep_existing: bool,
-) -> None:
+def _store(record: Callable[[], None], path: Path, keep_existing: bool) -> None:
     """Record the frames and publish them. A run that breaks off never replaces a finished one."""
     guard_like(journal_of(path), path)
     try:
-        record_all(frames, journal, thread_count(threads))
+        record()
     except InputError:
         journal_of(path).unlink()
         raise

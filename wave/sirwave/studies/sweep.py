@@ -21,14 +21,14 @@ from sirwave.base.report import plain
 from sirwave.base.text import shorten
 from sirwave.results.sweep_file import write_sweep
 from sirwave.results.sweeps import CURVE_POINTS, Sweep
-from sirwave.scenario.overrides import read_value
+from sirwave.scenario.reading.overrides import read_value
 from sirwave.scenario.scenario import Scenario, ScenarioLike, load
 from sirwave.scenario.schema import read_number
-from sirwave.studies.cluster import run_on_cluster
 from sirwave.studies.export import write_sweep_csv
-from sirwave.studies.ledger import Ledger
-from sirwave.studies.parcels import Packer, Parcel
-from sirwave.studies.workers import Outcome, run_locally
+from sirwave.studies.parallel.cluster import run_on_cluster
+from sirwave.studies.parallel.ledger import Ledger
+from sirwave.studies.parallel.parcels import Packer, Parcel
+from sirwave.studies.parallel.workers import Outcome, run_locally
 
 Vary = Mapping[str, str | Sequence[Any]]
 _WAY_OUT = "Use fewer values."
@@ -45,10 +45,29 @@ def sweep(
 ) -> Sweep:
     """Run a scenario for every combination of values, each run sized for its own.
 
-    `vary` maps keys to lists, or to text as on the command line: {"R0": "1.1:10:20"}. With an
-    `output` (.h5 or .csv), an interrupted sweep goes on where it stopped when called again.
-    `scheduler` is a Dask address, `Client` or cluster; without one, up to `jobs` local cores
-    are used.
+    Parameters
+    ----------
+    scenario : Scenario, str, path or dict
+    vary : dict
+        For each key a list, or text as on the command line: ``{"R0": "1.1:10:20"}``.
+    output : str or path, optional
+        An .h5 or .csv file. With one, an interrupted sweep goes on when it is called again.
+    force : bool
+        Replace an existing file.
+    jobs : int, optional
+        The most local cores to use; by default all.
+    scheduler : str, Client or cluster, optional
+        A Dask scheduler to run on instead.
+
+    Returns
+    -------
+    Sweep
+
+    Examples
+    --------
+    >>> points = sirwave.sweep("sir-wave", {"R0": [1.5, 3]}, jobs=1)
+    >>> points.column("wave.speed").round(3)
+    array([1., 2.])
     """
     return sweep_observed(load(scenario), vary, output, force, jobs, scheduler, lambda *_: None)
 
@@ -56,7 +75,8 @@ def sweep(
 def read_values(key: str, values: str | Sequence[Any]) -> list[Any]:
     """Read `low:high:count` or `a,b,c`."""
     if not isinstance(values, str):
-        return plain(list(values) if isinstance(values, Iterable) else [values])
+        listed = list(values) if isinstance(values, Iterable) else [values]
+        return [value if _is_field(value) else plain(value) for value in listed]
     if ":" not in values:
         return [read_value(item) for item in re.split(r",(?![^\[(]*[\])])", values) if item.strip()]
     try:
@@ -69,6 +89,18 @@ def read_values(key: str, values: str | Sequence[Any]) -> list[Any]:
     if count < 1 or count % 1:
         raise InputError(f"{key}: the count is {count:g}; it must be a whole number, 1 or more.")
     return [tidy(value) for value in np.linspace(low, high, int(count))]
+
+
+def _is_field(value: Any) -> bool:
+    return callable(value) or (hasattr(value, "__array__") and np.size(value) > 2)
+
+
+def _label(values: list[Any], value: Any) -> Any:
+    """Name an array or a function by its place among a key's values."""
+    if not _is_field(value):
+        return value
+    position = next(index for index, other in enumerate(values) if other is value)
+    return f"{'function' if callable(value) else 'array'} {position}"
 
 
 def sweep_observed(
@@ -108,7 +140,10 @@ def sweep_observed(
             if remember:
                 remember(index, outcomes[index])
             done(len(outcomes), len(points))
-        result = _collect(scenario, points, outcomes)
+        labels = [{key: _label(values[key], point[key]) for key in point} for point in points]
+        # How the scenario was read is no part of its text, which is all that a worker gets.
+        notes = scenario.with_values(points[min(parcels)]).mistakes().notes
+        result = _collect(scenario, labels, outcomes, notes)
         if path:
             with replacing(path) as draft:
                 (write_sweep_csv if path.suffix.lower() == ".csv" else write_sweep)(result, draft)
@@ -139,14 +174,11 @@ def _pack(
 
 
 def _collect(
-    scenario: Scenario, points: list[dict[str, Any]], outcomes: dict[int, Outcome]
+    scenario: Scenario, points: list[dict[str, Any]], outcomes: dict[int, Outcome], notes: list[str]
 ) -> Sweep:
     if all("error" in outcome for outcome in outcomes.values()):
         raise (InputError if outcomes[0].get("input") else RunError)(outcomes[0]["error"])
     blank = dict.fromkeys(next(each["summary"] for each in outcomes.values() if "summary" in each))
-    # How the scenario was read is no part of its text, which is all that a worker gets.
-    good = next(index for index, outcome in outcomes.items() if "summary" in outcome)
-    notes = scenario.with_values(points[good]).mistakes().notes
     summaries, curves = [], np.full((len(points), 2, CURVE_POINTS), np.nan)
     for index, point in enumerate(points):
         outcome = outcomes[index]

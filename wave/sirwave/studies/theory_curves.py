@@ -10,9 +10,9 @@ import numpy as np
 from sirwave.analysis.predictions import closed_forms
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
-from sirwave.scenario.prepare import prepare
+from sirwave.problem.problem import Problem
+from sirwave.scenario.choosing.planning import sketch
 from sirwave.scenario.scenario import Scenario
-from sirwave.scenario.setup import Setup
 from sirwave.theory.final_size import wave_final_fraction
 
 _SAMPLES = 40
@@ -28,7 +28,7 @@ def theory_curves(
 
     def at(value: float) -> dict[str, float | None]:
         try:
-            return _predictions(prepare(scenario.with_values({**point, key: float(value)})))
+            return _predictions(sketch(scenario.with_values({**point, key: float(value)})).problem)
         except InputError:
             return {}
 
@@ -49,20 +49,27 @@ def theory_curves(
     }
 
 
-def _predictions(setup: Setup) -> dict[str, float | None]:
-    invasion = setup.ahead
-    if not setup.grid.axes:
-        closed = closed_forms(setup) or {}
+def _predictions(problem: Problem) -> dict[str, float | None]:
+    invasion = problem.typical.ahead
+    if not problem.grid.axes:
+        closed = closed_forms(problem)
         return {
-            "peak.value": closed.get("peak"),
-            "final_susceptible": closed.get("final_susceptible"),
+            "peak.value": closed.peak if closed else None,
+            "final_susceptible": closed.final_susceptible if closed else None,
             "grows": invasion.grows,
         }
-    if not setup.uniform or setup.spec.interventions or setup.spec.model.extinction_density:
+    if (
+        not problem.typical.uniform
+        or problem.schedule.intervenes
+        or problem.equations.extinction_density
+    ):
         return {}
-    speed = invasion.spreading.speed if invasion.spreading else None if setup.scales.speed else 0.0
+    speed = None if problem.typical.scales.speed else 0.0
+    if invasion.spreading:
+        speed = invasion.spreading.speed
     return {
         "wave.speed": speed,
+        "wave.speed_upstream": max(invasion.upstream.speed, 0) if invasion.upstream else None,
         "wave.s_end": wave_final_fraction(invasion),
         "grows": invasion.grows,
     }

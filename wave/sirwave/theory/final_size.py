@@ -57,7 +57,22 @@ def peak_fraction(r0: float) -> float:
 
 
 def contact_number(s_end: float) -> float:
-    """Return the R0 that leaves the fraction `s_end` of a population uninfected."""
+    """Infer R0 from the outcome of an epidemic: R0 = ln(s_end) / (s_end - 1).
+
+    Parameters
+    ----------
+    s_end : float
+        The fraction of the susceptibles that it left uninfected.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> round(sirwave.contact_number(0.2032), 3)
+    2.0
+    """
     if not 0 < s_end < 1:
         raise InputError(f"The fraction that escaped is {s_end:g}; it must lie between 0 and 1.")
     return math.log(s_end) / (s_end - 1)
@@ -164,7 +179,7 @@ def sir_peak(kinetics: Kinetics, start: Array) -> float | None:
 def state_behind_wave(invasion: Invasion) -> Array | None:
     """Return the state ahead of a wave with its susceptibles as the wave leaves them, if known."""
     form = burns_once(invasion.kinetics, invasion.state, closed=False)
-    if form is None or invasion.diffusivity[form.rows].any():
+    if form is None or any(each.row in form.rows for each in invasion.movements):
         return None
     offspring = form.offspring(invasion.state)
     paths = _spreads_to(offspring)

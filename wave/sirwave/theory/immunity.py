@@ -29,7 +29,7 @@ def herd_immunity(invasion: Invasion, classes: Collection[str]) -> float | None:
 
     def radius(immune: float) -> float:
         thinned = kinetics.with_values({_LEFT: 1 - immune})
-        found = Invasion(thinned, invasion.state, invasion.diffusivity, invasion.size).r0
+        found = Invasion(thinned, invasion.state, invasion.movements, invasion.size).r0
         return math.inf if found is None else found
 
     if math.isclose(radius(1 - 1 / r0), 1, rel_tol=1e-12):

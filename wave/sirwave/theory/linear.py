@@ -2,13 +2,15 @@
 
 R0 is the spectral radius of the next-generation matrix F V^-1, where F holds the new infections
 and V all other changes of the infected compartments. A front of shape exp(-k x) grows at the
-largest eigenvalue of F - V + k^2 D; the linear spreading speed is the least growth / k.
+largest eigenvalue of F - V plus each movement's part, such as k^2 D. The linear spreading speed
+is the least growth / k.
 """
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,8 +18,12 @@ import numpy as np
 
 from sirwave.base.numbers import Array, Value, minimum
 from sirwave.model.kinetics import Kinetics
+from sirwave.theory.dispersion import Dispersion
 
 _ROUND_OFF = 1e-12
+_LOG_K, _LOG_STEP = (-8, 12), 0.25
+"""Where ln k is looked for, in units of the k that the growth rate suggests."""
+_NUDGE = 1e-3
 
 
 def leading_eigenvalue(matrix: Array) -> Value:
@@ -51,17 +57,21 @@ class Spreading:
     speed: float
     decay: float
     """k: the leading edge falls off as exp(-k x)."""
+    settling: float
+    """The rate at which the edge forgets its seed. With diffusion alone it is D k^2."""
 
 
 class Invasion:
     """An infection about to enter a uniform population."""
 
-    def __init__(self, kinetics: Kinetics, state: Array, diffusivity: Array, size: float) -> None:
+    def __init__(
+        self, kinetics: Kinetics, state: Array, movements: Sequence[Dispersion], size: float
+    ) -> None:
         self.kinetics = kinetics
         self.model = kinetics.model
         self.state = np.array(state, dtype=float)
         self.state[self.model.infected_rows] = 0
-        self.diffusivity = diffusivity
+        self.movements = [each for each in movements if each.diffusivity or each.velocity.any()]
         self.size = size
         """A typical density, for models that have no susceptibles to take one from."""
         self.gains, self.losses = infected_jacobians(kinetics, self.state)
@@ -103,27 +113,74 @@ class Invasion:
 
     def at(self, state: Array) -> Invasion:
         """Return the theory of another population with the same parameters."""
-        return Invasion(self.kinetics, state, self.diffusivity, self.size)
+        return Invasion(self.kinetics, state, self.movements, self.size)
+
+    @cached_property
+    def diffusivity(self) -> Array:
+        """Per compartment, the diffusivity that its movement resembles."""
+        rows = [each.row for each in self.movements]
+        weights = [each.diffusivity for each in self.movements]
+        return np.bincount(np.array(rows, int), weights, len(self.state))
+
+    @cached_property
+    def velocity(self) -> Array:
+        """Per compartment and axis, the velocity at which it is carried along."""
+        axes = len(self.movements[0].velocity) if self.movements else 1
+        velocity = np.zeros((len(self.state), axes))
+        for each in self.movements:
+            velocity[each.row] += each.velocity
+        return velocity
+
+    @property
+    def drifts(self) -> bool:
+        """Whether the infected are carried along, so that the speed depends on the direction."""
+        return bool(self.velocity[self.model.infected_rows].any())
+
+    @cached_property
+    def downstream(self) -> Array:
+        """The direction of the fastest drift of the infected; that of x if there is none."""
+        fastest = max(self.velocity[self.model.infected_rows], key=np.linalg.norm)
+        return fastest / np.linalg.norm(fastest) if self.drifts else np.eye(len(fastest))[-1]
 
     @cached_property
     def spreading(self) -> Spreading | None:
-        return self.spreading_with(lambda k: k * k)
+        return self.spreading_towards(self.downstream)
 
-    def spreading_with(self, laplacian: Callable[[float], float]) -> Spreading | None:
-        """Return the linear front when the Laplacian multiplies exp(-k x) by `laplacian(k)`."""
-        diffusivity = self.diffusivity[self.model.infected_rows]
-        if not self.grows or not diffusivity.max() > 0:
+    @cached_property
+    def upstream(self) -> Spreading | None:
+        return self.spreading_towards(-self.downstream) if self.drifts else self.spreading
+
+    def spreading_towards(
+        self, direction: Array, grid: tuple[float, int] | None = None
+    ) -> Spreading | None:
+        """Return the linear front in a direction; with `grid`, on that spacing and at that order.
+
+        Its speed is negative if a drift carries it backwards.
+        """
+        rows = self.model.infected_rows
+        moving = [each for each in self.movements if each.row in rows]
+        if not self.grows or not moving:
             return None
-        unit = math.sqrt((self.growth_rate or 0) / diffusivity.max())
+        rate, diffusivity = self.growth_rate or 0.0, self.diffusivity[rows].max()
+        drift = np.abs(self.velocity[rows]).max()
+        unit = math.sqrt(rate / diffusivity) if diffusivity else rate / drift
+
+        def growth(k: float) -> float:
+            added = np.zeros(len(self.state))
+            for each in moving:
+                edge = k * direction
+                added[each.row] += each.on_grid(edge, *grid) if grid else each.growth(edge)
+            return float(leading_eigenvalue(self.matrix + np.diag(added[rows])))
 
         def speed(log_k: float) -> float:
-            k = unit * math.exp(log_k)
-            growth = leading_eigenvalue(self.matrix + laplacian(k) * np.diag(diffusivity))
-            return float(growth) / k
+            return growth(k := unit * math.exp(log_k)) / k
 
         # The first minimum: a stencil's symbol can turn down again far beyond it.
-        log_k = -8.0
-        while log_k < 12 and speed(log_k + 0.25) < speed(log_k):
-            log_k += 0.25
-        best = minimum(speed, log_k - 0.25, log_k + 0.25)
-        return Spreading(speed(best), unit * math.exp(best)) if log_k < 12 else None
+        tried = np.arange(*_LOG_K, _LOG_STEP)
+        pairs = itertools.pairwise(map(speed, tried))
+        found = next((x for x, (now, then) in zip(tried, pairs, strict=False) if then >= now), None)
+        if found is None:
+            return None
+        k = unit * math.exp(minimum(speed, found - _LOG_STEP, found + _LOG_STEP))
+        bend = growth(k * (1 + _NUDGE)) - 2 * growth(k) + growth(k * (1 - _NUDGE))
+        return Spreading(growth(k) / k, k, bend / (2 * _NUDGE**2))

@@ -7,8 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sirwave.base.numbers import Array
 from sirwave.theory.final_size import state_behind_wave
 from sirwave.theory.linear import Invasion, growth_at
+
+BURN_OUT = 14
+"""The e-foldings in which something falls to a millionth."""
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,8 @@ class Scales:
     """One over the length on which a front changes. 0 if nothing diffuses or reacts."""
     speed: float
     """No front is faster than this. 0 if there can be none."""
+    drift: float
+    """The fastest that any of the infected are carried along."""
     burn_out: float
     """The time after the peak until the final size is reached to about six digits."""
     settling: float
@@ -31,23 +37,38 @@ class Scales:
 def scales_of(invasion: Invasion) -> Scales:
     diffusivity = float(invasion.diffusivity.max())
     growth = invasion.growth_rate or 0.0
+    drift = float(np.linalg.norm(invasion.velocity[invasion.model.infected_rows], axis=1).max())
     fastest, stiffest = _crowded_rates(invasion)
+
+    def steepness_at(rate: float) -> float:
+        return math.sqrt(rate / diffusivity) if diffusivity else rate / drift if drift else 0.0
+
     if invasion.grows and fastest <= 1.001 * growth:
-        front = invasion.spreading
-        rate = front.speed * front.decay / 2 if front else growth
-        steepness = front.decay if front else math.sqrt(rate / diffusivity) if diffusivity else 0.0
-        speed = front.speed if front else 0.0
-        return Scales(rate, diffusivity, steepness, speed, _burn_out(invasion), rate, True)
+        rate, steepness, speed = growth, steepness_at(growth), 0.0
+        if front := invasion.spreading:
+            back = invasion.upstream
+            rate = front.settling if drift else front.speed * front.decay / 2
+            steepness = max(front.decay, back.decay if back and back.speed > 0 else 0)
+            speed = front.speed
+        return Scales(rate, diffusivity, steepness, speed, drift, _burn_out(invasion), rate, True)
     if fastest > 0:
         # A pushed or bistable front is slower than a pulled one at its best growth rate.
         rate, speed = max(fastest, stiffest), 2 * math.sqrt(diffusivity * fastest)
     else:
         rate, speed = (invasion.turnover if invasion.linear else stiffest), 0.0
-    steepness = math.sqrt(rate / diffusivity) if diffusivity else 0.0
     slowest = growth if invasion.grows else max(-growth, rate / 10)
-    burn_out = 14 / slowest if slowest else 0.0
+    burn_out = BURN_OUT / slowest if slowest else 0.0
     settling = min(max(fastest, rate / 3) / 2, 5 * growth if invasion.grows else math.inf)
-    return Scales(rate, diffusivity, steepness, speed, burn_out, settling, False)
+    speed += drift * bool(speed)
+    return Scales(rate, diffusivity, steepness_at(rate), speed, drift, burn_out, settling, False)
+
+
+def speed_towards(invasion: Invasion, scales: Scales, direction: Array) -> float:
+    """Bound how fast the infected advance in a direction. It is negative where they fall back."""
+    if scales.pulled and (front := invasion.spreading_towards(direction)):
+        return front.speed
+    carried = float(np.max(invasion.velocity[invasion.model.infected_rows] @ direction))
+    return carried + (scales.speed and scales.speed - scales.drift)
 
 
 def _crowded_rates(invasion: Invasion) -> tuple[float, float]:

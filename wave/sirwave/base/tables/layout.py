@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from sirwave.base.tables.dates import ORDERS, read_date
@@ -24,6 +25,8 @@ class Layout:
     delimiter: str
     header: list[str]
     rows: list[Row]
+    typed: Collection[int] = ()
+    """The columns that were numbers already, and so are written with a decimal point."""
 
 
 def is_value(cell: str) -> bool:

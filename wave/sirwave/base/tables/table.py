@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
+import os
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 
 from sirwave.base import limits
 from sirwave.base.errors import InputError, suggest
+from sirwave.base.files import PathLike
 from sirwave.base.numbers import Array
+from sirwave.base.tables.columns import layout_of_columns
 from sirwave.base.tables.dates import ORDERS, from_serial, read_date
-from sirwave.base.tables.layout import find_layout, is_value
+from sirwave.base.tables.layout import Layout, find_layout, is_value
 from sirwave.base.tables.numerals import proven_marks, readings
 from sirwave.base.text import plain_math, read_text, shorten
 
+Data: TypeAlias = PathLike | Mapping[str, Any]
+"""A file, a dict of columns, or a DataFrame."""
 _MISSING = ("", "-", "--", ".", "?", "na", "n/a", "#n/a", "nan", "null", "none")
 _TOTALS = re.compile(r"(grand |sub)?(total|sum|summe|gesamt|mean|average)s?\b", re.I)
 _DATE_WORDS = ("date", "datum", "fecha")
@@ -31,23 +36,33 @@ def _key(name: str) -> str:
     )
 
 
+def _layout_of_file(path: Path) -> Layout:
+    if path.suffix.lower() in (".xls", ".xlsx", ".ods"):
+        raise InputError(f"{path}: is a spreadsheet. Save it as CSV.")
+    layout = find_layout(read_text(path, limits.TABLE_BYTES))
+    if layout is None:
+        raise InputError(
+            f"{path}: no table was found. It needs a row of column names, and below it rows of "
+            "numbers or dates with no more cells than that."
+        )
+    return layout
+
+
 class DataTable:
     def __init__(
-        self, path: Path, decimal: str | None = None, date_order: str | None = None
+        self, data: Data, decimal: str | None = None, date_order: str | None = None
     ) -> None:
         if decimal not in (None, ".", ",") or date_order not in (None, *ORDERS):
             raise InputError(
                 f'The decimal mark is "." or ","; the date order one of {", ".join(ORDERS)}.'
             )
-        if path.suffix.lower() in (".xls", ".xlsx", ".ods"):
-            raise InputError(f"{path}: is a spreadsheet. Save it as CSV.")
-        layout = find_layout(read_text(path, limits.TABLE_BYTES))
-        if layout is None:
-            raise InputError(
-                f"{path}: no table was found. It needs a row of column names, and below it rows of "
-                "numbers or dates with no more cells than that."
-            )
-        self.path, self.names = path, layout.header
+        self.source, self.row_word = "the data", "row"
+        if isinstance(data, str | os.PathLike):
+            self.source, self.row_word = str(path := Path(data).expanduser()), "line"
+            layout = _layout_of_file(path)
+        else:
+            layout = layout_of_columns(data)
+        self.names, self._typed = layout.header, layout.typed
         self._delimiter, self._decimal, self._date_order = layout.delimiter, decimal, date_order
         rows = list(layout.rows)
         # Units under the header, and totals or sources under the table, are no observations.
@@ -65,8 +80,12 @@ class DataTable:
                     row, f"it has {len(cells)} cells, but the header has {len(self.names)}."
                 )
 
+    def place(self, row: int | np.integer[Any]) -> str:
+        """Say where a row stands: on which line of a file, or at which position, counted from 0."""
+        return f"{self.row_word} {self.lines[row]}"
+
     def _refuse(self, row: int, message: str) -> NoReturn:
-        raise InputError(f"{self.path}: line {self.lines[row]}: {message}")
+        raise InputError(f"{self.source}: {self.place(row)}: {message}")
 
     def find(self, *names: str) -> int | None:
         """Return the column of the first name that fits, whatever its case, spacing or unit."""
@@ -79,7 +98,7 @@ class DataTable:
                     found = [index for index in found if self.names[index] == name] or found
                 if len(found) > 1:
                     raise InputError(
-                        f'{self.path}: {len(found)} columns are called "{name}". Rename one.'
+                        f'{self.source}: {len(found)} columns are called "{name}". Rename one.'
                     )
                 if found:
                     return found[0]
@@ -88,7 +107,7 @@ class DataTable:
     def column(self, name: str) -> int:
         if (index := self.find(name)) is None:
             raise InputError(
-                f'{self.path}: there is no column "{shorten(name)}". '
+                f'{self.source}: there is no column "{shorten(name)}". '
                 f"{suggest(name, filter(None, self.names))}"
             )
         return index
@@ -112,7 +131,7 @@ class DataTable:
                 return candidates[0]
         choices = ", ".join(self.names[n] for n in named or free) or "there is none"
         raise InputError(
-            f"{self.path}: which column holds the time? Name it with --time ({choices})."
+            f"{self.source}: which column holds the time? Name it with --time ({choices})."
         )
 
     def _texts(self, column: int) -> dict[int, str]:
@@ -145,6 +164,8 @@ class DataTable:
 
     def _decimal_marks(self, column: int) -> list[str]:
         """Return the decimal marks that a column may have: by itself, or else by the whole file."""
+        if column in self._typed:
+            return ["."]
         if self._decimal:
             return [self._decimal]
         own = self._texts(column).values()
@@ -162,7 +183,7 @@ class DataTable:
         """Read numbers as they are, or dates as days since the first, which is also returned."""
         texts = self._texts(column)
         if not texts:
-            raise InputError(f'{self.path}: column "{self.names[column]}" is empty.')
+            raise InputError(f'{self.source}: column "{self.names[column]}" is empty.')
         packed = all(
             re.fullmatch(r"(1[6-9]|20)\d{6}", text) and read_date(text, "ymd")
             for text in texts.values()

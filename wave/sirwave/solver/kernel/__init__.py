@@ -1,1 +1,1 @@
-"""The compiled inner loops, their generator and their cache."""
+"""The compiled time steps. A file named `*_loop` is what numba compiles."""

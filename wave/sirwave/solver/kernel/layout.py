@@ -26,16 +26,28 @@ STEP_JOB = np.dtype(
         )
     ]
 )
-"""One thread's share of a step: the rows first..last of the box bottom..top, left..right."""
+"""One thread's share of a fused step: the rows first..last of the box bottom..top, left..right."""
 
-SMALL_SHARE = 1e-3
-"""Errors are relative, except in values below this share of their compartment's largest."""
+STAGED_JOB = np.dtype(
+    [
+        (name, np.int64)
+        for name in (
+            *("compartments", "scalars", "rows", "columns", "react", "weighted", "movements"),
+            *("left", "right", "first", "last", "first_stage", "last_stage"),
+        )
+    ]
+)
+"""One thread's share of some stages: the rows first..last and the columns left..right."""
+MOVEMENT_FIELDS = 4
+LOOP, DATA, SCRATCH, ROW = range(MOVEMENT_FIELDS)
+"""What the staged step knows of a movement: three addresses, and its compartment."""
 
 CONSTANTS = 5
-CELL_TOLERANCE, FLOOR, X_RATE, Y_RATE, MOVER = range(CONSTANTS)
-"""The columns of the table that has one row of constants per compartment.
+SMALL, FLOOR, X_RATE, Y_RATE, MOVER = range(CONSTANTS)
+"""The rows of the table that has one column of constants per compartment.
 
-MOVER is the compartment's place among those that diffuse, or -1.
+SMALL comes first, which is where the reaction loop reads it. MOVER is the compartment's place among
+those that diffuse, or -1.
 """
 
 LINE_JOB = np.dtype(
@@ -47,10 +59,6 @@ LINE_JOB = np.dtype(
 )
 """One thread's share of an implicit diffusion sweep: the grid lines first..last."""
 LINE_WORK_ROWS = 6
-
-SLOT = 16
-STATE, AWAKE, KERNEL, RESULT, ARGUMENTS = range(5)
-"""The integers in one thread's slot of the board on which calls are handed out."""
 
 
 def work_rows(order: int, dimensions: int, compartments: int) -> int:

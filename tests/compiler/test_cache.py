@@ -1,0 +1,49 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+# The smallest kernels there are: nothing diffuses.
+RUN = """
+import sys, sirwave
+tables = {{"model": {{"name": "sir"}}, "parameters": {{"beta": 0, "gamma": {gamma}}},
+          "domain": {{"geometry": "line", "x": [0, 8], "dx": 1}},
+          "initial": {{"I": 1}}, "time": {{"end": 1}}}}
+print(round(sirwave.run(tables).means["I"][-1], 4), "numba" in sys.modules)
+"""
+
+
+def start(cache, gamma=1, prelude=""):
+    environment = os.environ | {"SIRWAVE_CACHE_DIR": str(cache)}
+    return subprocess.Popen(
+        [sys.executable, "-c", prelude + RUN.format(gamma=gamma)],
+        env=environment,
+        stdout=subprocess.PIPE,
+        text=True,
+    )
+
+
+def finish(process):
+    return process.communicate()[0].split()
+
+
+def test_cache_survives_a_race_damage_and_an_upgrade(tmp_path):
+    cache = tmp_path / "cache"
+    assert [finish(each)[0] for each in [start(cache), start(cache)]] == ["0.3679"] * 2
+    assert finish(start(cache, gamma=2)) == ["0.1353", "False"], "other values need no compiler"
+
+    entry = next(cache.glob("kernels/*reaction*"))
+    content = bytearray(entry.read_bytes())
+    content[len(content) // 2] ^= 0xFF
+    entry.write_bytes(content)
+    assert finish(start(cache)) == ["0.3679", "True"]
+    assert finish(start(cache)) == ["0.3679", "False"]
+    assert finish(start(cache, prelude="import llvmlite; llvmlite.__version__ += '.1'")) == [
+        "0.3679",
+        "True",
+    ]
+
+
+def test_run_works_where_the_cache_cannot_be_written():
+    Path("a-file").touch()
+    assert finish(start(Path("a-file/cache")))[0] == "0.3679"

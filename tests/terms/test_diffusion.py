@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+
+from sirwave.model.expression import parse
+from sirwave.space.grid import Axis, Grid, rebin
+from sirwave.space.stencil import symbol
+from sirwave.terms.coefficients import Coefficients
+from sirwave.terms.diffusion import Diffusion
+
+
+def diffuse(grid, order, field, diffusivity="1"):
+    coefficients = Coefficients(grid, {}, {"diffusion.u": parse(diffusivity)})
+    return Diffusion("u", 0, coefficients, order).change(field)
+
+
+@pytest.mark.parametrize("order", [2, 4, 6, 8])
+def test_stencil_multiplies_an_exponential_by_its_symbol(order):
+    grid = Grid("line", (Axis("x", 0, 30, 30),))
+    field = np.exp(-0.6 * grid.coordinate("x"))
+    applied = diffuse(grid, order, field)
+    assert applied[15] / field[15] == pytest.approx(symbol(order, 0.6), rel=1e-12)
+
+
+@pytest.mark.parametrize("order", [2, 4, 6, 8])
+def test_radial_stencil_has_its_order_away_from_the_origin(order):
+    def error(cells):
+        grid = Grid("radial", (Axis("r", 0, 12, cells),))
+        r = grid.coordinate("r")
+        applied = diffuse(grid, order, np.exp(-(r**2) / 4))
+        return np.abs(applied - (r**2 / 4 - 1) * np.exp(-(r**2) / 4))[r > 1].max()
+
+    assert np.log2(error(96) / error(192)) == pytest.approx(order, rel=0.05)
+
+
+def test_checkerboard_is_damped():
+    grid = Grid("line", (Axis("x", 0, 10, 10),), "periodic")
+    signs = (-1.0) ** np.arange(10)
+    assert np.all(diffuse(grid, 8, 10 + signs) * signs < -4)
+
+
+def test_flux_across_a_jump_is_that_of_resistances_in_series():
+    grid = Grid("line", (Axis("x", 0, 8, 8),))
+    x = grid.coordinate("x")
+    steady = 1 + np.where(x < 4.25, x, 4.25 + 10 * (x - 4.25))
+    np.testing.assert_allclose(
+        diffuse(grid, 8, steady, "1 - 0.9 * (x > 4.25)")[2:-2], 0, atol=1e-12
+    )
+
+
+def test_rebinning_keeps_the_sum_and_the_place():
+    amounts = np.zeros((6, 10))
+    amounts[0, 9] = 7
+    rebinned = rebin(amounts, (4, 3))
+    assert rebinned.sum() == pytest.approx(7) == rebinned[0, 2]

@@ -1,0 +1,103 @@
+"""The figures of a summary. Their names are the JSON keys; None is what could not be had."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from sirwave.theory.equilibrium import Equilibrium
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    r0: float | None
+    r0_disease_free: float | None
+    r0_start: float | None
+    r0_with_interventions: float | None
+    growth_rate: float | None
+    herd_immunity: float | None
+
+
+@dataclass(frozen=True)
+class Peak:
+    time: float | None
+    value: float
+
+
+@dataclass(frozen=True)
+class ClosedForms:
+    peak: float | None
+    final_susceptible: float
+
+
+@dataclass(frozen=True)
+class WaveFigures:
+    speed: float | None = None
+    speed_error: float | None = None
+    speed_theory: float | None = None
+    s_end: float | None = None
+    s_end_theory: float | None = None
+    peak: float | None = None
+    width: float | None = None
+
+
+@dataclass(frozen=True)
+class DriftingWaveFigures(WaveFigures):
+    speed_upstream: float | None = None
+    speed_upstream_error: float | None = None
+    speed_upstream_theory: float | None = None
+
+
+@dataclass(frozen=True)
+class Spread:
+    distance: float
+    share: float
+
+
+@dataclass(frozen=True)
+class LocalSpeeds:
+    p10: float
+    median: float
+    p90: float
+
+
+@dataclass(frozen=True)
+class MapFigures:
+    area: float
+    population: float
+    peak: float
+    final: dict[str, float]
+    local_speed: LocalSpeeds | None
+    share_r0_above_1: float
+
+
+@dataclass(frozen=True)
+class Summary(Thresholds):
+    peak: Peak
+    final: dict[str, float]
+    stop_time: float | None
+    wave: WaveFigures | None
+    duration: float | None
+    end_time: float
+    ongoing: bool
+    complete: bool
+    warnings: list[str]
+
+    @property
+    def has_peaked(self) -> bool:
+        return self.peak.time is not None and not 0 < self.end_time == self.peak.time
+
+
+@dataclass(frozen=True)
+class WellMixedSummary(Summary):
+    theory: ClosedForms | None
+    equilibrium: Equilibrium | None
+
+
+@dataclass(frozen=True)
+class SpatialSummary(Summary):
+    spread: Spread
+
+
+@dataclass(frozen=True)
+class MapSummary(SpatialSummary):
+    map: MapFigures

@@ -1,0 +1,1 @@
+"""Measuring a travelling wave, and the error of its speed."""

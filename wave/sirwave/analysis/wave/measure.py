@@ -1,0 +1,194 @@
+"""The travelling wave of a run: measured from the field, with theory set beside it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from sirwave.analysis.figures import DriftingWaveFigures, WaveFigures
+from sirwave.analysis.run import Run
+from sirwave.analysis.wave import discretisation, notes
+from sirwave.analysis.wave.error_budget import relative_error
+from sirwave.analysis.wave.final_state import escaped_fraction
+from sirwave.analysis.wave.front import Track, shape_of, track_front
+from sirwave.analysis.wave.period import (
+    Period,
+    last_clear_of_sides,
+    quiet_period,
+    theory_ahead,
+    uniform_stretch,
+)
+from sirwave.analysis.wave.speed import FEWEST_FRAMES, FIRST_SHARE, Speed, fit_speed
+from sirwave.analysis.wave.transect import downstream
+from sirwave.base.numbers import Array
+from sirwave.theory.final_size import wave_final_fraction
+from sirwave.theory.linear import Invasion
+from sirwave.theory.scales import scales_of
+
+_FEWEST_LENGTHS = 30
+"""Decay lengths that a pulled front must travel; a third will do for one that is steady."""
+_STEADY = 1e-3
+_LARGEST_ERROR = 0.03
+_MOST_LAG = 5
+"""In decay lengths per e-folding of time: twice the 5/2 of a pulled ring."""
+
+
+@dataclass(frozen=True)
+class Wave:
+    figures: WaveFigures | None = None
+    warnings: list[str] = field(default_factory=list)
+    track: Track | None = None
+    frames: Array = field(default_factory=lambda: np.empty(0, int))
+    """The frames that the speed was fitted to."""
+    invasion: Invasion | None = None
+    """The theory that applies during those frames, if the medium is uniform."""
+    upstream: Wave | None = None
+
+
+class _Obstacle(Exception):
+    """What stands in the way of a measurement."""
+
+
+def measure_wave(run: Run) -> Wave:
+    direction = downstream(run)
+    wave = _along(track_front(run, direction))
+    if direction is None or wave.figures is None:
+        return wave
+    back = _along(track_front(run, -direction))
+    found = back.figures or WaveFigures()
+    theory = found.speed_theory if (found.speed_theory or 0) > 0 else None
+    figures = DriftingWaveFigures(**vars(wave.figures), speed_upstream_theory=theory)
+    if (found.speed or 0) > 0:
+        figures = replace(
+            figures, speed_upstream=found.speed, speed_upstream_error=found.speed_error
+        )
+        return replace(wave, figures=figures, upstream=back)
+    note = (
+        "No front advances upstream: the drift carries the infection away faster than it spreads."
+    )
+    if found.speed is None and (theory or found.speed_theory is None):
+        note = f"Upstream, {back.warnings[0][0].lower()}{back.warnings[0][1:]}"
+    return replace(wave, figures=figures, warnings=[*wave.warnings, note])
+
+
+def _along(track: Track | None) -> Wave:
+    if track is None:
+        return Wave(warnings=["There is no wave: no one is infected."])
+    period = quiet_period(track)
+    invasion = theory_ahead(track, period)
+    if cause := _why_no_wave(track, period, invasion):
+        return Wave(warnings=[f"There is no wave: {cause}."])
+    if invasion is None and (stretch := uniform_stretch(track, period)):
+        wave = _within(track, period, stretch, theory_ahead(track, stretch))
+        if len(wave.frames):
+            return wave
+    return _within(track, period, period, invasion)
+
+
+def _why_no_wave(track: Track, period: Period, invasion: Invasion | None) -> str | None:
+    run, problem = track.transect.run, track.transect.run.problem
+    expected = problem.typical.scales.speed
+    if problem.dynamics(period.start).moving_rows.isdisjoint(problem.model.infected_rows):
+        return "the infected do not diffuse"
+    throughout = period.start == 0 and period.last >= len(run.time) - 2
+    if invasion and not scales_of(invasion).speed and (throughout or not expected):
+        r0, cause = invasion.r0, "it does not grow"
+        if r0 is not None and r0 <= 1:
+            cause = f"R0 = {r0:.6g} is not above 1"
+        elif invasion.drifts and not invasion.diffusivity[problem.model.infected_rows].any():
+            cause = "the infected do not diffuse, and are only carried along by the drift"
+        return f"with the interventions, {cause}" if expected else cause
+    if not len(track.distance) or problem.typical.frontless:
+        return "the infection reaches the wall from the start"
+    return None
+
+
+def _within(track: Track, quiet: Period, period: Period, invasion: Invasion | None) -> Wave:
+    """Measure the wave in a period, which is the quiet one or a part of it."""
+    transect, problem = track.transect, track.transect.run.problem
+    front = invasion.spreading_towards(transect.direction) if invasion else None
+    figures = WaveFigures(
+        speed_theory=front.speed if front else None,
+        s_end_theory=wave_final_fraction(invasion) if invasion else None,
+    )
+    try:
+        frames, speed, steepness = _fitted(track, period, invasion)
+        relative, coarse = relative_error(track, frames, invasion, speed, steepness)
+        if not math.isfinite(relative):
+            raise _Obstacle("it does not survive a finer grid. Use a smaller dx.")
+    except _Obstacle as obstacle:
+        coarse = discretisation.expected_resolution_warning(problem)
+        return Wave(
+            figures, [f"The wave is not measured: {obstacle}", *coarse], track, invasion=invasion
+        )
+    shape = shape_of(transect.read(problem.model.roles.reported, int(frames[-1])))
+    figures = replace(
+        figures,
+        speed=speed.value,
+        speed_error=speed.error + relative * abs(speed.value),
+        s_end=escaped_fraction(track, quiet, period.cells, steepness),
+        peak=shape.peak,
+        width=shape.width * transect.spacing,
+    )
+    warnings = [
+        *coarse,
+        *notes.where_measured(track, frames, quiet, period, uniform=bool(invasion)),
+        *notes.against_theory(problem, figures, invasion),
+        *notes.on_s_end(problem, figures),
+    ]
+    return Wave(figures, warnings, track, frames, invasion)
+
+
+def _usable_frames(track: Track, period: Period) -> tuple[Array, str]:
+    """Return the late frames in which the front is formed and undisturbed, and why no more are."""
+    run = track.transect.run
+    if run.problem.dynamics(period.start).varies_in(period.start, float(run.time[period.last])):
+        raise _Obstacle("its parameters change in time, so it has no one speed.")
+    last = min(period.last, len(track.distance) - 1, last_clear_of_sides(track, period))
+    elapsed = run.time[: last + 1] - period.start
+    frames = np.flatnonzero((elapsed > (FIRST_SHARE - 1e-9) * elapsed[-1]) & (elapsed > 0))
+    formed = np.isfinite(track.distance[frames])
+    short = "the run is too short. Raise [time] end."
+    if last < period.last:
+        short = "the wall disturbs the front too soon. Use a larger domain."
+    elif period.start > 0 or period.last < len(run.time) - 2:
+        short = "the front travels too little between two switches."
+    if not len(frames) or not formed[-1]:
+        faded = np.isfinite(track.distance[1 : last + 1]).any()
+        raise _Obstacle("the front has died out." if faded else short)
+    return frames[len(frames) - int(np.argmin(np.append(formed[::-1], False))) :], short
+
+
+def _fitted(track: Track, period: Period, invasion: Invasion | None) -> tuple[Array, Speed, float]:
+    """Return the frames used, the speed, and the k dx of the leading edge."""
+    transect, problem = track.transect, track.transect.run.problem
+    frames, short = _usable_frames(track, period)
+    steepness = shape_of(transect.read(problem.model.infected, int(frames[-1]))).steepness
+    decay = steepness / transect.spacing
+    elapsed, distance = track.time[frames] - period.start, track.distance[frames]
+    way, duration = distance[-1] - distance[0], elapsed[-1] - elapsed[0]
+    # Against a drift, a front works its way through more of the medium than it gains.
+    lengths = max(abs(way), problem.typical.scales.drift * duration * bool(invasion))
+    lengths *= decay / (1 - FIRST_SHARE)
+    if lengths < _FEWEST_LENGTHS / 3:
+        walled = frames[-1] < period.last
+        raise _Obstacle(short if invasion or walled else f"the front has stalled, or {short}")
+    if len(frames) < FEWEST_FRAMES:
+        raise _Obstacle(
+            f"only {len(frames)} frames show the settled front, and {FEWEST_FRAMES} are needed. "
+            "Lower save_every."
+        )
+    speed = fit_speed(elapsed, distance, decay, uneven=not invasion)
+    # A coarse grid makes the front jerk, and then no length of run gives a better fit.
+    allowed = max(_LARGEST_ERROR, discretisation.shape_grid_error(2, steepness))
+    settled = speed.error < (allowed if lengths >= _FEWEST_LENGTHS else _STEADY) * abs(speed.value)
+    if not invasion:
+        # Where the medium has a trend, the laws of approach would extrapolate it to no real speed.
+        lag = _MOST_LAG * math.log(elapsed[-1] / elapsed[0]) / decay
+        if not settled or abs(speed.value * duration - way) > speed.error * duration + lag:
+            raise _Obstacle("its speed does not settle in this varied medium.")
+    if not settled:
+        raise _Obstacle(short)
+    return frames, speed, steepness

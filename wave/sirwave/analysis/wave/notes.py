@@ -1,0 +1,79 @@
+"""What a reader of a measured wave must know beside its figures."""
+
+from __future__ import annotations
+
+from sirwave.analysis.figures import WaveFigures
+from sirwave.analysis.wave.front import Track
+from sirwave.analysis.wave.period import Period
+from sirwave.base.numbers import Array
+from sirwave.problem.problem import Problem
+from sirwave.theory.linear import Invasion
+from sirwave.theory.scales import scales_of
+
+_VISIBLE = 1e-5
+"""A smaller share of the speed than this is not worth a note."""
+
+
+def where_measured(
+    track: Track, frames: Array, quiet: Period, period: Period, *, uniform: bool
+) -> list[str]:
+    """Say which part of the run the speed belongs to. `period` is `quiet`, or a part of it."""
+    run, notes = track.transect.run, []
+    first, last = frames[[0, -1]]
+    if quiet.start > 0 or quiet.last < len(run.time) - 2:
+        notes.append(
+            f"The wave is measured from t = {run.time[first]:g} to {run.time[last]:g}, "
+            "where nothing is switched."
+        )
+    elif track.met_wall and period is quiet and run.problem.timing.end is not None:
+        notes.append(
+            f"The front nears the wall after t = {run.time[last]:g}; "
+            "the wave is measured before that."
+        )
+    near, far = track.transect.coordinate(track.distance[[first, last]])
+    way = f"from {track.transect.axis.name} = {near:.4g} to {far:.4g}"
+    if period is not quiet:
+        note = f"The medium varies: the wave and its theory are those of a uniform stretch, {way}."
+        if period.cells.start:
+            mean = track.distance[last] / track.time[last]
+            note += f" Over its whole way from the seed, the front averaged {mean:.3g}."
+        notes.append(note)
+    elif not uniform:
+        notes.append(
+            f"The medium varies: the speed is that of the front {way}, along one line from the "
+            "seed, and no theory applies."
+        )
+    return notes
+
+
+def against_theory(problem: Problem, wave: WaveFigures, invasion: Invasion | None) -> list[str]:
+    """Say why the speed is not the linear one."""
+    if invasion is None or wave.speed is None or wave.speed_error is None:
+        return []
+    if problem.equations.extinction_density:
+        return ["The extinction density slows the front; the theory is that without it."]
+    if not wave.speed_theory:
+        return [
+            "A few infected do not spread by themselves, so linear theory gives no speed: "
+            "the front is pushed."
+        ]
+    excess = wave.speed / wave.speed_theory - 1
+    if abs(excess) <= 2 * wave.speed_error / wave.speed_theory + _VISIBLE:
+        return []
+    if excess < 0:
+        return [
+            f"The front is {-excess:.2%} slower than the linear prediction, which is more than "
+            "its error. It may not have settled yet: run it for longer."
+        ]
+    pulled = scales_of(invasion).pulled
+    cause = "the seed's long tail leads it" if pulled else "it is pushed from behind"
+    return [f"The front outruns the linear prediction by {excess:.2%}: {cause}."]
+
+
+def on_s_end(problem: Problem, wave: WaveFigures) -> list[str]:
+    if wave.s_end is not None or not problem.model.roles.susceptible:
+        return []
+    return [
+        "S_end is not measured: "
+        "nowhere behind the front has the infection burnt out and S come to rest."
+    ]

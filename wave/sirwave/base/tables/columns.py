@@ -1,0 +1,56 @@
+"""A DataFrame or a dict of columns, written as the cells that a file would have."""
+
+from __future__ import annotations
+
+from datetime import date
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from sirwave.base.errors import InputError
+from sirwave.base.tables.layout import Layout
+from sirwave.base.text import plain_math
+
+
+def layout_of_columns(data: Any) -> Layout:
+    if not hasattr(data, "items"):
+        kind = type(data).__name__
+        raise InputError(
+            f"The data must be a file, a DataFrame or a dict of columns, not a {kind}."
+        )
+    if hasattr(data, "columns") and _has_telling_index(data):
+        unnamed = data.index.names == [None]
+        data = (data.rename_axis("date") if unnamed else data).reset_index(allow_duplicates=True)
+    header, columns = [], []
+    for name, values in data.items():
+        if np.ndim(values) != 1:
+            raise InputError(f'the data: "{name}" must be a column of values.')
+        header.append(str(name))
+        columns.append(list(values))
+    if len({len(column) for column in columns}) != 1:
+        lengths = ", ".join(f"{name}: {len(c)}" for name, c in zip(header, columns, strict=True))
+        raise InputError(
+            f"the data: its columns must be equally long ({lengths or 'there is none'})."
+        )
+    rows = [(row, list(map(_cell, cells))) for row, cells in enumerate(zip(*columns, strict=True))]
+    typed = [n for n, column in enumerate(columns) if not any(isinstance(v, str) for v in column)]
+    return Layout(",", header, rows, typed)
+
+
+def _has_telling_index(frame: Any) -> bool:
+    """Whether an index has a name or holds dates, and so is more than the rows' numbers."""
+    return any(frame.index.names) or frame.index.dtype.kind == "M" or hasattr(frame.index, "freq")
+
+
+def _cell(value: Any) -> str:
+    value = getattr(value, "start_time", value)
+    if isinstance(value, np.datetime64):
+        value = value.astype("datetime64[us]").item()
+    if value is None or value is np.ma.masked or str(value) in ("NaT", "<NA>"):
+        return ""
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, Real | np.bool_):
+        return repr(float(value)).removesuffix(".0")
+    return plain_math(str(value))

@@ -1,0 +1,1 @@
+"""Compiling loops once, keeping them on disk, and running them on several threads."""

@@ -1,0 +1,127 @@
+"""Compiled kernels on disk.
+
+numba compiles a kernel once; its machine code is stored with a checksum and later loaded through
+llvmlite alone. numba's own cache would need numba imported, which takes longer than most runs,
+and would execute a damaged entry. An entry's name is a hash of all that went into it, so an
+upgrade or another processor simply misses. If the folder cannot be written, nothing is lost but
+time.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import functools
+import hashlib
+import importlib
+import importlib.util
+import json
+import sys
+import threading
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import llvmlite.binding as llvm
+
+from sirwave.base.errors import RunError
+from sirwave.base.files import replacing
+from sirwave.base.machine import cache_folder
+
+_SOURCES = ("compiler/*.py", "terms/*.py", "solver/kernel/*.py", "space/stencil.py")
+"""Everything that a kernel is generated from."""
+_ERROR_REPORTING = ("numba_", "NRT_", "Py")
+"""numba's wrapper refers to these, for exceptions that the kernels cannot raise."""
+_loaded: dict[tuple[Any, ...], tuple[int, Any]] = {}
+_lock = threading.Lock()
+
+
+def kernel_address(module: str, *arguments: str | int) -> int:
+    """Return the address of what `build(*arguments)` compiles, in a module such as "a.b_loop"."""
+    with _lock:
+        key = (module, *arguments)
+        if key not in _loaded:
+            _loaded[key] = _fetch(module, arguments)
+        return _loaded[key][0]
+
+
+@functools.cache
+def callable_at(address: int, pointers: int) -> Any:
+    """Wrap a kernel for Python. The call releases the interpreter's lock."""
+    return ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * pointers)(address)
+
+
+def _fetch(module: str, arguments: tuple[str | int, ...]) -> tuple[int, Any]:
+    """Return a kernel's address, and the object that keeps its code in memory."""
+    name = hashlib.sha256(json.dumps([_origin(), module, arguments]).encode()).hexdigest()[:32]
+    path = cache_folder() / "kernels" / f"{module}-{name}.bin"
+    with suppress(OSError):
+        stored = path.read_bytes()
+        if stored[:32] == _checksum(name, stored[32:]) and (loaded := _load(stored[32:])):
+            return loaded
+    compiled = importlib.import_module(f"sirwave.{module}").build(*arguments)
+    entry = _machine_code(compiled)
+    with suppress(OSError, RunError):
+        path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+        with replacing(path) as draft:
+            draft.write_bytes(_checksum(name, entry) + entry)
+    return _load(entry) or (compiled.address, compiled)
+
+
+def _checksum(name: str, entry: bytes) -> bytes:
+    return hashlib.sha256(name.encode() + entry).digest()
+
+
+@functools.cache
+def _origin() -> list[str]:
+    """Describe the generator, the compiler and the processor."""
+    package = Path(__file__).parent.parent
+    sources = [path for pattern in _SOURCES for path in sorted(package.glob(pattern))]
+    numba = importlib.util.find_spec("numba")
+    if numba and numba.origin:
+        sources += Path(numba.origin).parent.glob("_version.py")
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+    return [digest, llvmlite.__version__, sys.platform, llvm.get_process_triple(), *_processor()]
+
+
+@functools.cache
+def _processor() -> tuple[str, str]:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    try:
+        return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+    except RuntimeError:
+        return llvm.get_host_cpu_name(), ""
+
+
+def _target_machine() -> Any:
+    cpu, features = _processor()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    reloc = "static" if target.name.startswith("x86") else "default"
+    return target.create_target_machine(cpu, features, 3, reloc, "jitdefault", jit=True)
+
+
+def _machine_code(compiled: Any) -> bytes:
+    module = llvm.parse_assembly(compiled.inspect_llvm(), context=llvm.create_context())
+    symbols = [*module.functions, *module.global_variables]
+    outside = [s.name for s in symbols if s.is_declaration and not s.name.startswith("llvm.")]
+    header = json.dumps({"entry": compiled.native_name, "outside": outside})
+    return header.encode() + b"\n" + bytes(_target_machine().emit_object(module))
+
+
+def _load(entry: bytes) -> tuple[int, Any] | None:
+    """Link an entry into this process; None if it needs a symbol that only numba provides."""
+    line, code = entry.split(b"\n", 1)
+    header = json.loads(line)
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
+    for symbol in header["outside"]:
+        if not llvm.address_of_symbol(symbol):
+            if not symbol.startswith(_ERROR_REPORTING):
+                return None
+            llvm.add_symbol(
+                symbol, ctypes.cast(ctypes.pythonapi.Py_FatalError, ctypes.c_void_p).value
+            )
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    address = engine.get_function_address(header["entry"])
+    return (address, engine) if address else None

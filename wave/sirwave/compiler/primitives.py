@@ -1,0 +1,119 @@
+"""Building blocks for the compiled loops.
+
+The loops work on bare pointers and call nothing in Python or in numba's runtime. That lets
+numba vectorise them, and lets their machine code be loaded again without importing numba.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+Pointer: TypeAlias = Any
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+DOUBLES = types.CPointer(types.float64)
+# No reassociation: exact zeros and non-negativity depend on the order of the operations.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+
+
+def inline(function: Function) -> Function:
+    """Compile a helper into its callers."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+    return cast(Function, numba.njit(forceinline=True, **options)(function))
+
+
+def entry_point(signature: Any, function: Callable[..., Any]) -> Any:
+    """Compile a function with a C interface."""
+    return numba.cfunc(signature, **_OPTIONS)(function)
+
+
+@intrinsic
+def _bits(_: Any, value: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], ir.IntType(64))
+
+    return types.int64(types.float64), generate
+
+
+@intrinsic
+def _from_bits(_: Any, value: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], ir.DoubleType())
+
+    return types.float64(types.int64), generate
+
+
+@intrinsic
+def _call_at(_: Any, address: Any, arguments: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        kinds = [context.get_value_type(kind) for kind in arguments]
+        target = builder.inttoptr(args[0], ir.FunctionType(ir.IntType(64), kinds).as_pointer())
+        return builder.call(target, [builder.extract_value(args[1], i) for i in range(len(kinds))])
+
+    return types.int64(types.int64, arguments), generate
+
+
+@intrinsic
+def _swap_if(_: Any, values: Any, index: Any, expected: Any, wanted: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        outcome = builder.cmpxchg(builder.gep(args[0], [args[1]]), args[2], args[3], "seq_cst")
+        return builder.extract_value(outcome, 1)
+
+    return types.boolean(values, *[types.int64] * 3), generate
+
+
+@intrinsic
+def _prefetch(_: Any, values: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        address, word = builder.gep(args[0], [args[1]]), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [address, word(0), word(2), word(1)])
+        return context.get_dummy_value()
+
+    return types.void(DOUBLES, types.int64), generate
+
+
+prefetch = cast(Callable[[Pointer, int], None], _prefetch)
+"""Ask for a value to be brought into the cache, without waiting for it."""
+bits = cast(Callable[[float], int], _bits)
+"""A float's bit pattern. Non-negative floats sort like their patterns, with NaN on top, and a
+maximum of integers vectorises where one of floats does not."""
+call_at = cast(Callable[[int, tuple[Any, ...]], int], _call_at)
+"""Call the C function at an address. This is how one pipeline serves every model's reactions."""
+swap_if = cast(Callable[[Pointer, int, int, int], bool], _swap_if)
+"""Replace an integer if it has the expected value, in one step as other threads see it."""
+
+
+@inline
+def at_most(value: float, bound: float) -> float:
+    return bound if bound < value else value
+
+
+@inline
+def at_least(value: float, bound: float) -> float:
+    return bound if bound > value else value
+
+
+@numba.njit(forceinline=True, fastmath=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+def sum_and_largest(
+    values: Pointer, start: int, weights: Pointer, first_weight: int, count: int
+) -> tuple[float, float]:
+    """Reduce a row. Only here may the order of the additions change."""
+    total, largest = 0.0, 0
+    for i in range(count):
+        total += values[start + i] * weights[first_weight + i]
+        largest = max(largest, bits(values[start + i]))
+    return total, _from_bits(largest)
+
+
+@inline
+def choose(test: bool, chosen: float, otherwise: float) -> float:
+    return chosen if test else otherwise

@@ -1,0 +1,173 @@
+"""Panels of the epidemic in time."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import EngFormatter
+
+from sirwave.analysis.epidemic_curve import epidemic_curve, peak
+from sirwave.analysis.run import Run
+from sirwave.base.errors import InputError
+from sirwave.base.numbers import Array
+from sirwave.base.report import show
+from sirwave.plots import style
+from sirwave.problem.problem import Problem
+from sirwave.problem.units import HEAD_COUNT, with_unit
+from sirwave.theory.immunity import herd_immunity
+
+_MOST_POINTS = 4000
+
+
+def totals(run: Run) -> tuple[Array, Array]:
+    """Return times and means, at the solver's steps; on a map, head counts."""
+    times, means = run.step_times, run.step_means
+    grid = run.problem.grid
+    keep = np.unique(np.linspace(0, len(times) - 1, _MOST_POINTS).round().astype(int))
+    return times[keep], means[keep] * (grid.size if grid.chart else 1)
+
+
+def totals_label(run: Run, name: str = "") -> str:
+    unit = HEAD_COUNT if run.problem.grid.chart else run.problem.units.mean
+    return with_unit(name, unit) if name else unit or "population"
+
+
+def draw_totals(axes: Axes, run: Run) -> None:
+    problem = run.problem
+    times, means = totals(run)
+    for (name, colour), curve in zip(style.colours(problem.model).items(), means.T, strict=True):
+        axes.plot(times, curve, color=colour, label=name)
+    shade_interventions(axes, run)
+    if means.max() >= 1e5:
+        axes.yaxis.set_major_formatter(EngFormatter(sep=""))
+    axes.set(xlabel=style.time_label(problem), ylabel=totals_label(run))
+    axes.margins(x=0)
+    axes.set_ylim(bottom=0)
+    legend_above(axes)
+
+
+def legend_above(axes: Axes, side: str = "right") -> None:
+    """Put the legend where it can hide no curve."""
+    place: dict[str, Any] = {"loc": f"lower {side}", "bbox_to_anchor": (side == "right", 1)}
+    axes.legend(
+        ncols=6, borderaxespad=0.1, borderpad=0.1, columnspacing=1, handlelength=1.4, **place
+    )
+
+
+def shade_interventions(axes: Axes, run: Run) -> None:
+    schedule, end = run.problem.schedule, run.time[-1]
+    periods = sorted({(c.start, min(c.end, end)) for c in schedule.changes if c.start < end})
+    for index, period in enumerate(period for period in periods if period != (0, end)):
+        axes.axvspan(
+            *period, color=style.FAINT, alpha=0.15, lw=0, label=None if index else "intervention"
+        )
+    for time in schedule.jump_times:
+        if 0 < time < end:
+            axes.axvline(time, color=style.FAINT, lw=0.8, ls=":")
+
+
+def _numbers(problem: Problem) -> dict[str, object]:
+    """Return the parameters, with those that are the same everywhere and always as numbers."""
+    coefficients = problem.coefficients
+    values = {name: coefficients.value(each, 0.0) for name, each in coefficients.parameters.items()}
+    return {name: float(v) if np.ndim(v) == 0 else "varying" for name, v in values.items()}
+
+
+def _names(runs: Sequence[Run]) -> list[str]:
+    """Tell results apart by their titles, else by the parameters that differ, else by file."""
+    parameters = [_numbers(run.problem) for run in runs]
+    differing = [
+        key for key in parameters[0] if len({str(each.get(key)) for each in parameters}) > 1
+    ]
+    options = (
+        [run.problem.labels.title for run in runs],
+        [
+            ", ".join(f"{key} = {show(each.get(key), 4)}" for key in differing)
+            for each in parameters
+        ],
+        [run.name for run in runs],
+        [f"run {number}" for number in range(1, len(runs) + 1)],
+    )
+    return [
+        style.literal(name)
+        for name in next(o for o in options if all(o) and len(set(o)) == len(runs))
+    ]
+
+
+def _labelled(runs: Sequence[Run]) -> Iterator[tuple[Run, str, str]]:
+    colours = itertools.cycle(style.PALETTE if len(runs) > 1 else [style.MEASURED])
+    return zip(runs, _names(runs), colours, strict=False)
+
+
+def draw_overlay(axes: Axes, runs: Sequence[Run]) -> None:
+    """Draw the epidemic curves of several runs, each with its peak."""
+    last = 0.0
+    for run, name, colour in _labelled(runs):
+        grid = run.problem.grid
+        size = grid.size if grid.chart else 1
+        times, curve = epidemic_curve(run)
+        top = peak(run)
+        axes.plot(times, curve * size, color=colour, label=name)
+        if top.time is not None:
+            axes.plot(top.time, size * curve.max(), "o", color=colour, ms=4)
+        last = max(last, times[np.flatnonzero(curve >= 2e-3 * curve.max())[-1]])
+    first = runs[0]
+    axes.set(
+        xlabel=style.time_label(first.problem),
+        ylabel=totals_label(first, style.infected_name(first.problem)),
+    )
+    axes.set_xlim(0, last or None)
+    axes.set_ylim(bottom=0)
+    axes.legend()
+
+
+def _threshold(problem: Problem) -> float | None:
+    """Return the susceptibles below which the infection cannot grow, if one number says that."""
+    model, invasion = problem.model, problem.typical.ahead
+    if len(model.roles.susceptible) > 1 or problem.dynamics(None).timed:
+        return None
+    immune = herd_immunity(invasion, model.roles.susceptible)
+    return float(invasion.state[model.susceptible_rows[0]] * (1 - immune)) if immune else None
+
+
+def draw_phase(axes: Axes, runs: Sequence[Run]) -> None:
+    """Draw I against S, with the S below which the infection cannot grow."""
+    several = len(runs) > 1
+    for run, name, colour in _labelled(runs):
+        problem = run.problem
+        model = problem.model
+        if not model.susceptible_rows:
+            raise InputError("The phase plane needs a model with susceptibles.")
+        means = totals(run)[1]
+        susceptible, infected = (
+            means[:, model.susceptible_rows].sum(axis=1),
+            means[:, model.reported_rows].sum(axis=1),
+        )
+        axes.plot(susceptible, infected, color=colour, label=name if several else None)
+        axes.plot(
+            susceptible[0],
+            infected[0],
+            "o",
+            color=colour,
+            ms=5,
+            clip_on=False,
+            label=None if several else "start",
+        )
+        if threshold := _threshold(problem):
+            threshold *= problem.grid.size if problem.grid.chart else 1
+            label = None if several else "epidemic threshold"
+            axes.axvline(
+                threshold, color=colour if several else style.THEORY, lw=1, ls="--", label=label
+            )
+    first = runs[0]
+    axes.set(
+        xlabel=totals_label(first, " + ".join(first.problem.model.roles.susceptible)),
+        ylabel=totals_label(first, style.infected_name(first.problem)),
+    )
+    axes.set_xlim(left=0)
+    axes.set_ylim(bottom=0)
+    axes.legend()

@@ -1,0 +1,22 @@
+"""A solver's checkpoint as JSON, the way that journals and results store it."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import Any
+
+from sirwave.solver.frame import Checkpoint, RestMemory, StepMemory
+
+
+def checkpoint_to_json(checkpoint: Checkpoint | None) -> dict[str, Any]:
+    return asdict(checkpoint) if checkpoint else {}
+
+
+def checkpoint_from_json(data: dict[str, Any]) -> Checkpoint | None:
+    if not data:
+        return None
+    step, rest = data.get("stepper"), data.get("rest")
+    return Checkpoint(
+        StepMemory(step["length"], tuple(step["box"]), step["largest"]) if step else None,
+        RestMemory(**rest) if rest else None,
+    )

@@ -1,0 +1,58 @@
+"""Results as xarray and pandas objects. Neither library is required."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from sirwave.analysis.run import Run
+from sirwave.base.errors import InputError
+
+
+def _library(name: str) -> Any:
+    try:
+        return importlib.import_module(name)
+    except ImportError as error:
+        raise InputError(f"This needs {name}. Install it with: pip install {name}") from error
+
+
+def dataset(run: Run, names: Sequence[str], scenario: str) -> Any:
+    xarray, grid, units = _library("xarray"), run.problem.grid, run.problem.units
+    space = tuple(axis.name for axis in grid.axes)
+    known = dict.fromkeys(space, units.length) | {"time": units.time, "arrival_time": units.time}
+    known |= {"lon": "degrees_east", "lat": "degrees_north", "cell_area": "km2"}
+    known |= dict.fromkeys(run.problem.model.compartments, "km-2" if grid.chart else "")
+
+    def labelled(name: str) -> tuple[tuple[str, ...], Any, dict[str, str]]:
+        values, axes = run.read(name), space
+        if name in run.problem.model.compartments:
+            axes = ("time", *space)
+        elif values.ndim == 1 and name in ("time", *space, "lon", "lat"):
+            axes = ({"lon": "x", "lat": "y"}.get(name, name),)
+        attributes = {"units": known[name]} if known.get(name) else {}
+        return axes, values != 0 if name == "mask" else values, attributes
+
+    coordinates = [name for name in names if name in ("time", *space, "lon", "lat")]
+    return xarray.Dataset(
+        {name: labelled(name) for name in names if name not in coordinates},
+        {name: labelled(name) for name in coordinates},
+        {"title": run.problem.labels.title, "scenario": scenario}
+        | ({"crs": grid.chart.crs} if grid.chart else {}),
+    )
+
+
+def curves(run: Run) -> Any:
+    units = run.problem.units
+    known = {"time": units.time} | dict.fromkeys(run.means, units.mean)
+    return table({"time": run.time, **run.means}, known).set_index("time")
+
+
+def table(columns: Mapping[str, Any], units: Mapping[str, str]) -> Any:
+    """Make a DataFrame. A column of nothing but nulls is one of numbers."""
+    blank = [key for key, values in columns.items() if all(value is None for value in values)]
+    frame = _library("pandas").DataFrame({**columns, **dict.fromkeys(blank, np.nan)})
+    frame.attrs["units"] = {key: unit for key, unit in units.items() if unit}
+    return frame

@@ -1,0 +1,165 @@
+"""A sweep as columns of figures, and which of them are worth showing."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sirwave.analysis.figures import DriftingWaveFigures
+from sirwave.base.errors import InputError, suggest
+from sirwave.base.numbers import Array
+from sirwave.base.report import Figures, Table, flattened, show, show_measured
+from sirwave.problem.units import with_unit
+from sirwave.scenario.scenario import Scenario
+from sirwave.scenario.schema import MOVEMENTS, read_number
+
+_WAVE_KEYS = [each.name for each in fields(DriftingWaveFigures)]
+
+
+@dataclass(frozen=True, eq=False)
+class SweepTable:
+    scenario: Scenario
+    points: list[Figures]
+    curves: Array
+    """Axes (point, time or mean infected, sample); NaN for a failed point."""
+
+    @property
+    def varied(self) -> list[str]:
+        return list(self.points[0]["parameters"])
+
+    @cached_property
+    def _rows(self) -> list[dict[str, Any]]:
+        def flat(point: Figures) -> dict[str, Any]:
+            figures = flattened({key: value for key, value in point.items() if key != "parameters"})
+            return {**point["parameters"], **figures, **point["parameters"]}
+
+        return list(map(flat, self.points))
+
+    @cached_property
+    def columns(self) -> dict[str, list[Any]]:
+        """Every figure as a column; a group that is null throughout keeps its own name."""
+        keys = dict.fromkeys(key for row in self._rows for key in row)
+        groups = {key.rpartition(".")[0] for key in keys}
+        return {key: [row.get(key) for row in self._rows] for key in keys if key not in groups}
+
+    def column(self, key: str) -> Array:
+        known = any(key in row for row in self._rows)
+        if not known and not any(_in_null_group(key, r) for r in self._rows if "error" not in r):
+            raise InputError(f"{key} is not a figure of this sweep. {suggest(key, self.columns)}")
+        values = [row.get(key) for row in self._rows]
+        if key in self.varied:
+            with suppress(InputError):
+                return as_numbers(values)
+        return np.array([v if isinstance(v, int | float) else np.nan for v in values], float)
+
+    def unit(self, key: str) -> str:
+        """Return the unit of a figure or of a varied key. That of a parameter is not known."""
+        units, (table, _, rest) = self.scenario.spec.named_units, key.partition(".")
+        if key not in self.varied:
+            return units.of_figure(key)
+        if kind := next((kind for kind in MOVEMENTS if kind.table == table and rest), None):
+            return units.filled_in(kind.unit)
+        last = rest.rpartition(".")[2] if table != "parameters" else ""
+        if last in ("end", "start", "at", "save_every", "dt"):
+            return units.time
+        return units.length if last in ("dx", "x", "y", "r") else ""
+
+    @property
+    def has_waves(self) -> bool:
+        return any(point.get("wave") for point in self.points)
+
+    @property
+    def has_maps(self) -> bool:
+        return any(point.get("map") for point in self.points)
+
+    @property
+    def drifts(self) -> bool:
+        return "wave.speed_upstream" in self.columns
+
+    @property
+    def is_stopped_somewhere(self) -> bool:
+        """Whether some fronts were held up, so that how far they got matters beside their speed."""
+        waves = [point for point in self.points if point.get("wave")]
+        unmeasured = any(point["wave"]["speed"] is None for point in waves)
+        domain = self.scenario.spec.domain
+        given_room = domain and (domain.x or domain.r)
+        distances = [point["spread"]["distance"] for point in waves]
+        return unmeasured or bool(given_room and waves and min(distances) < 0.9 * max(distances))
+
+    @property
+    def shows_waves(self) -> bool:
+        """Whether the waves tell more than the totals: one was measured, or a front was stopped."""
+        if not self.has_waves:
+            return False
+        reached = self.column("spread.share")
+        return bool(
+            np.isfinite(self.column("wave.speed")).any()
+            or (not self.drifts and np.nanmin(reached) < 1)
+        )
+
+    def _shown(self) -> list[str]:
+        """Choose the figures that tell the points apart."""
+        if self.shows_waves:
+            keys = [
+                "speed",
+                "speed_theory",
+                *["speed_upstream"] * self.drifts,
+                "s_end",
+                "s_end_theory",
+            ]
+            return [f"wave.{key}" for key in keys] + ["spread.distance"] * self.is_stopped_somewhere
+        finals = (
+            f"{'map.' * self.has_maps}final.{name}" for name in self.scenario.model.compartments
+        )
+        return ["map.peak" if self.has_maps else "peak.value", "peak.time", *finals]
+
+    def view(self) -> tuple[list[Table], list[str]]:
+        """Return the table to print, and the points' notes with each said once."""
+        keys, waves = self._shown(), self.shows_waves
+        table = Table(
+            [*self.varied, *(with_unit(k.removeprefix("wave."), self.unit(k)) for k in keys)]
+        )
+        notes: dict[str, list[str]] = {}
+        for point, row in zip(self.points, self._rows, strict=True):
+            values = point["parameters"]
+            if "error" in point or (waves and not point["wave"]):
+                table.add(*values.values(), "failed" if "error" in point else "no wave")
+            else:
+                table.add(*values.values(), *(_cell(row, key) for key in keys))
+            place = ", ".join(f"{key} = {show(value)}" for key, value in values.items())
+            for warning in point["warnings"]:
+                notes.setdefault(warning, []).append(place)
+        return [table], [
+            f"{places[0]}{f' and {len(places) - 1} more' * (len(places) > 1)}: {warning}"
+            for warning, places in notes.items()
+        ]
+
+
+def _in_null_group(key: str, row: dict[str, Any]) -> bool:
+    """Whether a key belongs to a group that is null, as `wave` is where there is none."""
+    group, _, member = key.partition(".")
+    return row.get(group, "") is None and (group != "wave" or member in _WAVE_KEYS)
+
+
+def as_numbers(values: Iterable[Any]) -> Array:
+    """Read a varied key's values, also those written as "1/3". Refuse what is no number."""
+
+    def number(value: Any) -> float:
+        if value is None:
+            return np.nan
+        return value if isinstance(value, int | float) else read_number(value)
+
+    return np.array(list(map(number, values)), float)
+
+
+def _cell(row: dict[str, Any], key: str) -> str:
+    if (error := row.get(f"{key}_error")) is not None:
+        return " +- ".join(show_measured(row[key], error))
+    if key == "wave.speed":
+        return "not measured"
+    return show(row.get(key), 4 if key.startswith("spread") else 7)

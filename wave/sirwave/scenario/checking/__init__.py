@@ -1,0 +1,1 @@
+"""Whether a scenario makes sense, with the place of each mistake."""

@@ -1,0 +1,222 @@
+"""The checks of meaning that need no grid."""
+
+from __future__ import annotations
+
+import difflib
+import graphlib
+import math
+
+import numpy as np
+
+from sirwave.base.errors import InputError, suggest
+from sirwave.base.numbers import Value
+from sirwave.model.catalogue import CATALOGUE
+from sirwave.model.definitions import expanded, in_dependency_order
+from sirwave.model.evaluate import evaluate
+from sirwave.model.expression import number
+from sirwave.model.model import Model
+from sirwave.scenario import names
+from sirwave.scenario.checking.domain import check_domain
+from sirwave.scenario.mistakes import Mistakes, Place
+from sirwave.scenario.schema import MOVEMENTS, TABLES, Spec, expression, keys_of
+from sirwave.solver.steppers.methods import METHODS
+from sirwave.space.grid import AXES
+from sirwave.terms.coefficients import COORDINATES, FILE
+
+_LARGEST = 1e100
+
+
+def check_meaning(spec: Spec, model: Model, dropped: set[Place], mistakes: Mistakes) -> None:
+    """Note what is wrong. `dropped` holds the places already found faulty, and left out."""
+    unknown = _check_parameters(spec, model, dropped, mistakes)
+    for key in spec.initial:
+        names.compartment(key, model.compartments, ("initial", key), mistakes)
+    _check_movements(spec, model, mistakes)
+    _check_expressions(spec, model, unknown, dropped, mistakes)
+    check_domain(spec, dropped, mistakes)
+    _check_events(spec, model, dropped, mistakes)
+    method = spec.solver.method
+    if METHODS[method].discrete and not spec.solver.dt and ("solver", "dt") not in dropped:
+        mistakes.add(("solver", "method"), f': "{method}" needs a step. Add dt to [solver].')
+
+
+def _check_movements(spec: Spec, model: Model, mistakes: Mistakes) -> None:
+    for kind in MOVEMENTS:
+        for key, entry in getattr(spec, kind.table).items():
+            names.compartment(key, model.compartments, (kind.table, key), mistakes)
+            if spec.domain and (mistake := kind.mistake(entry, spec.domain.geometry)):
+                mistakes.add((kind.table, key), mistake)
+    for index, intervention in enumerate(spec.interventions):
+        for key, value in intervention.set.items():
+            place = ("interventions", index, "set", key)
+            # One component at a time is in order, and so is 0 for all of them.
+            whole = not key[-1:].isdigit() or "." not in key
+            changed = names.movement_at(spec, model, place) if whole and value != 0 else None
+            if (
+                changed
+                and spec.domain
+                and (mistake := changed.mistake(value, spec.domain.geometry))
+            ):
+                mistakes.add(place, mistake)
+
+
+def check_value(spec: Spec, model: Model, place: Place, value: Value, mistakes: Mistakes) -> None:
+    """Note a number, or a field, that the quantity at `place` cannot take."""
+    low, high = float(np.min(value)), float(np.max(value))
+    verb = "is" if np.ndim(value) == 0 else "becomes"
+    in_catalogue = spec.model.name and any(place[-1] in flow.rate.names for flow in model.flows)
+    rate = place[-1] == "R0" or in_catalogue
+    movement = names.movement_at(spec, model, place)
+    signed = (
+        (place[0] == "parameters" and not rate)
+        or (movement.vector if movement else place[2:3] == ("set",) and not rate)
+        or place[:2] == ("model", "flows")
+        or (place[0] == "outbreaks" and place[-1] in COORDINATES)
+    )
+    if not (math.isfinite(low) and math.isfinite(high)):
+        mistakes.add(
+            place, f"{verb} {high if math.isfinite(low) else low}; it must be a finite number."
+        )
+    elif max(high, -low) > _LARGEST:
+        mistakes.add(place, f"{verb} {max(high, -low):g}; the limit is {_LARGEST:g}.")
+    elif low < 0 and not signed:
+        mistakes.add(place, f"{verb} {low:g}; it must not be negative.")
+    elif high > 1 and place[2:3] == ("move",):
+        mistakes.add(place, f"{verb} {high:g}; it must lie between 0 and 1.")
+
+
+def _check_parameters(
+    spec: Spec, model: Model, dropped: set[Place], mistakes: Mistakes
+) -> set[str]:
+    """Return the parameters that lack a value, each of which has been reported."""
+    entry = CATALOGUE.get(spec.model.name)
+    optional = entry.optional if entry else set()
+    built_in = {"t", "pi", *names.coordinates(spec)}
+    needed = {word for word in model.names - built_in if not word.startswith(FILE)}
+    missing = needed - {*spec.parameters} - optional
+    if names.r0_stands_in(spec, model):
+        missing.discard("beta")
+        if "beta" in spec.parameters and not expression(spec.parameters["beta"]).names:
+            mistakes.add(("parameters", "R0"), "and beta are both given. Keep one.")
+    faulty = {str(place[1]) for place in dropped if place[0] == "parameters" and len(place) > 1}
+    explained = faulty | ({"beta"} if "R0" in faulty else set())
+    used = names.used_names(spec, model) | ({"R0"} if "beta" in needed else set())
+    owner = f'"{spec.model.name}"' if entry else "this model"
+    axes = AXES[spec.domain.geometry] if spec.domain else ()
+    for key in spec.parameters:
+        if key in model.compartments:
+            mistakes.add(("parameters", key), f"is a compartment. Did you mean initial.{key}?")
+        elif key in ("t", *axes):
+            mistakes.add(("parameters", key), "is the name of a coordinate.")
+        elif key not in used and (not dropped or difflib.get_close_matches(key, missing)):
+            choices = sorted(needed | used & {"R0", *spec.parameters})
+            close = difflib.get_close_matches(key, missing) or difflib.get_close_matches(
+                key, choices
+            )
+            explained |= {*close[:1], *(["beta"] if close[:1] == ["R0"] else [])}
+            advice = _home_of(key, model) or suggest(key, close[:1] or choices)
+            mistakes.add(("parameters", key), f"is not a parameter of {owner}. {advice}")
+    for key in sorted(missing - explained):
+        also = " (or R0)" if key == "beta" else ""
+        mistakes.add(("parameters", key), f"is missing: {owner} needs it{also}.")
+    return missing | faulty
+
+
+def _home_of(key: str, model: Model) -> str:
+    """Say where a key that is no parameter belongs."""
+    homes = [
+        f"{table}.{key}"
+        for table in TABLES
+        if table in ("domain", "time", "solver") and key in keys_of(table)
+    ]
+    for kind in MOVEMENTS:
+        spellings = {f"{kind.symbol}_{name}": name for name in model.compartments}
+        spellings |= dict.fromkeys([kind.symbol, kind.table], model.roles.reported[0])
+        homes += [f"{kind.table}.{spellings[key]}"] if key in spellings else []
+    return f"Did you mean {homes[0]}?" if homes else ""
+
+
+def _check_expressions(
+    spec: Spec, model: Model, unknown: set[str], dropped: set[Place], mistakes: Mistakes
+) -> None:
+    definitions = names.definitions(spec, model)
+    try:
+        meanings = expanded({"pi": number(math.pi)} | definitions)
+        initial = {key: expression(value) for key, value in spec.initial.items()}
+        in_dependency_order({key: e.substitute(meanings) for key, e in initial.items()})
+    except graphlib.CycleError as error:
+        loop = error.args[1]
+        table = "parameters" if loop[0] in definitions else "initial"
+        mistakes.fail((table, loop[0]), f"depends on itself: {' -> '.join(loop)}.")
+    except InputError as error:
+        mistakes.fail(("parameters",), f": {error}")
+    space = COORDINATES if any(p[0] == "domain" for p in dropped) else names.coordinates(spec)
+    parameters = {"pi", *definitions, *unknown, *(model.names - {"t", *COORDINATES})}
+    for place, expr in names.quantities(spec):
+        allowed = _allowed(place, model, space)
+        strangers = {w for w in expr.names - parameters - allowed if not w.startswith(FILE)}
+        full = expr.substitute(meanings)
+        variables = ("t", *space, *model.compartments)
+        varying = {w for w in full.names if w in variables or w.startswith(FILE)} - allowed
+        varying = {w for w in varying if not (w.startswith(FILE) and space and space[0] in allowed)}
+        if strangers and place[:2] != ("model", "flows"):
+            word = min(strangers)
+            if word in COORDINATES and not spec.domain:
+                mistakes.add(place, f"cannot use {word} without a [domain].")
+            elif word in (*COORDINATES, "t", "N", *model.compartments):
+                mistakes.add(place, f"cannot use {word} here.")
+            else:
+                mistakes.add(
+                    place,
+                    f"uses {word}, which is not defined. "
+                    f"{suggest(word, sorted(parameters | allowed))}",
+                )
+        elif varying:
+            mistakes.add(place, f"cannot depend on {min(varying).removeprefix(FILE)} here.")
+        elif not full.names:
+            check_value(spec, model, place, evaluate(full), mistakes)
+
+
+def _allowed(place: Place, model: Model, space: tuple[str, ...]) -> set[str]:
+    """List the names besides parameters that the expression at `place` may use."""
+    if place[0] == "time":
+        return {"t", "N", *model.compartments}
+    if place[:2] == ("model", "flows") or (place[0] == "parameters" and place[1] != "R0"):
+        return {"t", "N", *space, *model.compartments}
+    if place[0] == "initial":
+        return {"t", *space, *model.compartments}
+    if place[0] == "outbreaks" or (
+        place[0] == "interventions" and place[2] in ("start", "end", "at")
+    ):
+        return set()
+    return {*space} if place[0] == "domain" else {"t", *space}
+
+
+def _check_events(spec: Spec, model: Model, dropped: set[Place], mistakes: Mistakes) -> None:
+    damaged = {place[:2] for place in dropped}
+    for index, entry in enumerate(spec.interventions):
+        place = ("interventions", index)
+        for kind in ("scale", "set"):
+            for key in getattr(entry, kind):
+                if key not in (choices := names.changeable(spec, model)):
+                    mistakes.add(
+                        (*place, kind, key), f"is not a parameter. {suggest(key, choices)}"
+                    )
+        if place in damaged:
+            continue
+        if not (entry.scale or entry.set or entry.move):
+            mistakes.add(place, "does nothing. Give it scale, set or move.")
+        if entry.at is not None and entry.start is not None:
+            mistakes.add((*place, "at"), "and start are both given. Keep one.")
+        if entry.end is not None and not (entry.scale or entry.set):
+            mistakes.add((*place, "end"), "does not go with move, which happens once, at its time.")
+        if entry.move and entry.move.source == entry.move.to:
+            mistakes.add((*place, "move"), "needs a from and a to that differ.")
+    axes = sorted(AXES[spec.domain.geometry]) if spec.domain else []
+    options = [["lat", "lon"], axes] if spec.domain and spec.domain.geometry == "map" else [axes]
+    for index, outbreak in enumerate(spec.outbreaks):
+        given = [key for key in ("lat", "lon", "r", "x", "y") if getattr(outbreak, key) is not None]
+        fits = given in options or (not given and axes == ["r"])
+        if not fits and not any(p[0] in ("outbreaks", "domain") for p in dropped):
+            wanted = " and ".join(options[0]) or "no place, without a [domain]"
+            mistakes.add(("outbreaks", index), f"takes {wanted}.")

@@ -1,0 +1,78 @@
+"""What is valid, but will not do what it seems to."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sirwave.problem.problem import Problem
+from sirwave.scenario import names
+from sirwave.scenario.scenario import Scenario
+from sirwave.scenario.schema import expression
+
+_NEARLY_GLOBAL = 330
+"""Degrees of longitude past which a user may expect a map to wrap."""
+_SHARP = 0.3
+"""A field whose second difference is above this share of its range has detail of a cell or two."""
+
+
+def notes_on(scenario: Scenario, problem: Problem) -> list[str]:
+    return [
+        *scenario.mistakes().notes,
+        *_populations(scenario),
+        *_idle_parts(scenario, problem),
+        *_space(problem),
+    ]
+
+
+def _populations(scenario: Scenario) -> Iterator[str]:
+    spec, model, roles = scenario.spec, scenario.model, scenario.model.roles
+    rates = (expr for place, expr in names.quantities(spec) if place[0] in ("parameters", "model"))
+    if roles.outsiders and names.local_total(spec, model) and any("N" in e.names for e in rates):
+        hosts = " + ".join(name for name in model.compartments if name not in roles.outsiders)
+        yield (
+            f"N counts every compartment, also {', '.join(roles.outsiders)}. "
+            f'To count the hosts alone, add N = "{hosts}" to [parameters].'
+        )
+    filled = {flow.target for flow in model.flows if flow.source is None}
+    filled |= {entry.move.to for entry in spec.interventions if entry.move}
+    for name in roles.infectable:
+        if roles.population_of(name).isdisjoint({*spec.initial, *filled}):
+            yield f"{name} starts empty and stays so. Give it a value in [initial]."
+
+
+def _idle_parts(scenario: Scenario, problem: Problem) -> Iterator[str]:
+    coefficients = problem.coefficients
+    if np.ndim(problem.start.infected) and not problem.typical.seed:
+        yield (
+            "[initial] infects no cell centre. If the seed is narrower than dx, "
+            "widen it or lower dx."
+        )
+    for number, entry in enumerate(scenario.spec.interventions, start=1):
+        where = coefficients.expand(expression(1.0 if entry.where is None else entry.where))
+        if "t" not in where.names and not problem.grid.values(coefficients.value(where)).any():
+            yield f"Intervention #{number} covers no cell centre, so it has no effect."
+    if problem.timing.end is None and problem.dynamics(None).reaction.timed:
+        yield (
+            "Parameters change in time, so a later wave may follow this run. "
+            "Set [time] end to see it."
+        )
+
+
+def _space(problem: Problem) -> Iterator[str]:
+    grid, invasion = problem.grid, problem.typical.invasion
+    if grid.chart and not grid.wraps(1) and np.ptp(grid.chart.lon) > _NEARLY_GLOBAL:
+        yield (
+            "The map nearly spans the globe, but its east and west edges do not meet, so nothing "
+            "crosses between them. A raster of exactly 360 degrees of longitude would wrap."
+        )
+    for row in np.flatnonzero(invasion.velocity.any(axis=1)):
+        field = np.broadcast_to(problem.start.fields[row], grid.shape)
+        unsmoothed = np.abs(invasion.velocity[row]) * grid.spacing > 2 * invasion.diffusivity[row]
+        bends = (np.abs(np.diff(field, 2, int(axis))).max() for axis in np.flatnonzero(unsmoothed))
+        if not grid.chart and max(bends, default=0) > _SHARP * np.ptp(field):
+            yield (
+                f"{problem.model.compartments[row]} starts with an edge or a peak as narrow as a "
+                "cell, which the drift will blur over a few cells. A smaller dx keeps it sharper."
+            )

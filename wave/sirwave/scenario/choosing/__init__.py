@@ -1,0 +1,1 @@
+"""The choices left to sirwave: extent, spacing, seed, end, frames and method."""

@@ -1,0 +1,69 @@
+"""Who is susceptible and who is infected at the start, where the scenario does not say."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from sirwave.base.numbers import tidy
+from sirwave.problem.problem import Problem
+from sirwave.scenario.building.problems import default_susceptibles
+from sirwave.scenario.scenario import Scenario
+from sirwave.space.grid import cell_of
+
+
+def choose_initial(scenario: Scenario, problem: Problem) -> dict[str, Any]:
+    spec, model, grid = scenario.spec, problem.model, problem.grid
+    chosen: dict[str, Any] = {
+        f"initial.{name}": value for name, value in default_susceptibles(scenario, grid).items()
+    }
+    if spec.outbreaks or any(key in spec.initial for key in model.infected):
+        return chosen
+    seeds = {f"initial.{name}": density for name, density in _seeded_hosts(problem).items()}
+    if not grid.axes:
+        return chosen | {key: tidy(1e-6 * density, 12) for key, density in seeds.items()}
+    if grid.chart:
+        people = problem.initial_state().sum(axis=0) * grid.volume
+        place = grid.place(cell_of(people.argmax(), grid.shape))
+        cases = tidy(min(10, 0.01 * people.max()), 2)
+        return chosen | {
+            "outbreaks": [{k: round(v, 5) for k, v in place.items()} | {"cases": cases}]
+        }
+    # Near the threshold the wave is low, and a taller seed would take long to die away.
+    r0 = problem.typical.invasion.r0 or 0.0
+    height = 0.01 * (min(1.0, 4 * (1 - 1 / r0) ** 2) if r0 > 1 else 1.0)
+    width = max(axis.length for axis in grid.axes) / 20
+    if problem.typical.scales.steepness:
+        width = min(width, math.sqrt(2) / problem.typical.scales.steepness)
+    width = max(width, grid.spacing)
+    centre = {axis.name: min(max(0.0, axis.start), axis.stop) for axis in reversed(grid.axes)}
+    if grid.mask is not None and not grid.mask[grid.locate(centre)]:
+        centre = grid.place(
+            cell_of(np.argmin(grid.inside(grid.distance(centre), np.inf)), grid.shape)
+        )
+    for axis, (wall, _) in zip(grid.axes, grid.walls, strict=True):
+        if wall in ("absorbing", "periodic") and not axis.start < 0 < axis.stop:
+            centre[axis.name] = (axis.start + axis.stop) / 2
+    squares = [f"({name} - {at:.10g})^2" if at else f"{name}^2" for name, at in centre.items()]
+    distance = f"({' + '.join(squares)})" if len(squares) > 1 else squares[0]
+    bump = f"exp(-{distance} / {width**2:.2g})"
+    total = sum(seeds.values())
+    top = tidy(height * total, 2)
+    return chosen | {key: f"{top * part / total:.12g} * {bump}" for key, part in seeds.items()}
+
+
+def _seeded_hosts(problem: Problem) -> dict[str, float]:
+    """Share the hosts' density out over the first cases' compartments, as an outbreak would."""
+    model, roles = problem.model, problem.model.roles
+    weights: Counter[str] = Counter()
+    for source in roles.outbreak_sources:
+        (amount,), targets = problem.typical.state[model.rows([source])], roles.first_cases(source)
+        weights.update(dict.fromkeys(targets, amount / len(targets)))
+    weights = +weights or Counter(roles.reported)
+    return {
+        name: problem.typical.host_density * (part / weights.total())
+        for name, part in weights.items()
+    }

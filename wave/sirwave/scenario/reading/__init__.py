@@ -1,0 +1,1 @@
+"""From text, overrides, files and Python objects to plain data."""

@@ -1,0 +1,169 @@
+"""Arrays and functions that Python gives where a file has an expression.
+
+Each is taken out of the scenario's tables and leaves a name behind, such as `<array for
+initial.S>`. From there on it is treated as a file that has been read already.
+"""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sirwave.base import limits
+from sirwave.base.errors import InputError
+from sirwave.base.numbers import Array
+from sirwave.base.text import shorten
+from sirwave.scenario.mistakes import Mistakes, Place
+from sirwave.scenario.schema import MOVEMENTS
+from sirwave.terms.coefficients import COORDINATES
+
+_AXIS_NAMES = {"longitude": "lon", "latitude": "lat"}
+_FIELD_KEYS = ("mask", "population", "extinction_density", "where", "fraction", "efficacy")
+_FIELD_TABLES = ("parameters", "initial", "scale", "set", *(kind.table for kind in MOVEMENTS))
+
+
+@dataclass(frozen=True, eq=False)
+class Labelled:
+    """An array whose axes have names, as an xarray DataArray's do."""
+
+    values: Array
+    axes: Mapping[str, Array | None]
+    """The cell centres along each axis, increasing; None where it has no coordinate."""
+
+
+@dataclass(frozen=True)
+class Function:
+    call: Callable[..., Any]
+    coordinates: tuple[str, ...]
+
+    def sample(self, coordinates: Mapping[str, Array], shape: tuple[int, ...]) -> Array:
+        """Call it with whole arrays or, if it cannot take those, cell by cell."""
+        if missing := [name for name in self.coordinates if name not in coordinates]:
+            known = ", ".join(coordinates) or "none, without a [domain]"
+            raise InputError(f"the function takes {missing[0]}; the coordinates here are {known}.")
+        given = {name: np.broadcast_to(coordinates[name], shape) for name in self.coordinates}
+        try:
+            with np.errstate(all="ignore"):
+                try:
+                    values = self.call(**{name: each.copy() for name, each in given.items()})
+                except (TypeError, ValueError):
+                    values = np.vectorize(self.call, otypes=[float])(**given)
+        except Exception as error:
+            failure = f"{type(error).__name__}: {shorten(str(error), 120)}"
+            raise InputError(f"the function failed with {failure}") from error
+        if np.ndim(values) and np.shape(values) != shape:
+            raise InputError(f"the function gave the shape {np.shape(values)}, and not {shape}.")
+        return np.broadcast_to(_numbers(values), shape).copy()
+
+
+def take_out(data: dict[str, Any], contents: dict[str, Any], mistakes: Mistakes) -> dict[str, Any]:
+    """Return the tables as plain data, and add what was taken out of them to `contents`."""
+    domain = data.get("domain")
+    geometry = str(domain.get("geometry")).lower() if isinstance(domain, dict) else ""
+    vectors = [kind.table for kind in MOVEMENTS if kind.vector and geometry in ("plane", "map")]
+    texts, extents = repr(_only_text(data)), dict[str, list[float]]()
+
+    def plain(value: Any, place: Place) -> Any:
+        if isinstance(value, dict):
+            return {key: plain(item, (*place, key)) for key, item in value.items()}
+        is_array = hasattr(value, "__array__")
+        if isinstance(value, list) or (is_array and _is_vector(value, place, vectors)):
+            return [plain(item, (*place, index)) for index, item in enumerate(value)]
+        if is_array and (np.ndim(value) == 0 or not _takes_a_field(place)):
+            single = np.asarray(value).tolist()
+            return float(single) if isinstance(single, bool) else single
+        if not (is_array or callable(value)) or not _takes_a_field(place):
+            return value
+        name = f"<{'array' if is_array else 'function'} for {'.'.join(map(str, place))}>"
+        while name in texts:
+            name = f"{name[:-1]} again>"
+        try:
+            contents[name] = _array(value) if is_array else _function(value)
+        except InputError as error:
+            mistakes.fail(place, f": {error}")
+        if isinstance(contents[name], Labelled):
+            extents.update(_extents(contents[name]))
+        return name
+
+    data = plain(data, ())
+    if geometry in ("line", "radial", "plane"):
+        data["domain"] = extents | data["domain"]
+    return data
+
+
+def _only_text(value: Any) -> Any:
+    if isinstance(value, dict | list):
+        return list(map(_only_text, value.values() if isinstance(value, dict) else value))
+    return value if isinstance(value, str) else None
+
+
+def _takes_a_field(place: Place) -> bool:
+    return place[-1] in _FIELD_KEYS or any(part in _FIELD_TABLES for part in place[:-1])
+
+
+def _is_vector(array: Any, place: Place, tables: list[str]) -> bool:
+    """Whether an array is [vx, vy]: two numbers, or two fields."""
+    shape = np.shape(array)
+    return len(place) == 2 and place[0] in tables and len(shape) in (1, 3) and shape[0] == 2
+
+
+def _numbers(values: Any) -> Array:
+    array = np.asanyarray(values)
+    if array.dtype.kind not in "biuf" or not array.size:
+        raise InputError(f"it holds {array.dtype if array.size else 'nothing'}, and not numbers.")
+    limits.require(array.size, limits.CELLS, "cells", "Coarsen the array.")
+    return np.ma.filled(array.astype(float), np.nan)
+
+
+def _array(value: Any) -> Array | Labelled:
+    values = _numbers(value)
+    if not (hasattr(value, "dims") and hasattr(value, "coords")):
+        return values
+    axes: dict[str, Array | None] = {}
+    for index, dimension in enumerate(value.dims):
+        name = _AXIS_NAMES.get(str(dimension).lower(), str(dimension).lower())
+        if values.shape[len(axes)] == 1 and name not in COORDINATES:
+            values = values.squeeze(len(axes))
+            continue
+        axes[name] = None
+        if dimension in value.coords:
+            centres = _numbers(value.coords[dimension])
+            values = np.take(values, centres.argsort(), len(axes) - 1)
+            axes[name] = np.sort(centres)
+            if not np.all(np.diff(np.sort(centres)) > 0):
+                raise InputError(f"its coordinate {value.dims[index]} has a value twice, or NaN.")
+    unnamed = all(name.startswith("dim_") for name in axes)
+    return values if unnamed else Labelled(values, axes)
+
+
+def _extents(array: Labelled) -> dict[str, list[float]]:
+    """Return how far the cells of its axes reach."""
+    return {
+        name: [float(1.5 * at[0] - 0.5 * at[1]), float(1.5 * at[-1] - 0.5 * at[-2])]
+        for name, at in array.axes.items()
+        if name in ("x", "y", "r") and at is not None and len(at) > 1
+    }
+
+
+def _function(call: Callable[..., Any]) -> Function:
+    try:
+        arguments = inspect.signature(call).parameters.values()
+    except (TypeError, ValueError) as error:
+        raise InputError("wrap the function, as in lambda x: f(x).") from error
+    for argument in arguments:
+        by_name = argument.kind in (argument.POSITIONAL_OR_KEYWORD, argument.KEYWORD_ONLY)
+        if argument.name == "t":
+            raise InputError(
+                "a function may take coordinates, but not t. Make it a parameter, and use that in "
+                'an expression such as "landscape * (1 + sin(t))".'
+            )
+        if argument.default is argument.empty and not (by_name and argument.name in COORDINATES):
+            raise InputError(
+                f"the function takes {argument.name}. Its arguments must be coordinates that can "
+                "be given by name, as in lambda x, y: ..."
+            )
+    return Function(call, tuple(each.name for each in arguments if each.name in COORDINATES))

@@ -1,0 +1,47 @@
+"""What a run hands on, and what it needs to go on from there."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sirwave.base.numbers import Array
+
+
+@dataclass(frozen=True)
+class StepMemory:
+    length: float
+    """That of the next step."""
+    box: tuple[int, int, int, int]
+    largest: list[float]
+
+
+@dataclass(frozen=True)
+class RestMemory:
+    highest: float = 0.0
+    time: float | None = None
+    """That of the last look at whether the run has come to rest."""
+    means: list[float] = field(default_factory=list)
+    embers: float = 0.0
+
+
+@dataclass
+class Checkpoint:
+    stepper: StepMemory | None = None
+    rest: RestMemory | None = None
+
+
+@dataclass
+class Frame:
+    time: float
+    state: Array
+    """Valid only until the next frame is asked for."""
+    history: Array = field(default_factory=lambda: np.empty(0))
+    """One row (time, mean of each compartment) per step since the last frame."""
+    arrivals: Array = field(default_factory=lambda: np.empty((2, 0)))
+    """The flat indices and the times (two rows) of the cells reached since the last frame."""
+    checkpoint: Checkpoint | None = None
+    """What, besides the state, is needed to go on from here."""
+    ending: str | None = None
+    """On the last frame: "end", "stop_when", "rest", or "unsettled" if the run was given up."""

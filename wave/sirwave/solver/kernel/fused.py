@@ -1,0 +1,97 @@
+"""The fastest step, for reaction and diffusion alone: all stages in one pass over memory."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import cast
+
+import numpy as np
+
+from sirwave.compiler.cache import kernel_address
+from sirwave.compiler.thread_pool import ThreadPool, aligned
+from sirwave.solver.active_region import Box
+from sirwave.solver.kernel import layout
+from sirwave.solver.kernel.step import CompiledStep
+from sirwave.terms.diffusion import Diffusion
+from sirwave.terms.dynamics import Dynamics
+from sirwave.terms.term import Movement
+
+
+class FusedStep(CompiledStep):
+    @staticmethod
+    def suits(movements: Sequence[Movement]) -> bool:
+        return all(isinstance(movement, Diffusion) for movement in movements)
+
+    def __init__(self, dynamics: Dynamics, movements: Sequence[Movement], pool: ThreadPool) -> None:
+        diffusions = cast(Sequence[Diffusion], movements)
+        rows = [diffusion.row for diffusion in diffusions]
+        super().__init__(dynamics, rows, pool)
+        self._uniform = all(diffusion.uniform for diffusion in diffusions)
+        stencil = 0, 1, "uniform"
+        if diffusions:
+            form = "uniform" if self._uniform else diffusions[0].form
+            stencil = diffusions[0].order, len(self._grid.axes), form
+        self._kernel = kernel_address("solver.kernel.fused_loop", *stencil)
+        self._work_rows = layout.work_rows(*stencil[:2], self._count)
+        self._table[layout.MOVER] = -1
+        self._table[layout.MOVER, rows] = range(len(rows))
+        sheets = 0 if self._uniform else 1 + 2 * len(rows)
+        self._faces = np.zeros((sheets, self._rows + 1, self._columns + 1))
+        self._rates = np.zeros((2, self._count))
+        self.use_movements(movements)
+
+    def use_movements(self, movements: Sequence[Movement]) -> None:
+        for place, diffusion in enumerate(cast(Sequence[Diffusion], movements)):
+            if self._uniform:
+                for side, axis in enumerate(reversed(self._grid.axes)):
+                    self._rates[side, diffusion.row] = (diffusion.constant or 0.0) / axis.spacing**2
+                continue
+            self._rates[:, diffusion.row] = 1
+            self._faces[0, :-1, :-1] = self._grid.inverse_volume
+            self._faces[1 + 2 * place, :-1] = diffusion.faces[-1].strength.T
+            if len(self._grid.axes) == 2:
+                self._faces[2 + 2 * place, :, :-1] = diffusion.faces[0].strength
+            else:
+                self._faces[2 + 2 * place, :-1] = diffusion.faces[0].detail
+
+    def use_box(self, box: Box) -> None:
+        """Its inner edges act as closed walls."""
+        bottom, top, left, right = box
+        # An odd number of cache lines per row keeps the rows of a stencil out of one cache set.
+        pitch = 8 * (math.ceil((right - left + 2 * layout.GHOSTS + 1) / 8) | 1)
+        walls = [("no-flux", "no-flux"), *self._grid.walls][-2:]
+        edges = (
+            *_edges(walls[0], bottom, top, self._rows),
+            *_edges(walls[1], left, right, self._columns),
+        )
+        sizes = (self._count, self._scalars.shape[1], self._rows, self._columns, pitch)
+        bands = self._pool.bands(bottom, top, right - left)
+        self._jobs = np.array(
+            [(*sizes, self._react, self._weighted, *box, *band, *edges) for band in bands],
+            layout.STEP_JOB,
+        )
+        self._work = [aligned(self._work_rows * pitch) for _ in bands]
+        shared = (self._table, self._scalars, self._fields, self._faces, self._volume, self.totals)
+        self._pointers = [
+            (
+                self._jobs[index:].ctypes.data,
+                work.ctypes.data,
+                *(array.ctypes.data for array in shared),
+            )
+            for index, work in enumerate(self._work)
+        ]
+
+    def _run(self, old: int, new: int, stage_length: float) -> float:
+        np.multiply(self._rates, stage_length, out=self._table[layout.X_RATE : layout.Y_RATE + 1])
+        calls = [(job, old, new, *rest) for job, *rest in self._pointers]
+        return self._pool.largest(self._kernel, calls)
+
+
+def _edges(walls: tuple[str, str], low: int, high: int, cells: int) -> tuple[int, int]:
+    if walls[0] == "periodic" and (low, high) == (0, cells):
+        return layout.WRAP, layout.WRAP
+    return (
+        layout.ABSORB if walls[0] == "absorbing" and low == 0 else layout.MIRROR,
+        layout.ABSORB if walls[1] == "absorbing" and high == cells else layout.MIRROR,
+    )

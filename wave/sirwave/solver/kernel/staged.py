@@ -1,0 +1,59 @@
+"""The compiled step for any set of movements: one stage after another, each over the whole box."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sirwave.compiler.cache import kernel_address
+from sirwave.compiler.thread_pool import ThreadPool
+from sirwave.solver.active_region import Box
+from sirwave.solver.kernel import layout
+from sirwave.solver.kernel.step import CompiledStep
+from sirwave.terms.dynamics import Dynamics
+from sirwave.terms.term import Movement
+
+
+class StagedStep(CompiledStep):
+    def __init__(self, dynamics: Dynamics, movements: Sequence[Movement], pool: ThreadPool) -> None:
+        super().__init__(dynamics, range(len(dynamics.model.compartments)), pool)
+        self._kernel = kernel_address("solver.kernel.staged_loop")
+        # Outside the box, whatever moves is zero.
+        self._work = np.zeros((2, self._count, self._rows, self._columns))
+        self._movements = np.zeros((pool.threads, len(movements), layout.MOVEMENT_FIELDS), np.int64)
+        self._movements[..., layout.ROW] = [movement.row for movement in movements]
+        self.use_movements(movements)
+
+    def use_movements(self, movements: Sequence[Movement]) -> None:
+        self._loops = [movement.compiled() for movement in movements]
+        self._scratch = [np.zeros((self._pool.threads, each.scratch_size)) for each in self._loops]
+        for index, (loop, scratch) in enumerate(zip(self._loops, self._scratch, strict=True)):
+            entries = self._movements[:, index]
+            entries[:, layout.LOOP], entries[:, layout.DATA] = loop.address, loop.data.ctypes.data
+            entries[:, layout.SCRATCH] = [each.ctypes.data for each in scratch]
+
+    def use_box(self, box: Box) -> None:
+        bottom, top, left, right = box
+        sizes = self._count, self._scalars.shape[1], self._rows, self._columns
+        fixed = (*sizes, self._react, self._weighted, len(self._loops), left, right)
+        bands = self._pool.bands(bottom, top, right - left)
+        self._jobs = np.array([(*fixed, *band, 0, 0) for band in bands], layout.STAGED_JOB)
+        shared = self._work, self._table, self._scalars, self._fields
+        self._pointers = [
+            [
+                array.ctypes.data
+                for array in (self._jobs[n:], *shared, own, self._volume, self.totals)
+            ]
+            for n, own in enumerate(self._movements[: len(bands)])
+        ]
+
+    def _run(self, old: int, new: int, stage_length: float) -> float:
+        calls = [(job, old, new, *rest) for job, *rest in self._pointers]
+        # Threads must meet after every stage, as each reads its neighbours' rows.
+        at_once = layout.STAGES + 1 if len(calls) == 1 else 1
+        errors = []
+        for stage in range(0, layout.STAGES + 1, at_once):
+            self._jobs["first_stage"], self._jobs["last_stage"] = stage, stage + at_once
+            errors.append(self._pool.largest(self._kernel, calls))
+        return float(np.max(errors))

@@ -1,0 +1,1 @@
+"""What is done as a run goes: totals, arrival times, stop conditions."""

@@ -1,0 +1,65 @@
+"""The faces between a grid's cells, and the cells around them.
+
+Arrays here have the axis in question first. Along it, n cells have n + 1 faces.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sirwave.base.numbers import Array, Value
+from sirwave.space.grid import FEWEST_CELLS, Grid
+
+GHOSTS = FEWEST_CELLS
+"""How many cells on either side of a face a stencil may read."""
+
+
+def ghosts(grid: Grid, axis: int) -> tuple[Array, Array]:
+    """For the cells along an axis and those beyond its walls: which cell each is, and its sign."""
+    count, walls = grid.shape[axis], grid.walls[axis]
+    cells = np.arange(-GHOSTS, count + GHOSTS)
+    signs = np.ones(len(cells))
+    if grid.wraps(axis):
+        return cells % count, signs
+    for wall, beyond in zip(walls, (cells < 0, cells >= count), strict=True):
+        if wall == "absorbing":
+            signs[beyond] = -1
+    return np.where(cells < 0, -1 - cells, np.minimum(cells, 2 * count - 1 - cells)), signs
+
+
+def around(grid: Grid, axis: int, field: Array) -> list[Array]:
+    """Return a field's values in the cells around every face, in their order along the axis."""
+    cells, signs = ghosts(grid, axis)
+    padded = (np.moveaxis(field, axis, 0)[cells].T * signs).T
+    return [padded[first : first + grid.shape[axis] + 1] for first in range(2 * GHOSTS)]
+
+
+def beside(grid: Grid, axis: int, field: Value) -> tuple[Array, Array]:
+    """Return a field's values before and after every face. A wall has its cell on both sides."""
+    cells = ghosts(grid, axis)[0][GHOSTS - 1 : 1 - GHOSTS]
+    padded = np.moveaxis(np.broadcast_to(field, grid.shape), axis, 0)[cells]
+    return padded[:-1], padded[1:]
+
+
+def opening(grid: Grid, axis: int) -> Array:
+    """Return the share of every face that has land on both sides."""
+    return np.minimum(*beside(grid, axis, grid.inside(grid.chart.land if grid.chart else 1.0, 0.0)))
+
+
+def area(grid: Grid, axis: int) -> Value:
+    """Return every face's full area; on a line it is 1."""
+    if grid.chart:
+        sizes = beside(grid, axis, grid.chart.height if axis else grid.chart.width)
+        return (sizes[0] + sizes[1]) / 2
+    along = grid.axes[axis]
+    if grid.geometry == "radial":
+        return 2 * np.pi * (along.start + along.spacing * np.arange(along.cells + 1))
+    return float(np.prod([other.spacing for other in grid.axes if other is not along]))
+
+
+def gap(grid: Grid, axis: int) -> Value:
+    """Return the distance across every face, from centre to centre."""
+    if not grid.chart:
+        return grid.axes[axis].spacing
+    sizes = beside(grid, axis, grid.chart.width if axis else grid.chart.height)
+    return (sizes[0] + sizes[1]) / 2

@@ -1,0 +1,43 @@
+"""The summary of a result, as a report."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from sirwave.analysis.figures import Summary
+from sirwave.analysis.summary import summarise
+from sirwave.analysis.summary_tables import summary_tables
+from sirwave.base.files import PathLike
+from sirwave.base.report import Report
+from sirwave.results.opening import as_result
+from sirwave.results.result import Result, file_of, run_of
+
+
+def analyze(result: Result | PathLike) -> Report:
+    """Measure a result, and set theory beside it.
+
+    Parameters
+    ----------
+    result : Result, str or path
+
+    Returns
+    -------
+    Report
+        With `r0`, `peak`, `final`, `wave` and so on. What cannot be measured is None, and
+        `warnings` says why.
+
+    Examples
+    --------
+    >>> wave = sirwave.analyze(sirwave.run("sir-wave")).wave
+    >>> abs(wave.speed - 2**0.5) < wave.speed_error < 3e-4
+    True
+    """
+    result = as_result(result)
+    summary = summary_of(result)
+    return Report(summary, summary_tables(run_of(result).problem, summary))
+
+
+def summary_of(result: Result) -> Summary:
+    plan = file_of(result).plan
+    summary = summarise(run_of(result), end_was_chosen="time.end" in plan.chosen)
+    return replace(summary, warnings=[*plan.notes, *summary.warnings])

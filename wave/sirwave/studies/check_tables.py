@@ -1,0 +1,141 @@
+"""The figures of `check`, and how they are laid out for reading."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from sirwave.analysis.figures import ClosedForms, Thresholds
+from sirwave.analysis.summary_tables import escaped_label, threshold_table
+from sirwave.base.report import Table, show
+from sirwave.problem.problem import Problem
+from sirwave.problem.units import with_unit
+from sirwave.scenario.plan import Plan
+from sirwave.scenario.schema import MOVEMENTS, Intervention, expression
+from sirwave.studies.plan_table import plan_table
+from sirwave.terms.coefficients import FILE, Coefficients
+from sirwave.theory.equilibrium import Equilibrium
+
+
+@dataclass(frozen=True)
+class WaveTheory:
+    speed_theory: float
+    decay_rate: float
+    s_end_theory: float | None
+
+
+@dataclass(frozen=True)
+class DriftingWaveTheory(WaveTheory):
+    speed_upstream_theory: float | None
+
+
+@dataclass(frozen=True)
+class Expectations(Thresholds):
+    coverage: float | None
+    equilibrium: Equilibrium | None
+    theory: ClosedForms | None
+    wave: WaveTheory | None
+    equations: list[str]
+    parameters: dict[str, float]
+    extinction_density: float | None
+    events: list[str]
+    chosen: Mapping[str, Any]
+    shape: tuple[int, ...]
+    frames: float
+    memory_bytes: int
+    file_bytes: float
+    warnings: list[str]
+
+
+def events(plan: Plan) -> list[str]:
+    """Describe each intervention and outbreak that the scenario gives, in the order of time."""
+    coefficients = plan.problem.coefficients
+    found = [
+        (coefficients.constant(expression(entry.begins)), _intervention(coefficients, entry))
+        for entry in plan.scenario.spec.interventions
+    ]
+    for each in () if "outbreaks" in plan.chosen else plan.problem.schedule.outbreaks:
+        where = "".join(f", {key} = {show(value)}" for key, value in each.place.items())
+        found.append(
+            (each.time, f"at t = {show(each.time)}{where}: an outbreak of {show(each.cases)}")
+        )
+    return [text for _, text in sorted(found, key=lambda event: event[0])]
+
+
+def _intervention(coefficients: Coefficients, entry: Intervention) -> str:
+    def value(quantity: float | str) -> str:
+        expr = coefficients.expand(expression(quantity))
+        return str(quantity) if expr.names else show(coefficients.constant(expr))
+
+    when = f"{'from' if entry.scale or entry.set else 'at'} t = {value(entry.begins)}"
+    when += "" if entry.end is None else f" to {value(entry.end)}"
+    when += "" if entry.where is None else f", where {entry.where}"
+    actions = [f"{key} is {value(new)}" for key, new in entry.set.items()]
+    actions += [f"{key} is multiplied by {value(factor)}" for key, factor in entry.scale.items()]
+    if move := entry.move:
+        efficacy = "" if move.efficacy == 1 else f", with efficacy {value(move.efficacy)}"
+        fate = f"moves to {move.to}" if move.to else "is removed"
+        actions.append(f"{value(move.fraction)} of {move.source} {fate}{efficacy}")
+    return f"{when}: {'; '.join(actions)}"
+
+
+def check_tables(plan: Plan, figures: Expectations, efficacy: float) -> list[Table]:
+    tables = [
+        Table([plan.scenario.title], [[line] for line in figures.equations]),
+        _parameter_table(plan, figures),
+        Table(["Interventions and outbreaks"], [[line] for line in figures.events]),
+        *_theory_tables(plan.problem, figures, efficacy),
+        run := plan_table(plan),
+    ]
+    run.add("memory for the fields", _size(figures.memory_bytes))
+    run.add("file size", f"{_size(figures.file_bytes)} before compression")
+    return [table for table in tables if table.rows]
+
+
+def _parameter_table(plan: Plan, figures: Expectations) -> Table:
+    table, problem = Table(["Parameters"]), plan.problem
+    for key, value in figures.parameters.items():
+        varies = problem.coefficients.meanings[key].names
+        which = "typically" if varies.isdisjoint(problem.model.compartments) else "at the start"
+        formula = str(problem.coefficients.definitions[key]).removeprefix(FILE)
+        table.add(key, f"{formula} ({which} {show(value)})" if varies else value)
+    for kind in MOVEMENTS if problem.grid.axes else ():
+        for name, entry in getattr(plan.scenario.spec, kind.table).items():
+            table.add(with_unit(f"{kind.symbol}_{name}", problem.units.filled_in(kind.unit)), entry)
+    if figures.extinction_density:
+        table.add(
+            with_unit("extinction density", problem.units.density), figures.extinction_density
+        )
+    return table
+
+
+def _theory_tables(problem: Problem, figures: Expectations, efficacy: float) -> list[Table]:
+    """Keep what holds before the interventions apart from what holds after those at t = 0."""
+    units, before = problem.units, ", before interventions" * problem.schedule.intervenes
+    theory = threshold_table(problem, figures, figures.equilibrium, "Theory")
+    theory.add(f"coverage needed at efficacy {efficacy:g}", figures.coverage)
+    if wave := figures.wave:
+        speeds: dict[str, float | None] = {"": wave.speed_theory}
+        if isinstance(wave, DriftingWaveTheory):
+            speeds = {" downstream": wave.speed_theory, " upstream": wave.speed_upstream_theory}
+        for way, speed in speeds.items():
+            theory.add(with_unit(f"linear spreading speed{way}{before}", units.speed), speed)
+        theory.add(with_unit("decay length of the front", units.length), 1 / wave.decay_rate)
+        if problem.model.roles.susceptible:
+            theory.add(f"{escaped_label(problem)} behind the wave", wave.s_end_theory)
+    after = Table(["After the interventions at t = 0"])
+    if (later := figures.r0_with_interventions) is not None:
+        after.add("reproduction number" + " of the typical place" * bool(problem.grid.axes), later)
+    if closed := figures.theory:
+        table, roles = after if after.rows else theory, problem.model.roles
+        if closed.peak is not None:
+            table.add(f"peak {' + '.join(roles.reported)}", closed.peak)
+        table.add(f"final {' + '.join(roles.susceptible)}", closed.final_susceptible)
+    return [theory, after]
+
+
+def _size(count: float) -> str:
+    power = min(int(math.log10(max(count, 1)) // 3), 4)
+    return f"{count / 1000**power:.3g} {('B', 'kB', 'MB', 'GB', 'TB')[power]}"

@@ -1,0 +1,1 @@
+"""Fitting a well-mixed scenario to a time series."""

@@ -1,0 +1,1 @@
+"""Running many scenarios: on local cores or a cluster, and across interruptions."""

@@ -1,0 +1,99 @@
+"""Running the points of a sweep: here, or in local processes."""
+
+from __future__ import annotations
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Generator, Mapping
+from concurrent.futures import BrokenExecutor, as_completed
+from typing import Any
+
+import numpy as np
+
+from sirwave.analysis.epidemic_curve import epidemic_curve
+from sirwave.base.errors import InputError, RunError, SirwaveError
+from sirwave.base.report import plain
+from sirwave.base.text import shorten
+from sirwave.results.result import run_of
+from sirwave.results.sweeps import CURVE_POINTS
+from sirwave.studies.analyze import summary_of
+from sirwave.studies.parallel.parcels import Parcel
+from sirwave.studies.run import run_unnamed
+
+Outcome = dict[str, Any]
+"""A point's "summary" and its epidemic "curve", or its "error". A "lost" one may be retried."""
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def run_point(parcel: Parcel, threads: int) -> Outcome:
+    """Run and measure one point. A failure is returned, so that it cannot harm the others."""
+    from threadpoolctl import threadpool_limits
+
+    try:
+        with threadpool_limits(1), run_unnamed(parcel.plan(), threads) as result:
+            times, infected = epidemic_curve(run_of(result))
+            samples = np.linspace(0, times[-1], CURVE_POINTS)
+            curve = [samples, np.interp(samples, times, infected)]
+            return {"summary": plain(summary_of(result)), "curve": plain(curve)}
+    except SirwaveError as error:
+        return {"error": str(error), "input": isinstance(error, InputError)}
+    except Exception as error:
+        return lost(error)
+
+
+def lost(error: BaseException) -> Outcome:
+    return {"error": f"{type(error).__name__}: {shorten(str(error), 200)}", "lost": True}
+
+
+def run_locally(parcels: Mapping[int, Parcel], cores: int) -> Generator[tuple[int, Outcome]]:
+    """Share the cores out among processes, and what is left over among their threads."""
+    processes = min(cores, len(parcels))
+    if processes <= 1:
+        yield from ((index, run_point(parcel, cores)) for index, parcel in parcels.items())
+        return
+    waiting = dict(parcels)
+    for index, outcome in _in_processes(waiting, processes, cores // processes):
+        del waiting[index]
+        yield index, outcome
+    # A process that dies takes its pool with it. Alone, a point can take only itself.
+    for index, parcel in waiting.items():
+        died = lost(RunError("its process died, perhaps for lack of memory"))
+        yield next(iter(list(_in_processes({index: parcel}, 1, cores))), (index, died))
+
+
+def _in_processes(
+    parcels: Mapping[int, Parcel], processes: int, threads: int
+) -> Generator[tuple[int, Outcome]]:
+    # loky starts fresh interpreters without importing the user's script again, so it needs
+    # neither fork nor a __main__ guard.
+    from loky import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(
+        processes, env=_ONE_THREAD, initializer=_prepare_worker, initargs=(os.getpid(),)
+    )
+    try:
+        futures = {
+            pool.submit(run_point, parcel, threads): index for index, parcel in parcels.items()
+        }
+        for future in as_completed(futures):
+            if future.exception() is None:
+                yield futures[future], future.result()
+    except BrokenExecutor:
+        return
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _prepare_worker(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent or os.name == "nt":
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

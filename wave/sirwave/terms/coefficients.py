@@ -1,0 +1,64 @@
+"""The named values of a problem, written out and evaluated on its grid."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from sirwave.base.numbers import Array, Value
+from sirwave.model.definitions import expanded
+from sirwave.model.evaluate import constant, evaluate
+from sirwave.model.expression import Expr, number
+from sirwave.space.grid import Grid
+
+POPULATION = "population"
+COORDINATES = ("x", "y", "r", "lon", "lat", POPULATION)
+FILE = "@"
+"""In an expression, a name that starts with this stands for one of the input fields."""
+
+
+def in_space(expr: Expr) -> bool:
+    """Whether an expanded expression varies from place to place."""
+    return any(word in COORDINATES or word.startswith(FILE) for word in expr.names)
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients:
+    grid: Grid
+    inputs: Mapping[str, Array]
+    """Fields that came from files or from Python, already on the grid."""
+    definitions: Mapping[str, Expr]
+    """The parameters, and the terms' values under dotted keys such as "diffusion.I"."""
+
+    @cached_property
+    def meanings(self) -> dict[str, Expr]:
+        return expanded({"pi": number(math.pi), **self.definitions})
+
+    @property
+    def parameters(self) -> dict[str, Expr]:
+        return {key: expr for key, expr in self.definitions.items() if "." not in key}
+
+    def expand(self, expr: Expr) -> Expr:
+        """Write an expression with only t, coordinates, input fields and compartments left."""
+        return expr.substitute(self.meanings)
+
+    def constant(self, expr: Expr) -> float:
+        return constant(self.expand(expr))
+
+    def value(
+        self,
+        expr: Expr,
+        time: Value = 0.0,
+        shift: tuple[int, float] = (0, 0.0),
+        known: Mapping[str, Value] | None = None,
+    ) -> Value:
+        """Evaluate an expanded expression. One that is the same everywhere gives a number."""
+        values = {"t": time, **(known or {})}
+        for word in expr.names - values.keys():
+            if word.startswith(FILE) or word == POPULATION:
+                values[word] = self.inputs[word.removeprefix(FILE)]
+            else:
+                values[word] = self.grid.coordinate(word, shift)
+        return evaluate(expr, values)

@@ -1,0 +1,176 @@
+"""Diffusion: du/dt = div(D grad u), for hosts that wander at random.
+
+A flux is the second-order one plus a bounded correction; `space.stencil` has the weights. A face
+takes the harmonic mean of D between its two centres, which is right across a jump in D wherever
+that jump lies.
+"""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sirwave.base.numbers import Array, Value
+from sirwave.space import faces
+from sirwave.space.stencil import CORRECTION_BOUND, correction_weights, curvature_weights, symbol
+from sirwave.terms.flux import Arithmetic, Faces, FluxMovement, Formula, Real
+from sirwave.terms.term import Pick
+from sirwave.theory.dispersion import Dispersion
+
+_SMOOTH_RATIO = 1.25
+"""D counts as smooth while neighbouring faces differ by less than this factor."""
+_SAMPLES = (16, 4)
+"""The points in half a cell at which a varying D is taken, on a line and in the plane."""
+
+
+@dataclass(frozen=True, eq=False)
+class Diffusion(FluxMovement):
+    table = "diffusion"
+    symbol = "D"
+    unit = "{length}²/{time}"
+
+    def equation(self, compartment: str) -> list[str]:
+        return [f"+ div({self.label} grad {compartment})"] * (compartment == self.compartment)
+
+    def dispersion(self, pick: Pick) -> Dispersion:
+        diffusivity = pick(self.sample(self.values[0]))
+
+        def on_grid(k: Array, dx: float, order: int) -> float:
+            return diffusivity * sum(symbol(order, abs(each) * dx) for each in k) / dx**2
+
+        still = np.zeros(len(self.grid.axes))
+        return Dispersion(self.row, lambda k: diffusivity * (k @ k), on_grid, diffusivity, still)
+
+    @cached_property
+    def constant(self) -> float | None:
+        """D, if it is the same everywhere."""
+        value = self.sample(self.values[0])
+        return float(value) if np.ndim(value) == 0 else None
+
+    @property
+    def uniform(self) -> bool:
+        """Whether one number describes all faces."""
+        return self.constant is not None and self.grid.plain
+
+    @staticmethod
+    def formula(arithmetic: Arithmetic, order: int, form: str) -> Formula:
+        """The form "uniform" leaves the multiplication by the conductance to the caller."""
+        least, most, choose, function = arithmetic
+        pairs, varying, radial = order // 2, form != "uniform", form == "radial"
+        # In units of the bound, which saves a multiplication per face.
+        (w1, w2, w3, w4), (c1, c2, c3, c4) = (
+            [weight / CORRECTION_BOUND for weight in (*weights(max(order, 2)), 0.0, 0.0, 0.0)[:4]]
+            for weights in (correction_weights, curvature_weights)
+        )
+
+        @function
+        def flux(
+            a4: Real, a3: Real, a2: Real, a1: Real,
+            b1: Real, b2: Real, b3: Real, b4: Real,
+            conductance: Real, curvature: Real,
+        ) -> Real:  # fmt: skip
+            slope, extra = b1 - a1, 0.0
+            if pairs > 1:
+                extra = w1 * slope + w2 * (b2 - a2)
+                even = c1 * (b1 + a1) + c2 * (b2 + a2)
+                if pairs > 2:
+                    extra += w3 * (b3 - a3)
+                    even += c3 * (b3 + a3)
+                if pairs > 3:
+                    extra += w4 * (b4 - a4)
+                    even += c4 * (b4 + a4)
+                if radial:
+                    extra += curvature * even
+                bound = abs(least(a1, b1))
+                extra = most(least(extra, bound), -bound)
+            corrected = slope + CORRECTION_BOUND * extra if pairs > 1 else slope
+            if varying:
+                return abs(conductance) * choose(conductance > 0, corrected, slope)
+            return corrected
+
+        return flux
+
+    def faces_across(self, axis: int) -> Faces:
+        """Return D * area / distance, and on a radial grid dr / r.
+
+        The sign is negative where a wall or a jump in D within the stencil's reach rules out the
+        high-order correction.
+        """
+        grid = self.grid
+        count = 1 if self.constant is not None else _SAMPLES[len(grid.axes) - 1]
+        shares = (np.arange(count) + 0.5) / (2 * count)
+
+        def resistance(side: int) -> Value:
+            samples = (self.sample(self.values[0], axis, side * share) for share in shares)
+            return sum((np.divide(1, each) for each in samples), 0.0)
+
+        with np.errstate(divide="ignore"):
+            before, after = (faces.beside(grid, axis, resistance(side)) for side in (1, -1))
+            mean = 2 * count / (before[0] + after[1])
+        opening = faces.opening(grid, axis)
+        mean = np.where(opening > 0, mean * opening, 0.0)
+
+        reach = self.order // 2 - 1
+        index = np.arange(-reach, len(mean) + reach)
+        index = index % (len(mean) - 1) if grid.wraps(axis) else np.clip(index, 0, len(mean) - 1)
+        near = np.lib.stride_tricks.sliding_window_view(mean[index], 2 * reach + 1, 0)
+        rough = near.max(axis=-1) > _SMOOTH_RATIO ** max(reach, 1) * near.min(axis=-1)
+        conductance = mean * (faces.area(grid, axis) / faces.gap(grid, axis))
+        for end in (0, -1):
+            if grid.walls[axis][end] in ("no-flux", "outflow"):
+                conductance[end] = 0
+        curvature = grid.curvature if self.form == "radial" else 0.0
+        return Faces(np.where(rough, -conductance, conductance), curvature)
+
+    @cached_property
+    def fastest_loss(self) -> float:
+        bound = CORRECTION_BOUND * (self.order > 2)
+        absorbing = np.array(self.grid.walls) == "absorbing"
+        if self.constant is not None and self.grid.plain:
+            per_axis = 2 * (1 + bound) + bool(absorbing.any())
+            return self.constant * per_axis * sum(axis.spacing**-2 for axis in self.grid.axes)
+        passed = []
+        for (conductance, _), ends in zip(self.faces, absorbing, strict=True):
+            most = np.abs(conductance) + bound * np.maximum(conductance, 0)
+            for end in (0, -1):
+                most[end] += ends[end] * np.abs(conductance[end])
+            passed.append(most)
+        return self.fastest_of(passed, passed)
+
+    def jacobian(self) -> Any:
+        """Return the operator as it is where no correction is bounded."""
+        return self._matrix
+
+    @cached_property
+    def _matrix(self) -> Any:
+        from scipy import sparse
+
+        grid, total = self.grid, 0
+        for axis, (conductance, curvature) in enumerate(self.faces):
+            count = grid.shape[axis]
+            cells, signs = faces.ghosts(grid, axis)
+            picks = sparse.csr_array((signs, (range(len(cells)), cells)), (len(cells), count))
+            around = [picks[first : first + count + 1] for first in range(2 * faces.GHOSTS)]
+            pairs = list(zip(around[faces.GHOSTS - 1 :: -1], around[faces.GHOSTS :], strict=True))
+            bend = sparse.diags_array(np.broadcast_to(curvature, count + 1))
+            weights = correction_weights(self.order), curvature_weights(self.order)
+            correction = sum(
+                odd * (after - before) + even * bend @ (after + before)
+                for (before, after), odd, even in zip(pairs, *weights, strict=False)
+            )
+            balance = sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(count, count + 1))
+
+            def on_grid(along: Any, axis: int = axis) -> Any:
+                eyes = [sparse.eye_array(cells) for cells in grid.shape]
+                return functools.reduce(sparse.kron, [*eyes[:axis], along, *eyes[axis + 1 :]])
+
+            flat = np.moveaxis(conductance, 0, axis).ravel()
+            total += on_grid(balance) @ (
+                sparse.diags_array(np.abs(flat)) @ on_grid(pairs[0][1] - pairs[0][0])
+                + sparse.diags_array(np.maximum(flat, 0)) @ on_grid(correction)
+            )
+        return sparse.diags_array(grid.inverse_volume.ravel()) @ total

@@ -1,0 +1,93 @@
+"""All terms together: the right-hand side between two switches."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sirwave.base.numbers import Array, Value
+from sirwave.model.evaluate import evaluate
+from sirwave.model.model import Model
+from sirwave.space.grid import Grid
+from sirwave.terms.coefficients import in_space
+from sirwave.terms.reaction import Reaction
+from sirwave.terms.term import Movement, Pick, Term
+from sirwave.theory.linear import Invasion, growth_at
+
+
+@dataclass(frozen=True, eq=False)
+class Dynamics:
+    grid: Grid
+    reaction: Reaction
+    movements: tuple[Movement, ...]
+
+    @property
+    def model(self) -> Model:
+        return self.reaction.model
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        return *self.movements, self.reaction
+
+    @cached_property
+    def moving_rows(self) -> set[int]:
+        return {movement.row for movement in self.movements}
+
+    @cached_property
+    def timed(self) -> bool:
+        return any(term.timed for term in self.terms)
+
+    def equations(self) -> list[str]:
+        """Write one differential equation per compartment."""
+        lines = []
+        for name in self.model.compartments:
+            parts = (
+                part for term in (self.reaction, *self.movements) for part in term.equation(name)
+            )
+            lines.append(f"d{name}/dt = {' '.join(parts).removeprefix('+ ') or 0}")
+        return lines
+
+    def derivative(self, time: float, state: Array) -> Array:
+        """Return the right-hand side in plain NumPy. The compiled steps are tested against it."""
+        change = np.zeros(state.shape)
+        for term in self.terms:
+            term.add_change(time, state, change)
+        return change
+
+    def movements_during(self, *times: float) -> list[Movement]:
+        return [movement.during(*times) for movement in self.movements]
+
+    def varies_in(self, start: float, end: float) -> bool:
+        """Whether any coefficient changes between two times."""
+        times = np.linspace(start, end, 50)[1:-1]
+        timed = (expr for term in self.terms for expr in term.values if "t" in expr.names)
+        return any(in_space(expr) or np.ptp(evaluate(expr, {"t": times})) > 0 for expr in timed)
+
+    def medium(self, time: float) -> list[Value]:
+        """List the coefficients that may differ from place to place."""
+        moving = (each.sample(expr) for each in self.movements_during(time) for expr in each.values)
+        return [*self.reaction.fields.values(), *moving]
+
+    def is_uniform(self, time: float) -> bool:
+        return all(map(self.grid.is_uniform, self.medium(time)))
+
+    def invasion(
+        self, state: Array, size: float, time: float, pick: Pick | None = None
+    ) -> Invasion:
+        """Return the theory of a uniform population, with the typical coefficients or `pick`."""
+        pick = pick or self.grid.typical
+        movements = [each.dispersion(pick) for each in self.movements_during(time)]
+        return Invasion(self.reaction.kinetics_at(pick, time), state, movements, size)
+
+    def growth_field(self, state: Sequence[Value] | Array, time: float) -> Value:
+        """Return the rate at which a few infected would grow in each cell."""
+        return growth_at(self.reaction.kinetics(time), state)
+
+
+def fastest_loss(movements: Sequence[Movement]) -> float:
+    """Return the largest share of its content that any cell can lose per unit time."""
+    rows = {movement.row for movement in movements}
+    return max((sum(m.fastest_loss for m in movements if m.row == row) for row in rows), default=0)

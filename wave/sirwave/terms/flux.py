@@ -1,0 +1,101 @@
+"""Movement as fluxes through the faces between cells, which keeps the total to round-off.
+
+Such a term gives the numbers on its faces and one formula for the flux. That formula runs on NumPy
+arrays here, and is compiled for single numbers in `flux_loop`.
+"""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from sirwave.base.numbers import Array, Value
+from sirwave.space import faces
+from sirwave.terms.term import Movement, RowLoop
+
+Real: TypeAlias = Any
+"""In a formula: one number when it is compiled, and otherwise one for each face."""
+Formula: TypeAlias = Callable[..., Any]
+"""Takes the eight cells around a face in their order, then the face's strength and detail. Returns
+what flows back, from the cell after the face into the one before."""
+
+
+class Arithmetic(NamedTuple):
+    """What a formula may use besides operators and abs."""
+
+    least: Callable[..., Any]
+    most: Callable[..., Any]
+    choose: Callable[..., Any]
+    function: Callable[[Formula], Formula]
+    """Decorates every function that the formula is made of."""
+
+
+NUMPY = Arithmetic(np.minimum, np.maximum, np.where, lambda formula: formula)
+
+
+class Faces(NamedTuple):
+    """The numbers on the faces across one axis, with that axis first."""
+
+    strength: Array
+    detail: Value = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class FluxMovement(Movement):
+    reach = faces.GHOSTS
+
+    @staticmethod
+    @abstractmethod
+    def formula(arithmetic: Arithmetic, order: int, form: str) -> Formula:
+        """Return the flux at an order. `form` is "radial" or "varying"."""
+
+    @abstractmethod
+    def faces_across(self, axis: int) -> Faces: ...
+
+    @cached_property
+    def faces(self) -> list[Faces]:
+        return [self.faces_across(axis) for axis in range(len(self.grid.axes))]
+
+    @property
+    def form(self) -> str:
+        return "radial" if self.grid.geometry == "radial" else "varying"
+
+    def change(self, field: Array) -> Array:
+        flux, total = self.formula(NUMPY, self.order, self.form), np.zeros(field.shape)
+        for axis, on_faces in enumerate(self.faces):
+            backflow = flux(*faces.around(self.grid, axis, field), *on_faces)
+            total += np.moveaxis(np.diff(backflow, axis=0), 0, axis)
+        return total * self.grid.inverse_volume
+
+    def fastest_of(self, forward: list[Array], backward: list[Array]) -> float:
+        """Turn the most that each face passes on, per density behind it, into `fastest_loss`."""
+        loss = np.zeros(self.grid.shape)
+        for axis, (onward, back) in enumerate(zip(forward, backward, strict=True)):
+            loss += np.moveaxis(back[:-1] + onward[1:], 0, axis)
+        return float(np.max(loss * self.grid.inverse_volume))
+
+    def compiled(self) -> RowLoop:
+        from sirwave.compiler.cache import kernel_address
+
+        grid = self.grid
+        rows, columns = (1, *grid.shape)[-2:]
+        sheets = np.zeros((5, rows + 1, columns + 1))
+        sheets[0, :-1, :-1] = grid.inverse_volume
+        sheets[1:3, :-1] = [
+            each.T.reshape(rows, -1) for each in np.broadcast_arrays(*self.faces[-1])
+        ]
+        neighbours = [*faces.ghosts(grid, len(grid.axes) - 1)]
+        if rows > 1:
+            sheets[3:, :, :-1] = np.broadcast_arrays(*self.faces[0])
+            neighbours += faces.ghosts(grid, 0)
+        kind = type(self)
+        address = kernel_address(
+            "terms.flux_loop", kind.__module__, kind.__name__, self.order, self.form
+        )
+        data = np.concatenate([[rows, columns], sheets.ravel(), *neighbours])
+        return RowLoop(address, data, 3 * (columns + 2 * faces.GHOSTS))

@@ -1,0 +1,192 @@
+"""Reaction: the flows between the compartments, within each cell."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from sirwave.base.numbers import Array, Value
+from sirwave.model.definitions import formulas
+from sirwave.model.evaluate import Evaluator, constant, evaluate, evaluator
+from sirwave.model.expression import Expr, apply, name, number
+from sirwave.model.kinetics import Kinetics, guarded
+from sirwave.model.model import Model
+from sirwave.model.thresholds import AHEAD, Sliding, moved, sliding
+from sirwave.terms.coefficients import Coefficients, in_space
+from sirwave.terms.term import Pick, Term
+
+_DRAIN = "#drain"
+
+
+class Reaction(Term):
+    """In `model`, each part of a rate that does not depend on the state has become a slot.
+
+    A slot holds a number that may change in time, or a field that does not. Only the shape of
+    the rates is left, so one compiled loop serves every value of the parameters.
+
+    A solver gives `drain`, the time over which a flow that would overdraw its source takes the
+    last of it. Unless time is `discrete`, a state held at a threshold settles on it as fast.
+    """
+
+    def __init__(
+        self, model: Model, coefficients: Coefficients, drain: float = 0, discrete: bool = False
+    ) -> None:
+        self._written, self._drain, self._discrete = model, drain, discrete
+        compartments, grid = model.compartments, coefficients.grid
+        model = model.substitute(formulas(coefficients.definitions, compartments))
+        self._roots = [flow in model.root_flows for flow in model.flows]
+        if drain:
+            definitions = {**coefficients.definitions, _DRAIN: number(drain)}
+            coefficients = replace(coefficients, definitions=definitions)
+            model = model.with_finite_slopes(name(_DRAIN))
+        self._coefficients = coefficients
+        self.scalars: dict[str, Expr] = {}
+        self.fields: dict[str, Array] = {}
+        rates = []
+        for flow in model.flows:
+            rate = flow.rate.map_parts(lambda e: e.names.isdisjoint(compartments), self._slot)
+            if flow.source is None and grid.mask is not None:
+                # No one is born in the sea.
+                rate = apply("*", rate, self._field(np.ones(grid.shape)))
+            rates.append(rate)
+        self.model = model.with_rates(rates)
+
+    def _slot(self, part: Expr) -> Expr:
+        if part.op == "number":
+            return part
+        whole = lambda e: not ("t" in e.names and in_space(e))  # noqa: E731
+        return self._coefficients.expand(part).map_parts(whole, self._store)
+
+    def _store(self, part: Expr) -> Expr:
+        if in_space(part):
+            return self._field(self._coefficients.value(part))
+        self.scalars[slot := f"#s{len(self.scalars)}"] = part
+        return name(slot)
+
+    def _field(self, values: Value) -> Expr:
+        slot = f"#f{len(self.fields)}"
+        self.fields[slot] = np.asarray(self._coefficients.grid.inside(values, 0.0))
+        return name(slot)
+
+    def equation(self, compartment: str) -> list[str]:
+        flows = self._written.flows
+        gains = [f"+ {flow.rate.bracketed()}" for flow in flows if flow.target == compartment]
+        return gains + [
+            f"- {flow.rate.bracketed()}" for flow in flows if flow.source == compartment
+        ]
+
+    @property
+    def values(self) -> list[Expr]:
+        """Its numbers. Its fields are evaluated already, as they never change in time."""
+        return list(self.scalars.values())
+
+    @cached_property
+    def _initial_kinetics(self) -> Kinetics:
+        return Kinetics(self.model, self._scalars_at(0.0) | self.fields)
+
+    def _scalars_at(self, time: float) -> dict[str, Value]:
+        return {slot: evaluate(expr, {"t": time}) for slot, expr in self.scalars.items()}
+
+    def kinetics(self, time: float) -> Kinetics:
+        fixed = self._initial_kinetics
+        return fixed.with_values(self._scalars_at(time)) if self.timed else fixed
+
+    def kinetics_at(self, pick: Pick, time: float) -> Kinetics:
+        """Return the kinetics of one place. Their Jacobian enters the dispersion relation."""
+        values = {slot: pick(field) for slot, field in self.fields.items()}
+        return Kinetics(self.model, self._scalars_at(time) | values)
+
+    def add_change(self, time: float, state: Array, change: Array) -> None:
+        """It comes last, as what a flow may take depends on what movement has left."""
+        kinetics = self.kinetics(time)
+        # A solver's trial states can dip below zero, where a fractional power has no value.
+        present = np.maximum(state, 0)
+        if self.slides:
+            kinetics = self._held_at_thresholds(kinetics, present, change)
+        rates = kinetics.rates(present)
+        if len(self._limited):
+            wanted = rates[self._limited]
+            rates[self._limited] = 0
+        change += kinetics.balance(rates)
+        signs = self.model.stoichiometry
+        for place, flow in enumerate(self._limited):
+            rate, ends = wanted[place], np.flatnonzero(signs[:, flow]).tolist()
+            for row in ends:
+                left = state[row] / self._drain
+                supply = np.maximum(left + change[row], np.minimum(left, 0))
+                rate = (
+                    np.minimum(rate, supply) if signs[row, flow] < 0 else np.maximum(rate, -supply)
+                )
+            for row in ends:
+                change[row] += signs[row, flow] * rate
+
+    def _held_at_thresholds(self, kinetics: Kinetics, state: Array, movement: Array) -> Kinetics:
+        values = kinetics.values | {AHEAD: self._drain}
+        for row, compartment in enumerate(self.model.compartments):
+            values[compartment] = state[row]
+            values[moved(compartment)] = state[row] + self._drain * movement[row]
+        mixed, steps = self._evaluated_sliding
+        with np.errstate(all="ignore"):
+            for key, step in steps.items():
+                values[key] = step(values)
+        return mixed.with_values(values)
+
+    @cached_property
+    def _evaluated_sliding(self) -> tuple[Kinetics, dict[str, Evaluator]]:
+        steps = {key: evaluator(guarded(expr)) for key, expr in self.sliding.steps.items()}
+        return Kinetics(self.sliding.model, {}), steps
+
+    @cached_property
+    def slides(self) -> bool:
+        return not self._discrete and bool(self.sliding.steps)
+
+    @cached_property
+    def _limited(self) -> Array:
+        return np.flatnonzero(self.unbounded | self.reversible)
+
+    @cached_property
+    def sliding(self) -> Sliding:
+        """The model as a solver in continuous time needs it, if its rates have thresholds."""
+        return sliding(self.model)
+
+    @cached_property
+    def idle(self) -> list[bool]:
+        """Per flow, whether a parameter of 0 keeps it off everywhere and throughout."""
+        zeros = [slot for slot, field in self.fields.items() if not np.any(field)]
+        zeros += [slot for slot, e in self.scalars.items() if not e.names and constant(e) == 0]
+        return [flow.rate.vanishes_with(*zeros) for flow in self.model.flows]
+
+    @cached_property
+    def unbounded(self) -> Array:
+        """Per flow, whether it would go on drawing from an empty compartment, as doses do."""
+        flows = self.model.flows
+        return np.array([bool(f.source and not f.rate.vanishes_with(f.source)) for f in flows])
+
+    @cached_property
+    def signed(self) -> Array:
+        """Per flow, whether its rate might be negative."""
+        negative = {slot for slot, field in self.fields.items() if field.min() < 0}
+        for slot, expr in self.scalars.items():
+            if _may_be_negative(expr) if expr.names else constant(expr) < 0:
+                negative.add(slot)
+        rates = (flow.rate for flow in self.model.flows)
+        return np.array([_may_be_negative(rate) or bool(rate.names & negative) for rate in rates])
+
+    @cached_property
+    def reversible(self) -> Array:
+        """Per flow, whether it might run backwards out of an empty target."""
+        flows = self.model.flows
+        return self.signed & [bool(f.target and not f.rate.vanishes_with(f.target)) for f in flows]
+
+    @cached_property
+    def rough_rows(self) -> list[int]:
+        """The ends of the flows that stop abruptly. They cannot be held to a relative accuracy."""
+        abrupt = self.unbounded | self.reversible | self._roots
+        return np.flatnonzero(self.model.stoichiometry[:, abrupt].any(axis=1)).tolist()
+
+
+def _may_be_negative(expr: Expr) -> bool:
+    signs = ("-", "neg", "log", "log10", "sin", "cos", "tan")
+    return any(node.op in signs or node.number < 0 for node in expr.walk())

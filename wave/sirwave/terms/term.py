@@ -1,0 +1,136 @@
+"""What every process tells the rest of sirwave about itself."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self, TypeAlias
+
+from sirwave.base.numbers import Array, Value
+from sirwave.model.expression import Expr, number
+from sirwave.space.grid import Grid
+from sirwave.terms.coefficients import Coefficients
+from sirwave.theory.dispersion import Dispersion
+
+Pick: TypeAlias = Callable[[Value], float]
+"""Takes one value from a field: the typical one, or that of one cell."""
+
+
+class Term(ABC):
+    """One process in the equations, between two switches of the schedule."""
+
+    reach = 0
+    """How many cells away a value can change another in one evaluation."""
+
+    @abstractmethod
+    def equation(self, compartment: str) -> list[str]:
+        """Write its parts of d(compartment)/dt, each with its sign in front."""
+
+    @abstractmethod
+    def add_change(self, time: float, state: Array, change: Array) -> None:
+        """Add its right-hand side, in plain NumPy."""
+
+    @property
+    @abstractmethod
+    def values(self) -> list[Expr]:
+        """Its coefficients, with the parameters written out."""
+
+    @cached_property
+    def timed(self) -> bool:
+        return any("t" in expr.names for expr in self.values)
+
+    def mirrors(self, axis: int) -> bool:
+        """Whether it treats both directions along an axis alike, given coefficients that do."""
+        return True
+
+
+@dataclass(frozen=True)
+class RowLoop:
+    """A movement's compiled right-hand side, which adds to one row of the grid at a time.
+
+    It is called as `loop(data, work, scratch, source, target, j, left, right, fresh, h)`, and adds
+    h times the change of the field at `work[source:]` to row j of the one at `work[target:]`.
+    Unless `fresh`, the call before was for row j - 1, with the same scratch space.
+    """
+
+    address: int
+    data: Array
+    scratch_size: int
+
+
+@dataclass(frozen=True, eq=False)
+class Movement(Term):
+    """A process that moves one compartment. Its table has one entry per compartment."""
+
+    table: ClassVar[str]
+    symbol: ClassVar[str]
+    """How the equations name its coefficient: "D" for D_I."""
+    unit: ClassVar[str]
+    """That coefficient's unit, with {length} and {time} to fill in."""
+    vector: ClassVar[bool] = False
+    """Whether its coefficient has a component of either sign for each axis."""
+    gathers: ClassVar[bool] = False
+    """Whether it can raise a density above the highest that there was."""
+
+    compartment: str
+    row: int
+    coefficients: Coefficients
+    order: int
+    times: tuple[float, ...] = (0.0,)
+    """The numerical methods use its coefficients as averaged over these times."""
+
+    @classmethod
+    def mistake(cls, entry: Any, geometry: str) -> str | None:
+        """Say what is wrong with an entry of its table, in words that follow the entry's name."""
+        return None
+
+    @classmethod
+    def keys(cls, compartment: str, dimensions: int) -> list[str]:
+        """Name a compartment's coefficients, as --set and interventions do."""
+        key = f"{cls.table}.{compartment}"
+        return [f"{key}.{n}" for n in range(dimensions)] if cls.vector and dimensions > 1 else [key]
+
+    @property
+    def grid(self) -> Grid:
+        return self.coefficients.grid
+
+    @property
+    def label(self) -> str:
+        return f"{self.symbol}_{self.compartment}"
+
+    @cached_property
+    def values(self) -> list[Expr]:
+        keys = self.keys(self.compartment, len(self.grid.axes))
+        return [self.coefficients.meanings.get(key, number(0)) for key in keys]
+
+    def during(self, *times: float) -> Self:
+        return replace(self, times=times) if self.timed else self
+
+    def sample(self, expr: Expr, axis: int = 0, share: float = 0.0) -> Value:
+        """Evaluate a coefficient at the cell centres, moved by a share of a cell along an axis."""
+        values = [self.coefficients.value(expr, time, (axis, share)) for time in self.times]
+        return sum(values[1:], values[0]) / len(values)
+
+    def add_change(self, time: float, state: Array, change: Array) -> None:
+        change[self.row] += self.during(time).change(state[self.row])
+
+    @abstractmethod
+    def change(self, field: Array) -> Array:
+        """Return the rate of change of its compartment, in plain NumPy."""
+
+    @abstractmethod
+    def compiled(self) -> RowLoop: ...
+
+    @property
+    @abstractmethod
+    def fastest_loss(self) -> float:
+        """The largest share of its content that a cell can lose per unit time. It sets the step."""
+
+    @abstractmethod
+    def dispersion(self, pick: Pick) -> Dispersion: ...
+
+    def jacobian(self) -> Any:
+        """Return `change` as a sparse matrix; None leaves that to finite differences."""
+        return None
