@@ -70,6 +70,7 @@ def test_a_function_goes_to_the_workers_of_a_sweep():
         (np.ones((3, 4)), "initial.S"),
         (np.full(80, np.nan), "initial.S"),
         (-HILLS, "negative"),
+        (pd.Series(HILLS, X[::-1]), "has labels"),
         (lambda y: y, "takes y"),
         (lambda place: 1, "takes place"),
         (lambda x, t: 1, "not t"),

@@ -142,6 +142,7 @@ def test_find_gives_the_flow_that_clears_the_river():
     ("domain", "drift", "cause"),
     [
         (LINE, [1, 0], "one velocity"),
+        (LINE | {"x": [0, 10]}, "log(x)", "not finite"),
         ({"geometry": "plane"}, 1, "pair"),
         ({"geometry": "radial"}, 1, "has a direction"),
         (LINE | {"boundary": {"left": "periodic"}}, 1, "periodic"),
@@ -151,3 +152,28 @@ def test_find_gives_the_flow_that_clears_the_river():
 def test_mistakes_are_named(domain, drift, cause):
     with pytest.raises(sirwave.InputError, match=cause):
         sirwave.check(sir(domain=domain, drift={"I": drift}))
+
+
+def test_a_front_that_runs_upstream_from_the_rivers_mouth_is_measured():
+    wave = summary(sir(domain=LINE | {"x": [0, 300]}, drift={"I": -0.5})).wave
+    assert abs(wave.speed_upstream - (SPEED - 0.5)) < wave.speed_upstream_error
+
+
+def test_both_speeds_belong_to_the_drift_that_acts_while_they_are_measured():
+    wave = summary(sir(domain=LINE, drift={"I": "0.5 if t < 50 else -0.25"})).wave
+    assert (wave.speed, wave.speed_upstream) == pytest.approx((SPEED + 0.25, SPEED - 0.25), 2e-3)
+
+
+def test_when_all_drift_the_wave_is_only_shifted_and_a_closed_wall_gets_a_note():
+    together = sir(domain=LINE, drift=dict.fromkeys("SIR", 0.5))
+    found = summary(together)
+    assert found.peak.value < 0.01
+    assert abs(found.wave.speed_upstream - (SPEED - 0.5)) < 1e-3
+    closed = summary(together, {"domain.x": [0, 50], "time.end": 30})
+    assert any("piled" in note for note in closed.warnings)
+
+
+def test_a_coarse_grid_has_an_error_of_the_right_size():
+    domain = LINE | {"x": [-100, 200], "dx": 1.9}
+    wave = summary(sir(domain=domain, drift={"I": 1}, time={"end": 60})).wave
+    assert abs(wave.speed - SPEED - 1) < wave.speed_error < 1

@@ -9,6 +9,7 @@ from sirwave.analysis.run import Run
 from sirwave.analysis.wave.transect import seed_cell
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
+from sirwave.space.grid import SIDES
 
 LANDSCAPES = {"arrival": "arrival_time", "local-speed": "local_speed", "attack": "attack_rate"}
 """The kinds of map, and the names of their quantities."""
@@ -88,6 +89,32 @@ def spread(run: Run) -> Spread:
         np.max(grid.distance(grid.place(origin)), where=reached, initial=0) if origin else 0.0
     )
     return Spread(float(distance), grid.mean(reached))
+
+
+def pile_ups(run: Run) -> list[str]:
+    """Say where a drift has pressed something against a closed wall."""
+    problem, notes = run.problem, []
+    grid = problem.grid
+    carried = {
+        movement.compartment
+        for time in problem.periods
+        for movement in problem.dynamics(time).movements
+        if movement.gathers
+    }
+    if not carried or not problem.model.roles.susceptible or grid.chart:
+        return []
+    total = run.total(problem.model.compartments, len(run.time) - 1)
+    most = np.nanmax(run.total(problem.model.compartments, 0))
+    for index, axis in enumerate(grid.axes):
+        for end, side in zip((0, -1), SIDES[axis.name], strict=True):
+            density = np.nan_to_num(np.take(total, end, index)).max()
+            if grid.walls[index][end] == "no-flux" and density > 2 * most:
+                notes.append(
+                    f"The drift has piled {', '.join(sorted(carried))} up against the {side} wall, "
+                    f"to {density / most:.2g} times the highest density at the start, and the "
+                    'figures for the whole domain include that. An "outflow" boundary lets it out.'
+                )
+    return notes
 
 
 def map_figures(run: Run, peak: float) -> MapFigures:

@@ -33,6 +33,7 @@ def summarise(run: Run, *, end_was_chosen: bool) -> Summary:
         summary = WellMixedSummary(**vars(summary), theory=theory, equilibrium=steady)
     else:
         summary = SpatialSummary(**vars(summary), spread=landscape.spread(run))
+    warnings += landscape.pile_ups(run)
     if problem.grid.chart:
         summary = MapSummary(**vars(summary), map=landscape.map_figures(run, summary.peak.value))
         warnings += expected_resolution_warning(problem)

@@ -13,7 +13,7 @@ from sirwave.problem.start import Start
 from sirwave.space.grid import Grid
 from sirwave.terms.dynamics import Dynamics
 from sirwave.theory.disease_free import disease_free
-from sirwave.theory.linear import Invasion
+from sirwave.theory.r0_and_speed import Invasion
 from sirwave.theory.scales import Scales, scales_of
 
 _TRACE = 1e-3

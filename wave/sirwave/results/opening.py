@@ -10,7 +10,7 @@ from sirwave.base.errors import InputError
 from sirwave.base.files import PathLike
 from sirwave.results.hdf5 import open_file
 from sirwave.results.journal import is_journal, journal_of
-from sirwave.results.recording import Recording
+from sirwave.results.journal_to_hdf5 import Recording
 from sirwave.results.result import Result
 from sirwave.results.result_file import ResultFile
 from sirwave.results.sweep_file import read_sweep

@@ -13,7 +13,7 @@ import numpy as np
 
 from sirwave.base.numbers import Array, Value
 from sirwave.problem.problem import Problem
-from sirwave.theory.linear import infected_jacobians
+from sirwave.theory.r0_and_speed import infected_jacobians
 
 TINY = 1e-250
 """Values below this share of the population are always dropped, to keep denormals away."""

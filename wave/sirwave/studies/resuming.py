@@ -14,9 +14,9 @@ from sirwave.base.files import beside, replacing
 from sirwave.base.report import flattened, plain, show
 from sirwave.base.text import shorten
 from sirwave.results.journal import Journal, journal_of
+from sirwave.results.journal_to_hdf5 import Recording
+from sirwave.results.journal_writer import Recorder, start_journal
 from sirwave.results.opening import as_result
-from sirwave.results.recorder import Recorder, start_journal
-from sirwave.results.recording import Recording
 from sirwave.results.result import Result, file_of
 from sirwave.results.result_file import ResultFile
 from sirwave.scenario.building.problems import build_problem

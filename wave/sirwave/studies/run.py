@@ -20,8 +20,8 @@ from sirwave.base.files import (
 )
 from sirwave.base.machine import thread_count
 from sirwave.results.journal import journal_of
-from sirwave.results.recorder import Recorder, start_journal
-from sirwave.results.recording import Recording
+from sirwave.results.journal_to_hdf5 import Recording
+from sirwave.results.journal_writer import Recorder, start_journal
 from sirwave.results.result import Result
 from sirwave.results.result_file import ResultFile
 from sirwave.scenario.building.well_mixed import well_mixed

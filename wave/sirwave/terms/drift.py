@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
 from sirwave.model.evaluate import constant
 from sirwave.space import faces
@@ -49,7 +50,7 @@ class Drift(FluxMovement):
         if geometry == "line":
             return "must be one velocity on a line." if isinstance(entry, list) else None
         is_pair = isinstance(entry, list) and len(entry) == 2
-        return None if is_pair else f'must be a pair [vx, vy] for "{geometry}", as in [0.5, 0].'
+        return None if is_pair else "must be a list, the pair [vx, vy], as in [0.5, 0]."
 
     def equation(self, compartment: str) -> list[str]:
         return [f"- div({self.label} {compartment})"] * (compartment == self.compartment)
@@ -72,7 +73,13 @@ class Drift(FluxMovement):
         """Return velocity * area, and how many cells upstream of each face may be read."""
         grid, along = self.grid, self.values[::-1][axis]
         before, after = (faces.beside(grid, axis, self.sample(along, axis, s)) for s in (0.5, -0.5))
-        velocity = (before[0] + after[1]) / 2
+        with np.errstate(invalid="ignore"):
+            velocity = (before[0] + after[1]) / 2
+        if not np.isfinite(velocity[faces.opening(grid, axis) > 0]).all():
+            raise InputError(
+                f"drift.{self.compartment} is not finite on the edge of a cell, as 1 / x is at 0. "
+                "Bound it, or let the domain start beyond that place."
+            )
         if not grid.wraps(axis):
             velocity[0], velocity[-1] = after[1][0], before[0][-1]
             # Nothing comes in through a wall, and nothing goes out through a closed one.

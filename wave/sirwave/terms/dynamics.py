@@ -15,7 +15,7 @@ from sirwave.space.grid import Grid
 from sirwave.terms.coefficients import in_space
 from sirwave.terms.reaction import Reaction
 from sirwave.terms.term import Movement, Pick, Term
-from sirwave.theory.linear import Invasion, growth_at
+from sirwave.theory.r0_and_speed import Invasion, growth_at
 
 
 @dataclass(frozen=True, eq=False)

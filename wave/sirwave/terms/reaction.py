@@ -13,7 +13,7 @@ from sirwave.model.evaluate import Evaluator, constant, evaluate, evaluator
 from sirwave.model.expression import Expr, apply, name, number
 from sirwave.model.kinetics import Kinetics, guarded
 from sirwave.model.model import Model
-from sirwave.model.thresholds import AHEAD, Sliding, moved, sliding
+from sirwave.model.sliding import AHEAD, Sliding, moved, sliding
 from sirwave.terms.coefficients import Coefficients, in_space
 from sirwave.terms.term import Pick, Term
 

@@ -14,7 +14,7 @@ from typing import Any
 
 from sirwave.model.expression import COMPARISONS, Expr
 from sirwave.model.kinetics import guarded
-from sirwave.model.thresholds import AHEAD, moved
+from sirwave.model.sliding import AHEAD, moved
 from sirwave.terms.reaction import Reaction
 
 SMALL_SHARE = 1e-3

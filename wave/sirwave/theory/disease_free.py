@@ -13,7 +13,7 @@ import numpy as np
 from sirwave.base.numbers import Array
 from sirwave.model.kinetics import Kinetics
 from sirwave.model.roles import reachable
-from sirwave.theory.linear import Invasion
+from sirwave.theory.r0_and_speed import Invasion
 
 _SAME = 1e-5
 """States that agree to this share are one state, so a seed of one in a million changes nothing."""

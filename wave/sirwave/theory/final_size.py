@@ -19,7 +19,7 @@ import numpy as np
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
 from sirwave.model.kinetics import Kinetics
-from sirwave.theory.linear import Invasion, leading_eigenvalue
+from sirwave.theory.r0_and_speed import Invasion, leading_eigenvalue
 
 _RATIONAL = ("+", "-", "*", "/", "neg", "pow", "name", "number")
 _ROUND_OFF = 1e-10

@@ -13,7 +13,7 @@ from collections.abc import Collection
 from sirwave.base.numbers import first_true
 from sirwave.model.expression import Expr, apply, name
 from sirwave.model.kinetics import Kinetics
-from sirwave.theory.linear import Invasion
+from sirwave.theory.r0_and_speed import Invasion
 
 _LEFT = "#left"
 

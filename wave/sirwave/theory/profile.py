@@ -15,7 +15,7 @@ import numpy as np
 from sirwave.base.errors import InputError, RunError
 from sirwave.base.numbers import Array, first_true
 from sirwave.theory.final_size import final_fraction, peak_fraction, state_behind_wave
-from sirwave.theory.linear import Invasion
+from sirwave.theory.r0_and_speed import Invasion
 
 _TAIL = 1e-8
 """The profile is followed until I has fallen to this share of its peak, at both ends."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from sirwave.base.numbers import Array
 from sirwave.theory.final_size import state_behind_wave
-from sirwave.theory.linear import Invasion, growth_at
+from sirwave.theory.r0_and_speed import Invasion, growth_at
 
 BURN_OUT = 14
 """The e-foldings in which something falls to a millionth."""

@@ -9,7 +9,7 @@ from sirwave.problem.accuracy import ACCURACY, ORDER_SHARE
 from sirwave.problem.problem import Problem
 from sirwave.solver.steppers.methods import stepper_for
 from sirwave.space.stencil import symbol
-from sirwave.theory.linear import Invasion
+from sirwave.theory.r0_and_speed import Invasion
 
 _BOUNDED = 1.8
 """From this k dx on, the bound on the stencil's correction acts and the order drops."""
@@ -24,7 +24,9 @@ def pulled_grid_error(invasion: Invasion, direction: Array, order: int, dx: floa
 
     def error(order: int) -> float:
         on_grid = invasion.spreading_towards(direction, (dx, order))
-        return abs(on_grid.speed / exact.speed - 1) if on_grid else 1.0
+        change = abs(on_grid.speed / exact.speed - 1) if on_grid else 1.0
+        lost = invasion.drifts and change >= 1
+        return min(shape_grid_error(2, exact.decay * dx), 1.0) if lost else change
 
     # Far from resolved, a high order's symbol has no least speed; the bound then keeps it in check.
     return error(2) if order == 2 or exact.decay * dx >= _BOUNDED else min(error(order), error(2))

@@ -19,7 +19,7 @@ from sirwave.analysis.wave.refinement import changes_on_refining
 from sirwave.analysis.wave.speed import COVER, Speed
 from sirwave.base.numbers import Array
 from sirwave.solver.steppers.methods import stepper_for
-from sirwave.theory.linear import Invasion
+from sirwave.theory.r0_and_speed import Invasion
 from sirwave.theory.scales import scales_of
 
 _MARGIN = 1.25

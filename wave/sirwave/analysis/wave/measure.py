@@ -24,7 +24,7 @@ from sirwave.analysis.wave.speed import FEWEST_FRAMES, FIRST_SHARE, Speed, fit_s
 from sirwave.analysis.wave.transect import downstream
 from sirwave.base.numbers import Array
 from sirwave.theory.final_size import wave_final_fraction
-from sirwave.theory.linear import Invasion
+from sirwave.theory.r0_and_speed import Invasion
 from sirwave.theory.scales import scales_of
 
 _FEWEST_LENGTHS = 30
@@ -53,10 +53,23 @@ class _Obstacle(Exception):
 
 def measure_wave(run: Run) -> Wave:
     direction = downstream(run)
-    wave = _along(track_front(run, direction))
-    if direction is None or wave.figures is None:
-        return wave
-    back = _along(track_front(run, -direction))
+    track = track_front(run, direction)
+    if direction is None or track is None:
+        return _along(track)
+    other = track_front(run, -direction)
+    assert other is not None
+    # Both fronts are judged in one period, and named by the drift that acts in it.
+    period = quiet_period(track if len(track.distance) else other)
+    typical, inside = run.problem.typical, (period.start + run.time[period.last]) / 2
+    then = run.problem.dynamics(period.start).invasion(typical.state, typical.size, inside)
+    if then.drifts and then.downstream @ direction < 0:
+        track, other = other, track
+    wave, back = _along(track, period), _along(other, period)
+    if wave.figures is None:
+        if back.figures is None:
+            return wave
+        note = f"Downstream, {wave.warnings[0][0].lower()}{wave.warnings[0][1:]}"
+        wave = Wave(WaveFigures(), [note, *back.warnings * bool(back.figures.speed)])
     found = back.figures or WaveFigures()
     theory = found.speed_theory if (found.speed_theory or 0) > 0 else None
     figures = DriftingWaveFigures(**vars(wave.figures), speed_upstream_theory=theory)
@@ -73,10 +86,10 @@ def measure_wave(run: Run) -> Wave:
     return replace(wave, figures=figures, warnings=[*wave.warnings, note])
 
 
-def _along(track: Track | None) -> Wave:
+def _along(track: Track | None, period: Period | None = None) -> Wave:
     if track is None:
         return Wave(warnings=["There is no wave: no one is infected."])
-    period = quiet_period(track)
+    period = period or quiet_period(track)
     invasion = theory_ahead(track, period)
     if cause := _why_no_wave(track, period, invasion):
         return Wave(warnings=[f"There is no wave: {cause}."])

@@ -7,7 +7,7 @@ from sirwave.analysis.wave.front import Track
 from sirwave.analysis.wave.period import Period
 from sirwave.base.numbers import Array
 from sirwave.problem.problem import Problem
-from sirwave.theory.linear import Invasion
+from sirwave.theory.r0_and_speed import Invasion
 from sirwave.theory.scales import scales_of
 
 _VISIBLE = 1e-5

@@ -12,7 +12,7 @@ from sirwave.analysis.wave.front import CUT_OFF, Track
 from sirwave.base.numbers import Value
 from sirwave.problem.problem import Problem
 from sirwave.terms.dynamics import Dynamics
-from sirwave.theory.linear import Invasion
+from sirwave.theory.r0_and_speed import Invasion
 
 _UNFELT = 10
 """A wall is not felt while its effect is below exp(-this)."""

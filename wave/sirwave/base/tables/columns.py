@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from datetime import date
+from datetime import date, timedelta
 from numbers import Real
 from typing import Any
 
@@ -26,6 +26,11 @@ def layout_of_columns(data: Any) -> Layout:
     for name, values in data.items():
         if np.ndim(values) != 1:
             raise InputError(f'the data: "{name}" must be a column of values.')
+        if any(isinstance(value, timedelta | np.timedelta64) for value in values):
+            raise InputError(
+                f'the data: "{name}" holds durations. Make them numbers in your unit of time, as '
+                "dividing by pandas.Timedelta(days=1) does."
+            )
         header.append(str(name))
         columns.append(list(values))
     if len({len(column) for column in columns}) != 1:
@@ -40,7 +45,7 @@ def layout_of_columns(data: Any) -> Layout:
 
 def _has_telling_index(frame: Any) -> bool:
     """Whether an index has a name or holds dates, and so is more than the rows' numbers."""
-    return any(frame.index.names) or frame.index.dtype.kind == "M" or hasattr(frame.index, "freq")
+    return any(frame.index.names) or frame.index.dtype.kind in "mM" or hasattr(frame.index, "freq")
 
 
 def _cell(value: Any) -> str:

@@ -75,6 +75,15 @@ def natural_duration(scenario: Scenario, scales: Scales, dimensions: int) -> flo
     return max(e_foldings / scales.settling, 1.1 * scales.burn_out + 35 / scales.rate)
 
 
+def choose_walls(scenario: Scenario) -> dict[str, str]:
+    """Let the healthy drift out of a chosen domain. Piled up, they would start a new epidemic."""
+    spec = scenario.spec
+    assert spec.domain is not None
+    given = {"boundary", *AXES[spec.domain.geometry]} & spec.domain.model_fields_set
+    carried = {name for name, velocity in spec.drift.items() if velocity not in (0, [0, 0])}
+    return {} if given or carried <= {*scenario.model.infected} else {"domain.boundary": "outflow"}
+
+
 def choose_extents(scenario: Scenario, patience: float) -> tuple[Extents, float | None]:
     """Return the domain's extents and, if they had to be chosen, the duration that they hold."""
     domain = scenario.spec.domain
@@ -130,12 +139,29 @@ def _reaches(problem: Problem, axis: int, end: float) -> tuple[float, float]:
         max(speed_towards(typical.fastest, scales, sign * forwards) * end, 0) + max(sign * carried)
         for sign in (-1, 1)
     )
+    # Where the healthy drift off, the land falls empty from the upstream wall on.
+    healthy = np.delete(typical.fastest.velocity, problem.model.infected_rows, 0)
+    back, forth = (
+        way + end * (s * healthy[:, min(axis, healthy.shape[1] - 1)]).max(initial=0)
+        for way, s in ((back, 1), (forth, -1))
+    )
     room = spread + clearance or max(back, forth) / 5 or 10.0
     return back + room, forth + room
 
 
 def _carried_besides(problem: Problem, axis: int, end: float) -> Array:
-    """Return how much further a changing drift carries the infected than a steady one."""
+    """Return how much further a drift that varies may carry the infected than a typical one."""
+    grid, fastest = problem.grid, problem.typical.fastest
+    uneven = [
+        end * (m.dispersion(pick).velocity[axis] - fastest.velocity[m.row, axis])
+        for m in problem.dynamics(None).movements
+        if m.vector and m.row in problem.model.infected_rows and any(map(in_space, m.values))
+        for pick in (lambda v: grid.values(v).min(), lambda v: grid.values(v).max())
+    ]
+    return np.add.outer([0, *uneven], _carried_in_time(problem, axis, end)).ravel()
+
+
+def _carried_in_time(problem: Problem, axis: int, end: float) -> Array:
     if not (problem.schedule.changes or any(m.timed for m in problem.dynamics(None).movements)):
         return np.zeros(1)
     rows, pick = problem.model.infected_rows, problem.grid.typical

@@ -121,6 +121,13 @@ def _numbers(values: Any) -> Array:
 
 def _array(value: Any) -> Array | Labelled:
     values = _numbers(value)
+    # A pandas Series or DataFrame, whose labels would be lost without a word.
+    labels = getattr(value, "axes", ()) if hasattr(value, "iloc") else ()
+    if any(list(each) != list(range(len(each))) for each in labels):
+        raise InputError(
+            "it has labels. To place it by them, give a DataArray, as .to_xarray() makes one; to "
+            "spread it over the domain in its order, give .to_numpy()."
+        )
     if not (hasattr(value, "dims") and hasattr(value, "coords")):
         return values
     axes: dict[str, Array | None] = {}

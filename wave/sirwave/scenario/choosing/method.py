@@ -1,0 +1,46 @@
+"""The time-stepping method, where the scenario leaves it to sirwave."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sirwave.problem.problem import Problem
+from sirwave.scenario.scenario import Scenario
+from sirwave.solver.steppers.explicit import ExplicitStepper
+from sirwave.solver.steppers.methods import AUTOMATIC, STIFF
+from sirwave.solver.steppers.split import SplitStepper
+
+_STIFF = 4
+"""A split step costs about this many explicit ones."""
+_CHEAP = 3e7
+"""Cell-steps that take well under a second."""
+
+
+def choose_method(scenario: Scenario, problem: Problem) -> dict[str, Any]:
+    solver, method = scenario.spec.solver, problem.method
+    if not problem.grid.axes:
+        return {}
+    chosen: dict[str, Any] = {}
+    if method.name == AUTOMATIC and problem.span and _is_stiff(problem, bool(solver.order)):
+        chosen["solver.method"] = STIFF
+        method = replace(method, order=min(method.order, SplitStepper.highest_order))
+    return chosen | ({} if method.order == solver.order else {"solver.order": method.order})
+
+
+def _is_stiff(problem: Problem, order_given: bool) -> bool:
+    """Whether diffusion would force so many explicit steps that the split method is faster."""
+    span, dt, stepping = problem.span, problem.method.dt, ExplicitStepper.stepping(problem)
+    times = {0.0, span / 2, *(time for time in problem.schedule.planned if time < span)}
+    periods = [problem.dynamics(time, stepping).movements_during(time) for time in times]
+    explicit, least = (
+        span / min(map(stepper.stable_step, periods)) for stepper in (ExplicitStepper, SplitStepper)
+    )
+    fast = float(np.percentile(problem.grid.values(problem.growth_field), 90))
+    growth = max(problem.typical.scales.rate, fast)
+    split = span / dt if dt else max(span * growth, 50) / SplitStepper.e_foldings(problem)
+    # An order or a step that was asked for is kept as long as that costs little.
+    cheap = (order_given or dt) and explicit * (problem.grid.cells + 2000) < _CHEAP
+    return explicit > _STIFF * max(split, least) and not cheap
