@@ -102,6 +102,8 @@ BUNDLED = {
     "landscape": (lambda _, r: 1.0 * (r["R"][-1, 0, -1] > 0.5 and not r["R"][-1, 44, 72]), 1),
     "lockdown": (lambda _, r: lockdown_has_two_waves(r), 2),
     "map": (lambda s, _: sum(s.map.final.values()), 603_550),
+    "long-jumps": (lambda s, _: s.wave.s_end, 0.203188),
+    "map-contact": (lambda s, _: s.map.final.S / s.map.population, 0.107355),
     "measles": (lambda s, _: s.peak.value, 0.145 - (1 + np.log(12.8 * 0.145)) / 12.8 + 1e-6),
     "new-york-1968": (lambda s, _: s.peak.time, 80),
     "no-outbreak": (lambda s, _: s.growth_rate, -0.1),

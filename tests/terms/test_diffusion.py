@@ -10,7 +10,7 @@ from sirwave.terms.diffusion import Diffusion
 
 def diffuse(grid, order, field, diffusivity="1"):
     coefficients = Coefficients(grid, {}, {"diffusion.u": parse(diffusivity)})
-    return Diffusion("u", 0, coefficients, order).change(field)
+    return Diffusion("u", 0, coefficients, order).change(field[None])
 
 
 @pytest.mark.parametrize("order", [2, 4, 6, 8])

@@ -54,6 +54,13 @@ class Spread:
 
 
 @dataclass(frozen=True)
+class AcceleratingSpread(Spread):
+    doubling_time: float | None
+    """The time in which the front's distance rose from half of `doubled_to` to all of it."""
+    doubled_to: float | None
+
+
+@dataclass(frozen=True)
 class LocalSpeeds:
     p10: float
     median: float

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from sirwave.analysis.figures import LocalSpeeds, MapFigures, Spread
+from sirwave.analysis.figures import AcceleratingSpread, LocalSpeeds, MapFigures, Spread
+from sirwave.analysis.predictions import accelerates
 from sirwave.analysis.run import Run
 from sirwave.analysis.wave.transect import seed_cell
 from sirwave.base.errors import InputError
@@ -13,6 +14,7 @@ from sirwave.space.grid import SIDES
 
 LANDSCAPES = {"arrival": "arrival_time", "local-speed": "local_speed", "attack": "attack_rate"}
 """The kinds of map, and the names of their quantities."""
+_FEWEST_CELLS_TO_DOUBLE = 8
 
 
 def landscape(run: Run, kind: str) -> Array:
@@ -85,10 +87,18 @@ def spread(run: Run) -> Spread:
     grid = run.problem.grid
     reached = np.isfinite(run.arrival)
     origin = seed_cell(run)
-    distance = (
-        np.max(grid.distance(grid.place(origin)), where=reached, initial=0) if origin else 0.0
-    )
-    return Spread(float(distance), grid.mean(reached))
+    distances = np.broadcast_to(grid.distance(grid.place(origin)) if origin else 0.0, grid.shape)
+    found = Spread(float(np.max(distances, where=reached, initial=0)), grid.mean(reached))
+    if not accelerates(run.problem):
+        return found
+    # Beyond half of the way to the wall, what the wall mirrors would hurry the front.
+    far = min(found.distance, grid.values(distances).max() / 2)
+    order = np.argsort(distances[reached])
+    firsts = np.minimum.accumulate(run.arrival[reached][order][::-1])[::-1]
+    if far < _FEWEST_CELLS_TO_DOUBLE * grid.spacing:
+        return AcceleratingSpread(**vars(found), doubling_time=None, doubled_to=None)
+    halfway, there = np.interp([far / 2, far], distances[reached][order], firsts)
+    return AcceleratingSpread(**vars(found), doubling_time=float(there - halfway), doubled_to=far)
 
 
 def pile_ups(run: Run) -> list[str]:

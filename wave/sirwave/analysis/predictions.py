@@ -109,3 +109,15 @@ def closed_forms(problem: Problem) -> ClosedForms | None:
     if final is None:
         return None
     return ClosedForms(sir_peak(kinetics, start), float(final[model.susceptible_rows].sum()))
+
+
+def accelerates(problem: Problem) -> bool:
+    """Whether, in some period, a fat tail leaves the front no finite speed."""
+    if not problem.equations.has_kernels or problem.equations.extinction_density:
+        return False
+    typical = problem.typical
+    return any(
+        problem.dynamics(time).invasion(typical.fastest.state, typical.size, time).accelerates
+        for time in problem.periods
+        if time < problem.span or not time
+    )

@@ -11,6 +11,7 @@ from sirwave.analysis.figures import MapSummary, SpatialSummary, Summary, WellMi
 from sirwave.analysis.run import Run
 from sirwave.analysis.wave.discretisation import expected_resolution_warning
 from sirwave.analysis.wave.measure import measure_wave
+from sirwave.analysis.wave.notes import ACCELERATES
 
 
 def summarise(run: Run, *, end_was_chosen: bool) -> Summary:
@@ -37,6 +38,7 @@ def summarise(run: Run, *, end_was_chosen: bool) -> Summary:
     if problem.grid.chart:
         summary = MapSummary(**vars(summary), map=landscape.map_figures(run, summary.peak.value))
         warnings += expected_resolution_warning(problem)
+        warnings += [ACCELERATES] * predictions.accelerates(problem)
     elif problem.grid.axes:
         wave = measure_wave(run)
         summary = replace(summary, wave=wave.figures)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from sirwave.analysis.figures import (
+    AcceleratingSpread,
     DriftingWaveFigures,
     MapSummary,
     SpatialSummary,
@@ -106,6 +107,9 @@ def _epidemic(problem: Problem, summary: Summary) -> Table:
             "reached" + " so far" * summary.ongoing,
             f"{spread.share:.1%} of the domain, up to {distance} from the seed",
         )
+        if isinstance(spread, AcceleratingSpread) and spread.doubled_to:
+            label = f"time to double its distance, to {spread.doubled_to:.4g}"
+            table.add(with_unit(label, units.time), show(spread.doubling_time, 4))
     return table
 
 

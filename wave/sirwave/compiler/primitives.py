@@ -106,12 +106,20 @@ def at_least(value: float, bound: float) -> float:
 def sum_and_largest(
     values: Pointer, start: int, weights: Pointer, first_weight: int, count: int
 ) -> tuple[float, float]:
-    """Reduce a row. Only here may the order of the additions change."""
+    """Reduce a row. Only here and in `dot` may the order of the additions change."""
     total, largest = 0.0, 0
     for i in range(count):
         total += values[start + i] * weights[first_weight + i]
         largest = max(largest, bits(values[start + i]))
     return total, _from_bits(largest)
+
+
+@numba.njit(forceinline=True, fastmath=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+def dot(one: Pointer, start: int, other: Pointer, other_start: int, count: int) -> float:
+    total = 0.0
+    for i in range(count):
+        total += one[start + i] * other[other_start + i]
+    return total
 
 
 @inline

@@ -9,13 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from sirwave.base import limits
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
 from sirwave.gis.crs import LON_LAT, as_wkt, is_lon_lat
 from sirwave.gis.libraries import rasterio
 from sirwave.gis.outline import Outline
 from sirwave.gis.windows import Window, columns_round_globe, window_of
-from sirwave.space.grid import Chart
+from sirwave.space import globe
+from sirwave.space.grid import FEWEST_CELLS, Chart
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,32 @@ class Raster:
         transform = rasterio().Affine(dx, 0, east[0] - dx / 2, 0, dy, north[0] - dy / 2)
         system = as_wkt(crs if crs and "lon" not in axes else LON_LAT)
         return cls(values if list(axes) == names else values.T, transform, system)
+
+    @classmethod
+    def filling(cls, outline: Outline, dx: float) -> Raster:
+        """Make one that is 1 within an outline, in lon and lat, with cells of about dx km."""
+        crs = as_wkt(LON_LAT)
+        lon, lat = outline.edge_points(crs)
+        # The map starts where the widest gap between the outline's longitudes ends.
+        around = np.sort(lon % 360)
+        gaps = np.diff(around, append=around[0] + 360)
+        west = (around[(gaps.argmax() + 1) % len(gaps)] + 180) % 360 - 180
+        spans = 360 - gaps.max(), float(np.ptp(lat))
+        middle, step = lat.min() + spans[1] / 2, 1e-3
+        east = float(globe.distance(step, middle, 0, middle))
+        north = float(globe.distance(0, middle - step, 0, middle))
+        sizes = dx * step / east, dx * step / north
+        counts = [max(span / size, 1) for span, size in zip(spans, sizes, strict=True)]
+        limits.require(counts[0] * counts[1], limits.CELLS, "cells", "Use a larger dx.")
+        if min(counts) < FEWEST_CELLS - 0.5:
+            raise InputError(
+                f"it is under {FEWEST_CELLS} cells across. Use a smaller dx than {dx:g}."
+            )
+        columns, rows = map(round, counts)
+        bounds = west, lat.min(), west + spans[0], lat.max()
+        transform = rasterio().transform.from_bounds(*bounds, columns, rows)
+        inside = outline.covers(transform, crs, (rows, columns))
+        return cls(np.where(inside, 1.0, np.nan), transform, crs, outline.notes)
 
     def cut_to(self, outline: Outline | None) -> Raster:
         if outline is None or self.crs is None:

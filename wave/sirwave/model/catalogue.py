@@ -24,10 +24,11 @@ class Entry:
         """The parameters that a scenario may leave out."""
         return {*self.defaults, *filter(None, [self.capacity])}
 
-    def model(self, incidence: str) -> Model:
-        infection = "beta * S * I"
+    def model(self, incidence: str, *, contact: bool = False) -> Model:
+        seen = "near({})" if contact else "({})"
+        infection = f"beta * S * {seen.format('I')}"
         if incidence == "frequency":
-            infection += f" / ({' + '.join(self.compartments)})"
+            infection += f" / {seen.format(' + '.join(self.compartments))}"
         flows = (
             Flow(source, target, parse(infection if rate == _INFECTION else rate))
             for source, target, rate in self.flows

@@ -57,6 +57,9 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "max": np.maximum,
     "where": lambda test, a, b: np.where(np.real(test) != 0, a, b),
     "atan": np.arctan,
+    # In a uniform population, what is near is what is here. "fixed" has a slope of 0.
+    "near": lambda a: a,
+    "fixed": np.real,
     **{
         function: getattr(np, function)
         for function in ("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")

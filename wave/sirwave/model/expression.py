@@ -21,7 +21,7 @@ from sirwave.base.text import plain_math, shorten
 
 FUNCTIONS = {
     **dict.fromkeys(["exp", "log", "log10", "sqrt", "abs", "sign", "floor", "ceil"], 1),
-    **dict.fromkeys(["sin", "cos", "tan", "atan", "sinh", "cosh", "tanh"], 1),
+    **dict.fromkeys(["sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "near"], 1),
     **dict.fromkeys(["min", "max", "mod", "pow", "hypot"], 2),
     "where": 3,
     "clip": 3,
@@ -90,7 +90,7 @@ class Expr:
             return all(zero[1:])
         if self.op in ("pow", "sqrt"):
             return zero[0] and not (linearly and self.args[-1].number < 1)
-        if self.op in ("/", "neg", "abs", "tanh", "sin"):
+        if self.op in ("/", "neg", "abs", "tanh", "sin", "near"):
             return zero[0]
         return self.name in words if self.op == "name" else self == number(0)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -73,6 +73,21 @@ class Model:
         ]
         return np.array(rows, dtype=float)
 
+    @cached_property
+    def averaged(self) -> list[Expr]:
+        """Each near(X) that the rates use."""
+        nodes = (node for flow in self.flows for node in flow.rate.walk())
+        return list(dict.fromkeys(node for node in nodes if node.op == "near"))
+
+    def with_averages(self, change: Callable[[Expr], Expr]) -> Model:
+        """Put something else in the place of each near(X)."""
+        rates = [flow.rate.map_parts(lambda e: e.op == "near", change) for flow in self.flows]
+        return self.with_rates(rates)
+
+    @cached_property
+    def infects_at_a_distance(self) -> bool:
+        return any(node.vanishes_with(*self.infected) for node in self.spelled_out.averaged)
+
     def infects(self, flow: Flow) -> bool:
         """Whether a flow makes new infections, as opposed to moving existing ones along."""
         return flow.target in self.infected and flow.source not in self.infected
@@ -114,10 +129,13 @@ class Model:
         return self.with_rates([capped(f) if f in self.root_flows else f.rate for f in self.flows])
 
 
-def _above_the_line(rate: Expr) -> frozenset[str]:
-    """Return the names that a rate uses other than in a denominator."""
+def above_the_line(rate: Expr, within: str | None = None) -> frozenset[str]:
+    """Return the names that a rate uses other than in a denominator; if given, `within` that."""
+    if not rate.args:
+        return frozenset() if within else rate.names
     parts = rate.args[:1] if rate.op == "/" else rate.args
-    return frozenset().union(*map(_above_the_line, parts)) if parts else rate.names
+    inside = None if rate.op == within else within
+    return frozenset().union(*(above_the_line(part, inside) for part in parts))
 
 
 def carriers(flows: Sequence[Flow], ill: str) -> set[str]:
@@ -130,7 +148,7 @@ def carriers(flows: Sequence[Flow], ill: str) -> set[str]:
     causes: list[tuple[str, str]] = []
     exposed = set()
     for flow in flows:
-        contacts = (_above_the_line(flow.rate) & ends) - {flow.source}
+        contacts = (above_the_line(flow.rate) & ends) - {flow.source}
         if contacts and flow.source != ill:
             exposed.add(flow.source)
         if flow.target:

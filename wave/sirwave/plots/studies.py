@@ -7,6 +7,7 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 
+from sirwave.analysis.epidemic_curve import still_going
 from sirwave.analysis.wave.measure import measure_wave
 from sirwave.plots import curves, style, wave
 from sirwave.plots.fields import colour_bar
@@ -33,7 +34,7 @@ def draw_comparison(comparison: Comparison, size: style.Size | None) -> style.Sh
             (pde, "in space (PDE)", "-"),
         ):
             times, means = run.step_times, run.step_means
-            if not run.step_times[-1] >= pde.time[-1] and not courses.warnings:
+            if not run.step_times[-1] >= pde.time[-1] and not still_going(run):
                 # The well-mixed epidemic was over long before; it stays as it ended.
                 times, means = np.append(times, pde.time[-1]), np.vstack([means, means[-1]])
             scale = problem.grid.size if problem.grid.chart else 1

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from sirwave.model.evaluate import constant
 from sirwave.model.expression import Expr, name, number
 from sirwave.model.model import Model
 from sirwave.problem.schedule import Change
 from sirwave.terms.coefficients import Coefficients
+from sirwave.terms.contact import Contact
 from sirwave.terms.dynamics import Dynamics
 from sirwave.terms.reaction import Reaction
 from sirwave.terms.term import Movement
@@ -24,6 +24,8 @@ class Stepping:
     order: int
     drain: float
     discrete: bool = False
+    decay: float = 0.0
+    """The k of the leading edge, for kernels to know how much of their tail matters."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,12 +50,21 @@ class Equations:
             definitions[_EXTINCTION] = self.extinction_density
             model = model.with_extinction(name(_EXTINCTION))
         coefficients = replace(self.coefficients, definitions=definitions)
-        stepping = stepping or Stepping(2, 0.0)
+        solving, stepping = stepping is not None, stepping or Stepping(2, 0.0)
+        in_space, contact = bool(coefficients.grid.axes), None
+        if in_space and f"{Contact.table}.kernel" in definitions:
+            contact = Contact(coefficients, stepping.decay)
+        shared = {"compartments": model.compartments, "decay": stepping.decay}
         possible = (
-            kind(compartment, row, coefficients, stepping.order)
-            for kind in (self.movements if coefficients.grid.axes else ())
+            kind(compartment, row, coefficients, stepping.order, **shared)  # type: ignore[arg-type]
+            for kind in (self.movements if in_space else ())
             for row, compartment in enumerate(model.compartments)
         )
-        acting = (m for m in possible if any(expr.names or constant(expr) for expr in m.values))
-        reaction = Reaction(model, coefficients, stepping.drain, stepping.discrete)
-        return Dynamics(coefficients.grid, reaction, tuple(acting))
+        reaction = Reaction(
+            model, coefficients, stepping.drain, stepping.discrete, contact if solving else None
+        )
+        return Dynamics(coefficients.grid, reaction, tuple(m for m in possible if m.acts), contact)
+
+    @property
+    def has_kernels(self) -> bool:
+        return any(key.endswith(".kernel") for key in self.coefficients.definitions)

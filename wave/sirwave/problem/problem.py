@@ -103,8 +103,17 @@ class Problem:
             return self.typical.dynamics
         if key not in self._latest:
             self._latest.clear()
-            self._latest[key] = self.equations.dynamics(*key)
+            if stepping and self.equations.has_kernels:
+                stepping = replace(stepping, decay=self._decay(key[0], time or 0.0))
+            self._latest[key] = self.equations.dynamics(key[0], stepping)
         return self._latest[key]
+
+    def _decay(self, changes: tuple[Change, ...], time: float) -> float:
+        """Return the k of the steepest linear front that the typical place then has."""
+        typical = self.typical
+        dynamics = typical.equations.dynamics(changes)
+        invasion = dynamics.invasion(typical.fastest.state, typical.size, time)
+        return max((f.decay for f in (invasion.spreading, invasion.upstream) if f), default=0.0)
 
     @property
     def periods(self) -> list[float]:

@@ -47,7 +47,8 @@ class Units:
         """Return the unit of a figure of the summary, by its dotted key."""
         starts = (
             (("peak.time", "duration", "end_time", "stop_time", "equilibrium.period"), self.time),
-            (("spread.distance", "wave.width"), self.length),
+            (("spread.doubling_time",), self.time),
+            (("spread.distance", "spread.doubled_to", "wave.width"), self.length),
             (("wave.speed", "map.local_speed"), self.speed),
             (("growth_rate",), self.rate),
             (("peak.value", "final."), self.mean),

@@ -65,6 +65,8 @@ class SweepTable:
         if kind := next((kind for kind in MOVEMENTS if kind.table == table and rest), None):
             return units.filled_in(kind.unit)
         last = rest.rpartition(".")[2] if table != "parameters" else ""
+        if table in ("contact", "jumps"):
+            return {"scale": units.length, "rate": units.rate}.get(last, "")
         if last in ("end", "start", "at", "save_every", "dt"):
             return units.time
         return units.length if last in ("dx", "x", "y", "r") else ""

@@ -9,9 +9,11 @@ from sirwave.base.errors import suggest
 from sirwave.base.text import match_name
 from sirwave.model.expression import Expr, chain, name
 from sirwave.model.model import Model
+from sirwave.scenario.kernel_tables import formula, kernel_definitions, kernel_tables, numbers
 from sirwave.scenario.mistakes import Mistakes, Place
 from sirwave.scenario.schema import MOVEMENTS, Spec, expression
 from sirwave.terms.coefficients import COORDINATES, FILE
+from sirwave.terms.dispersal import KERNELS
 from sirwave.terms.term import Movement
 
 _VISIBLE = {"line": ("x", "r"), "radial": ("r",), "plane": ("x", "y", "r"), "map": COORDINATES}
@@ -67,6 +69,10 @@ def quantities(spec: Spec) -> Iterator[tuple[Place, Expr]]:
         ("time", "stop_when"),
     ]:
         yield from below((table, key), tables.get(table, {}).get(key))
+    for place, entry in kernel_tables(spec).items():
+        yield from below(place, numbers(entry))
+        if entry.kernel not in KERNELS and "d" in formula(entry).names:
+            yield (*place, "kernel"), formula(entry)
 
 
 def used_names(spec: Spec, model: Model) -> set[str]:
@@ -101,13 +107,19 @@ def changeable(spec: Spec, model: Model) -> dict[str, list[str]]:
             keys = kind.keys(each, spec.dimensions)
             found |= {f"{kind.table}.{each}": keys} | {key: [key] for key in keys}
             found.setdefault(f"{kind.symbol}_{each}", keys)
-    return found
+    found |= {key: [key] for key in kernel_definitions(spec) if not key.endswith(".kernel")}
+    return found | {f"jumps.{each}": [f"jumps.{each}.rate"] for each in spec.jumps}
+
+
+def key_at(spec: Spec, model: Model, place: Place) -> str:
+    """Return the dotted key that a place gives or changes."""
+    if place[0] == "interventions" and place[2:3] in (("scale",), ("set",)):
+        return changeable(spec, model).get(str(place[-1]), [""])[0]
+    return ".".join(map(str, place))
 
 
 def movement_at(spec: Spec, model: Model, place: Place) -> type[Movement] | None:
     """Return the term whose coefficient a place gives or changes, if there is one."""
-    table = place[0]
-    if place[2:3] in (("scale",), ("set",)):
-        key = changeable(spec, model).get(str(place[-1]), [""])[0]
-        table = key.partition(".")[0] if "." in key else ""
+    key = key_at(spec, model, place)
+    table = key.partition(".")[0] if "." in key else ""
     return next((kind for kind in MOVEMENTS if kind.table == table), None)

@@ -102,8 +102,8 @@ class Scenario:
         files = {file_and_band(text)[0]: place for text, place in names.files(self.spec).items()}
         if (domain := self.spec.domain) and domain.population:
             files[domain.population] = ("domain", "population")
-            if domain.outline:
-                files[domain.outline.file] = ("domain", "region")
+        if domain and domain.outline:
+            files[domain.outline.file] = ("domain", "region")
         return files
 
     def path(self, text: str) -> Path:

@@ -21,15 +21,21 @@ from sirwave.problem.accuracy import ACCURACY
 from sirwave.solver.steppers.methods import AUTOMATIC, METHODS
 from sirwave.space.grid import AXES, OTHER_SIDES, SIDES, WALLS
 from sirwave.terms.coefficients import FILE
+from sirwave.terms.crowding import Crowding
 from sirwave.terms.diffusion import Diffusion
+from sirwave.terms.dispersal import KERNELS
 from sirwave.terms.drift import Drift
+from sirwave.terms.jumps import Jumps
 from sirwave.terms.term import Movement
 
 MOVEMENTS: tuple[type[Movement], ...] = (Diffusion, Drift)
-"""The terms that have a table in `Spec`, with one entry per compartment."""
+"""The terms that have a table in `Spec`, with one quantity per compartment."""
+ALL_MOVEMENTS: tuple[type[Movement], ...] = (*MOVEMENTS, Crowding, Jumps)
 FROM_PYTHON = re.compile(r"<(array|function) for .*>")
 """How a scenario's text names what Python gave it in place of an expression."""
-_FIELD_FILE = re.compile(r"(.*\.(?:npy|tif|tiff|asc))(?:#(.+))?", re.I | re.S)
+_FIELD_FILE = re.compile(
+    r"(.*\.(?:npy|tif|tiff|asc|geojson|json|shp|gpkg|zip))(?:#(.+))?", re.I | re.S
+)
 
 
 def expression(quantity: float | str) -> Expr:
@@ -43,6 +49,10 @@ def file_and_band(text: str) -> tuple[str, str | None]:
     """Split the name of a field: `rain.tif#2` is the second band of that file."""
     match = _FIELD_FILE.fullmatch(text)
     return (match[1], match[2]) if match else (text, None)
+
+
+def is_outline(text: str) -> bool:
+    return file_and_band(text)[0].lower().endswith((".geojson", ".json", ".shp", ".gpkg", ".zip"))
 
 
 def _field_name(table: Mapping[str, Any]) -> Any:
@@ -180,6 +190,14 @@ def _one_of(choices: Iterable[str]) -> PlainValidator:
     return PlainValidator(lambda value: _choice(value, choices))
 
 
+def _kernel(value: Any) -> str:
+    """Read a kernel's name, or its formula."""
+    if not isinstance(value, str):
+        raise InputError(f"must be one of {', '.join(KERNELS)}, or an expression of d, in quotes.")
+    parse(value)
+    return match_name(value.strip(), KERNELS) or value
+
+
 def _boundary(value: Any) -> str | dict[str, str]:
     if not isinstance(value, Mapping):
         return _choice(value, WALLS)
@@ -222,6 +240,16 @@ class ModelTable(Table):
     susceptible: list[Name] = []
     flows: list[FlowTable] = Field([], max_length=limits.FLOWS)
     extinction_density: Quantity = None
+
+
+class KernelTable(Table):
+    kernel: Annotated[str, PlainValidator(_kernel)] = "gaussian"
+    scale: Quantity = None
+    shape: Quantity = None
+
+
+class Jump(KernelTable):
+    rate: Quantity
 
 
 class Region(Table):
@@ -307,6 +335,8 @@ class Spec(Table):
     parameters: dict[Name, Quantity] = {}
     diffusion: dict[Name, Quantity] = {}
     drift: dict[Name, Quantities] = {}
+    contact: KernelTable | None = None
+    jumps: dict[Name, Jump] = {}
     domain: Domain | None = None
     initial: dict[Name, Quantity] = {}
     time: Time = Time()
@@ -333,6 +363,8 @@ TABLES: dict[str, type[Table]] = {
     "units": Units,
     "model": ModelTable,
     "flows": FlowTable,
+    "contact": KernelTable,
+    "a jump": Jump,
     "domain": Domain,
     "region": Region,
     "time": Time,

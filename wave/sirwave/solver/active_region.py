@@ -16,6 +16,8 @@ _GROWTH = 8
 
 def restless_rows(dynamics: Dynamics) -> list[int] | None:
     """List the compartments whose absence leaves a cell at rest; None if no cell ever is."""
+    if not dynamics.local:
+        return None
     model = dynamics.model
     restless = {*model.infected, *(model.compartments[row] for row in dynamics.moving_rows)}
     for flow in model.flows:

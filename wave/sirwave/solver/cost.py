@@ -30,8 +30,8 @@ def check_cost(problem: Problem) -> None:
 
 def memory_needed(problem: Problem) -> int:
     """Estimate a run's memory: copies of the state, and a few single fields."""
-    copies, movements = stepper_for(problem).copies, problem.dynamics(None).movements
+    copies, dynamics = stepper_for(problem).copies, problem.dynamics(None)
     fields = 7 if problem.typical.uniform and problem.grid.plain else 16
-    if not FusedStep.suits(movements):
-        copies, fields = copies + 2, fields + 9 * len(movements)
+    if not FusedStep.suits(dynamics, dynamics.movements):
+        copies, fields = copies + 2, fields + 9 * (len(dynamics.terms) - 1)
     return copies * problem.frame_bytes + fields * 8 * problem.grid.cells

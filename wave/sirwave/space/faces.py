@@ -36,14 +36,15 @@ def around(grid: Grid, axis: int, field: Array) -> list[Array]:
 
 def beside(grid: Grid, axis: int, field: Value) -> tuple[Array, Array]:
     """Return a field's values before and after every face. A wall has its cell on both sides."""
-    cells = ghosts(grid, axis)[0][GHOSTS - 1 : 1 - GHOSTS]
-    padded = np.moveaxis(np.broadcast_to(field, grid.shape), axis, 0)[cells]
+    along = np.broadcast_to(field, grid.shape).swapaxes(axis, 0)
+    ends = (along[-1:], along[:1]) if grid.wraps(axis) else (along[:1], along[-1:])
+    padded = np.concatenate([ends[0], along, ends[1]])
     return padded[:-1], padded[1:]
 
 
 def opening(grid: Grid, axis: int) -> Array:
     """Return the share of every face that has land on both sides."""
-    return np.minimum(*beside(grid, axis, grid.inside(grid.chart.land if grid.chart else 1.0, 0.0)))
+    return np.minimum(*beside(grid, axis, grid.land))
 
 
 def area(grid: Grid, axis: int) -> Value:

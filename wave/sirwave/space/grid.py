@@ -128,6 +128,11 @@ class Grid:
         return volume if self.mask is None else volume * self.mask
 
     @cached_property
+    def land(self) -> Value:
+        """The share of each cell that is part of the domain."""
+        return self.inside(self.chart.land if self.chart else 1.0, 0.0)
+
+    @cached_property
     def inverse_volume(self) -> Array:
         volume = np.broadcast_to(self.volume, self.shape)
         return np.divide(1, volume, out=np.zeros(self.shape), where=volume > 0)

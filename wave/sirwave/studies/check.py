@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
+
 from sirwave.analysis import predictions
 from sirwave.analysis.wave.discretisation import expected_resolution_warning
+from sirwave.analysis.wave.notes import ACCELERATES
 from sirwave.base.calls import takes_no_changes
 from sirwave.base.errors import InputError
 from sirwave.base.report import Report, show
@@ -15,10 +18,13 @@ from sirwave.solver.cost import memory_needed
 from sirwave.studies.check_tables import (
     DriftingWaveTheory,
     Expectations,
+    KernelFigures,
     WaveTheory,
     check_tables,
     events,
 )
+from sirwave.terms.contact import Contact
+from sirwave.terms.jumps import Jumps
 from sirwave.theory.final_size import wave_final_fraction
 from sirwave.theory.immunity import herd_immunity
 from sirwave.theory.scales import scales_of
@@ -62,6 +68,7 @@ def check(scenario: ScenarioLike, *, efficacy: float = 1.0) -> Report:
         equilibrium=predictions.equilibrium(problem),
         theory=predictions.closed_forms(problem),
         wave=_wave_theory(problem),
+        kernels=_kernels(problem),
         equations=problem.dynamics(None).equations(),
         parameters={
             key: _typical(problem, e) for key, e in problem.coefficients.parameters.items()
@@ -87,6 +94,17 @@ def _wave_theory(problem: Problem) -> WaveTheory | None:
         return wave
     upstream = ahead.upstream.speed if ahead.upstream and ahead.upstream.speed > 0 else None
     return DriftingWaveTheory(**vars(wave), speed_upstream_theory=upstream)
+
+
+def _kernels(problem: Problem) -> dict[str, KernelFigures]:
+    dynamics, found = problem.dynamics(None), {}
+    for term in (term for term in dynamics.terms if isinstance(term, Contact | Jumps)):
+        kernel, rate = term.dispersal.kernel, problem.typical.ahead.contact_rate
+        if isinstance(term, Jumps):
+            rate = problem.grid.typical(term.medium()[0])
+        figures = kernel.mean_distance, rate * kernel.variance / 2
+        found[term.dispersal.key] = KernelFigures(*(f if f < math.inf else None for f in figures))
+    return found
 
 
 def _typical(problem: Problem, expr: Expr) -> float:
@@ -121,7 +139,7 @@ def _threshold_notes(problem: Problem, efficacy: float) -> list[str]:
 def _speed_notes(problem: Problem) -> list[str]:
     """Say why the front of a run will not have the linear spreading speed."""
     if problem.typical.ahead.spreading is None:
-        return []
+        return [ACCELERATES] * predictions.accelerates(problem)
     dynamics = problem.dynamics(None)
     reasons = {
         "the extinction density slows it, often by a tenth or more": bool(

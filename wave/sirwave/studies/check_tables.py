@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,10 +12,12 @@ from sirwave.analysis.summary_tables import escaped_label, threshold_table
 from sirwave.base.report import Table, show
 from sirwave.problem.problem import Problem
 from sirwave.problem.units import with_unit
+from sirwave.scenario.kernel_tables import kernel_tables, numbers
 from sirwave.scenario.plan import Plan
 from sirwave.scenario.schema import MOVEMENTS, Intervention, expression
 from sirwave.studies.plan_table import plan_table
 from sirwave.terms.coefficients import FILE, Coefficients
+from sirwave.terms.diffusion import Diffusion
 from sirwave.theory.equilibrium import Equilibrium
 
 
@@ -32,11 +34,21 @@ class DriftingWaveTheory(WaveTheory):
 
 
 @dataclass(frozen=True)
+class KernelFigures:
+    """Each is None if the tail is too heavy to have one."""
+
+    mean_distance: float | None
+    diffusivity: float | None
+    """That which would spread the infected alike over long distances."""
+
+
+@dataclass(frozen=True)
 class Expectations(Thresholds):
     coverage: float | None
     equilibrium: Equilibrium | None
     theory: ClosedForms | None
     wave: WaveTheory | None
+    kernels: dict[str, KernelFigures]
     equations: list[str]
     parameters: dict[str, float]
     extinction_density: float | None
@@ -85,6 +97,7 @@ def check_tables(plan: Plan, figures: Expectations, efficacy: float) -> list[Tab
     tables = [
         Table([plan.scenario.title], [[line] for line in figures.equations]),
         _parameter_table(plan, figures),
+        *_kernel_tables(plan, figures),
         Table(["Interventions and outbreaks"], [[line] for line in figures.events]),
         *_theory_tables(plan.problem, figures, efficacy),
         run := plan_table(plan),
@@ -109,6 +122,25 @@ def _parameter_table(plan: Plan, figures: Expectations) -> Table:
             with_unit("extinction density", problem.units.density), figures.extinction_density
         )
     return table
+
+
+def _kernel_tables(plan: Plan, figures: Expectations) -> Iterator[Table]:
+    units = plan.problem.units
+    for place, given in kernel_tables(plan.scenario.spec).items():
+        if kernel := figures.kernels.get(".".join(map(str, place))):
+            table = Table([f"Jumps of {place[1]}" if place[1:] else "Contact"])
+            table.add("kernel", given.kernel)
+            for word, value in numbers(given).items():
+                table.add(
+                    with_unit(word, {"scale": units.length, "rate": units.rate}.get(word, "")),
+                    value,
+                )
+            for label, unit, figure in (
+                ("mean distance", units.length, kernel.mean_distance),
+                ("resembles a diffusivity of", units.filled_in(Diffusion.unit), kernel.diffusivity),
+            ):
+                table.add(with_unit(label, unit), "infinite" if figure is None else figure)
+            yield table
 
 
 def _theory_tables(problem: Problem, figures: Expectations, efficacy: float) -> list[Table]:

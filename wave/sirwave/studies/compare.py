@@ -110,8 +110,22 @@ def compare_observed(source: ScenarioLike | Result, listener: Listener) -> Repor
         for name, each in (("spatial", pde), ("well-mixed", ode))
         if epidemic_curve.still_going(each)
     ]
+    warnings += _on_mixing(pde.problem)
     courses = Courses(_whole_course(given), _whole_course(mixed), local, warnings)
     return Report(courses, [_table(pde.problem, courses)], Comparison(courses, pde, ode, curves))
+
+
+def _on_mixing(problem: Problem) -> list[str]:
+    """Say how near a contact comes to mixing everyone with everyone."""
+    if not (contact := problem.dynamics(None).contact):
+        return []
+    share = contact.dispersal.kernel.length / max(axis.length for axis in problem.grid.axes)
+    if share >= 1:
+        return ["The contact reaches across the whole domain, so the two epidemics are much alike."]
+    return [
+        f"The contact reaches over {100 * share:.2g}% of the domain's length. As that nears "
+        "100%, the whole domain behaves as the ODE does: try a larger contact.scale."
+    ]
 
 
 def _whole_course(result: Result) -> WholeCourse:

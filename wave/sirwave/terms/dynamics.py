@@ -12,7 +12,9 @@ from sirwave.base.numbers import Array, Value
 from sirwave.model.evaluate import evaluate
 from sirwave.model.model import Model
 from sirwave.space.grid import Grid
-from sirwave.terms.coefficients import in_space
+from sirwave.terms.contact import Contact
+from sirwave.terms.dispersal import Dispersal
+from sirwave.terms.jumps import Jumps
 from sirwave.terms.reaction import Reaction
 from sirwave.terms.term import Movement, Pick, Term
 from sirwave.theory.r0_and_speed import Invasion, growth_at
@@ -23,6 +25,7 @@ class Dynamics:
     grid: Grid
     reaction: Reaction
     movements: tuple[Movement, ...]
+    contact: Contact | None = None
 
     @property
     def model(self) -> Model:
@@ -30,11 +33,25 @@ class Dynamics:
 
     @property
     def terms(self) -> tuple[Term, ...]:
-        return *self.movements, self.reaction
+        return *self.movements, *filter(None, [self.contact]), self.reaction
 
     @cached_property
     def moving_rows(self) -> set[int]:
         return {movement.row for movement in self.movements}
+
+    @property
+    def spreads(self) -> bool:
+        """Whether anything takes the infection from one place to another."""
+        at_a_distance = self.contact is not None and self.model.infects_at_a_distance
+        return at_a_distance or not self.moving_rows.isdisjoint(self.model.infected_rows)
+
+    @property
+    def local(self) -> bool:
+        return all(term.local for term in self.terms)
+
+    def dispersals(self, time: float) -> list[Dispersal]:
+        terms = (term for term in self.terms if isinstance(term, Contact | Jumps))
+        return [term.during(time).dispersal for term in terms]
 
     @cached_property
     def timed(self) -> bool:
@@ -64,11 +81,13 @@ class Dynamics:
         """Whether any coefficient changes between two times."""
         times = np.linspace(start, end, 50)[1:-1]
         timed = (expr for term in self.terms for expr in term.values if "t" in expr.names)
-        return any(in_space(expr) or np.ptp(evaluate(expr, {"t": times})) > 0 for expr in timed)
+        return any(
+            expr.names != {"t"} or np.ptp(evaluate(expr, {"t": times})) > 0 for expr in timed
+        )
 
     def medium(self, time: float) -> list[Value]:
         """List the coefficients that may differ from place to place."""
-        moving = (each.sample(expr) for each in self.movements_during(time) for expr in each.values)
+        moving = (field for each in self.movements_during(time) for field in each.medium())
         return [*self.reaction.fields.values(), *moving]
 
     def is_uniform(self, time: float) -> bool:
@@ -80,6 +99,8 @@ class Dynamics:
         """Return the theory of a uniform population, with the typical coefficients or `pick`."""
         pick = pick or self.grid.typical
         movements = [each.dispersion(pick) for each in self.movements_during(time)]
+        if self.contact:
+            movements.append(self.contact.during(time).dispersion())
         return Invasion(self.reaction.kinetics_at(pick, time), state, movements, size)
 
     def growth_field(self, state: Sequence[Value] | Array, time: float) -> Value:

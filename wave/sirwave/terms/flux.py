@@ -65,9 +65,12 @@ class FluxMovement(Movement):
     def form(self) -> str:
         return "radial" if self.grid.geometry == "radial" else "varying"
 
-    def change(self, field: Array) -> Array:
+    def change(self, state: Array) -> Array:
+        return self.change_through(self.faces, state[self.row])
+
+    def change_through(self, all_faces: list[Faces], field: Array) -> Array:
         flux, total = self.formula(NUMPY, self.order, self.form), np.zeros(field.shape)
-        for axis, on_faces in enumerate(self.faces):
+        for axis, on_faces in enumerate(all_faces):
             backflow = flux(*faces.around(self.grid, axis, field), *on_faces)
             total += np.moveaxis(np.diff(backflow, axis=0), 0, axis)
         return total * self.grid.inverse_volume
@@ -86,12 +89,10 @@ class FluxMovement(Movement):
         rows, columns = (1, *grid.shape)[-2:]
         sheets = np.zeros((5, rows + 1, columns + 1))
         sheets[0, :-1, :-1] = grid.inverse_volume
-        sheets[1:3, :-1] = [
-            each.T.reshape(rows, -1) for each in np.broadcast_arrays(*self.faces[-1])
-        ]
+        sheets[1, :-1], sheets[2, :-1] = map(np.transpose, self.faces[-1])
         neighbours = [*faces.ghosts(grid, len(grid.axes) - 1)]
         if rows > 1:
-            sheets[3:, :, :-1] = np.broadcast_arrays(*self.faces[0])
+            sheets[3, :, :-1], sheets[4, :, :-1] = self.faces[0]
             neighbours += faces.ghosts(grid, 0)
         kind = type(self)
         address = kernel_address(

@@ -15,6 +15,7 @@ from sirwave.model.kinetics import Kinetics, guarded
 from sirwave.model.model import Model
 from sirwave.model.sliding import AHEAD, Sliding, moved, sliding
 from sirwave.terms.coefficients import Coefficients, in_space
+from sirwave.terms.contact import Contact
 from sirwave.terms.term import Pick, Term
 
 _DRAIN = "#drain"
@@ -28,10 +29,16 @@ class Reaction(Term):
 
     A solver gives `drain`, the time over which a flow that would overdraw its source takes the
     last of it. Unless time is `discrete`, a state held at a threshold settles on it as fast.
+    A solver also gives the `contact`, and then each near(X) is a slot too, filled from `averaged`.
     """
 
     def __init__(
-        self, model: Model, coefficients: Coefficients, drain: float = 0, discrete: bool = False
+        self,
+        model: Model,
+        coefficients: Coefficients,
+        drain: float = 0,
+        discrete: bool = False,
+        contact: Contact | None = None,
     ) -> None:
         self._written, self._drain, self._discrete = model, drain, discrete
         compartments, grid = model.compartments, coefficients.grid
@@ -51,7 +58,15 @@ class Reaction(Term):
                 # No one is born in the sea.
                 rate = apply("*", rate, self._field(np.ones(grid.shape)))
             rates.append(rate)
-        self.model = model.with_rates(rates)
+        model = model.with_rates(rates)
+        self.contact = contact
+        slots = {node: f"#n{index}" for index, node in enumerate(model.averaged)}
+        self.averaged = {slot: node.args[0] for node, slot in slots.items()} if contact else {}
+        if contact:
+            model = model.with_averages(lambda node: name(slots[node]))
+        elif drain:
+            model = model.with_averages(lambda node: node.args[0])
+        self.model = model
 
     def _slot(self, part: Expr) -> Expr:
         if part.op == "number":
@@ -93,6 +108,32 @@ class Reaction(Term):
         fixed = self._initial_kinetics
         return fixed.with_values(self._scalars_at(time)) if self.timed else fixed
 
+    @cached_property
+    def _densities(self) -> dict[str, Evaluator]:
+        return {slot: evaluator(guarded(expr)) for slot, expr in self.averaged.items()}
+
+    def to_average(self, slot: str, time: float, state: Array) -> Value:
+        """Return the X of one near(X)."""
+        known = dict(zip(self.model.compartments, state, strict=True))
+        with np.errstate(all="ignore"):
+            return self._densities[slot](self.kinetics(time).values | known)
+
+    def kinetics_in(self, time: float, state: Array) -> Kinetics:
+        """Return the kinetics with each near(X) held at its value in a state."""
+        if not self.contact:
+            return self.kinetics(time)
+        near = self.contact.during(time).near
+        averages = {slot: near(self.to_average(slot, time, state)) for slot in self.averaged}
+        return self.kinetics(time).with_values(averages)
+
+    def is_conserved(self, expr: Expr) -> bool:
+        """Whether an expression is a sum of compartments that no flow changes."""
+        terms = [node for node in expr.walk() if node.op != "+"]
+        if not all(node.name in self.model.compartments for node in terms):
+            return False
+        rows = self.model.rows(node.name for node in terms)
+        return not self.model.stoichiometry[rows].sum(axis=0).any()
+
     def kinetics_at(self, pick: Pick, time: float) -> Kinetics:
         """Return the kinetics of one place. Their Jacobian enters the dispersion relation."""
         values = {slot: pick(field) for slot, field in self.fields.items()}
@@ -100,9 +141,9 @@ class Reaction(Term):
 
     def add_change(self, time: float, state: Array, change: Array) -> None:
         """It comes last, as what a flow may take depends on what movement has left."""
-        kinetics = self.kinetics(time)
         # A solver's trial states can dip below zero, where a fractional power has no value.
         present = np.maximum(state, 0)
+        kinetics = self.kinetics_in(time, present)
         if self.slides:
             kinetics = self._held_at_thresholds(kinetics, present, change)
         rates = kinetics.rates(present)
@@ -170,6 +211,9 @@ class Reaction(Term):
         negative = {slot for slot, field in self.fields.items() if field.min() < 0}
         for slot, expr in self.scalars.items():
             if _may_be_negative(expr) if expr.names else constant(expr) < 0:
+                negative.add(slot)
+        for slot, expr in self.averaged.items():
+            if _may_be_negative(expr) or expr.names & negative:
                 negative.add(slot)
         rates = (flow.rate for flow in self.model.flows)
         return np.array([_may_be_negative(rate) or bool(rate.names & negative) for rate in rates])

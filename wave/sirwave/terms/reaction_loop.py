@@ -44,12 +44,12 @@ _FORMS = {
 }
 
 
-def _code(expr: Expr, identifiers: dict[str, str]) -> str:
+def as_code(expr: Expr, identifiers: dict[str, str]) -> str:
     if expr.op == "number":
         return f"({float(expr.number)!r})"
     if expr.op == "name":
         return identifiers[expr.name]
-    args = [_code(arg, identifiers) for arg in expr.args]
+    args = [as_code(arg, identifiers) for arg in expr.args]
     if expr.op == "pow" and expr.args[1].op == "number" and expr.args[1].number in (1, 2, 3, 4):
         args[1] = str(int(expr.args[1].number))
     return _FORMS[expr.op].format(*args)
@@ -80,7 +80,7 @@ def _cell(reaction: Reaction, movers: Collection[int], audited: bool) -> Iterato
     rows = {compartment: row for row, compartment in enumerate(reaction.model.compartments)}
     identifiers = {compartment: f"u{row}" for compartment, row in rows.items()}
     identifiers |= {slot: f"s{index}" for index, slot in enumerate(reaction.scalars)}
-    for index, slot in enumerate(reaction.fields):
+    for index, slot in enumerate([*reaction.fields, *reaction.averaged]):
         identifiers[slot] = f"f{index}"
         yield f"f{index} = fields[{index} * sheet + cell + i]"
     for row in rows.values():
@@ -89,7 +89,7 @@ def _cell(reaction: Reaction, movers: Collection[int], audited: bool) -> Iterato
     identifiers |= {AHEAD: "h"} | {moved(name): f"v{row}" for name, row in rows.items()}
     for index, (step, expr) in enumerate(reaction.sliding.steps.items()):
         identifiers[step] = f"w{index}"
-        yield f"w{index} = {_code(guarded(expr), identifiers)}"
+        yield f"w{index} = {as_code(guarded(expr), identifiers)}"
     yield "withheld = 0.0"
 
     def turn(index: int) -> tuple[bool, int]:
@@ -99,7 +99,7 @@ def _cell(reaction: Reaction, movers: Collection[int], audited: bool) -> Iterato
     for index in sorted(range(len(flows)), key=turn):
         flow = flows[index]
         source, target = rows.get(flow.source or ""), rows.get(flow.target or "")
-        yield f"wanted = moved = h * {_code(guarded(flow.rate), identifiers)}"
+        yield f"wanted = moved = h * {as_code(guarded(flow.rate), identifiers)}"
         if target is not None and reaction.signed[index]:
             yield f"moved = at_least(moved, -v{target})"
             if reaction.reversible[index]:

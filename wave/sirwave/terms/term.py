@@ -9,6 +9,8 @@ from functools import cached_property
 from typing import Any, ClassVar, Self, TypeAlias
 
 from sirwave.base.numbers import Array, Value
+from sirwave.compiler.thread_pool import ThreadPool
+from sirwave.model.evaluate import constant
 from sirwave.model.expression import Expr, number
 from sirwave.space.grid import Grid
 from sirwave.terms.coefficients import Coefficients
@@ -23,6 +25,8 @@ class Term(ABC):
 
     reach = 0
     """How many cells away a value can change another in one evaluation."""
+    local: ClassVar[bool] = True
+    """Whether it can be computed on a part of the grid alone."""
 
     @abstractmethod
     def equation(self, compartment: str) -> list[str]:
@@ -58,6 +62,8 @@ class RowLoop:
     address: int
     data: Array
     scratch_size: int
+    before_stage: Callable[[Array, ThreadPool], float] | None = None
+    """Brings `data` up to date with a whole state. Returns what that adds to `fastest_loss`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +86,9 @@ class Movement(Term):
     order: int
     times: tuple[float, ...] = (0.0,)
     """The numerical methods use its coefficients as averaged over these times."""
+    compartments: tuple[str, ...] = ()
+    decay: float = 0.0
+    """The k of the front that it is to carry."""
 
     @classmethod
     def mistake(cls, entry: Any, geometry: str) -> str | None:
@@ -105,6 +114,19 @@ class Movement(Term):
         keys = self.keys(self.compartment, len(self.grid.axes))
         return [self.coefficients.meanings.get(key, number(0)) for key in keys]
 
+    @property
+    def depends_on_state(self) -> bool:
+        return any(not expr.names.isdisjoint(self.compartments) for expr in self.values)
+
+    @property
+    def acts(self) -> bool:
+        """Whether the coefficients call for it."""
+        return not self.depends_on_state and any(e.names or constant(e) for e in self.values)
+
+    def medium(self) -> list[Value]:
+        """List what may make it differ from place to place."""
+        return [self.sample(expr) for expr in self.values]
+
     def during(self, *times: float) -> Self:
         return replace(self, times=times) if self.timed else self
 
@@ -114,10 +136,10 @@ class Movement(Term):
         return sum(values[1:], values[0]) / len(values)
 
     def add_change(self, time: float, state: Array, change: Array) -> None:
-        change[self.row] += self.during(time).change(state[self.row])
+        change[self.row] += self.during(time).change(state)
 
     @abstractmethod
-    def change(self, field: Array) -> Array:
+    def change(self, state: Array) -> Array:
         """Return the rate of change of its compartment, in plain NumPy."""
 
     @abstractmethod

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -10,9 +11,10 @@ from sirwave.base.numbers import Array
 
 @dataclass(frozen=True, eq=False)
 class Dispersion:
-    """The movement of one compartment in a uniform medium. Vectors are in the grid's axis order."""
+    """One process in a uniform medium. Vectors are in the grid's axis order."""
 
-    row: int
+    row: int | None
+    """None for a contact, whose growth is a share of whatever the rates owe to near()."""
     growth: Callable[[Array], float]
     """The rate at which it makes exp(-k . x) grow, as a function of the vector k."""
     on_grid: Callable[[Array, float, int], float]
@@ -20,3 +22,9 @@ class Dispersion:
     diffusivity: float
     """The diffusivity that it resembles over long distances."""
     velocity: Array
+    length: float = 0.0
+    """How far its kernel typically reaches; 0 if it has none."""
+    steepest: float = math.inf
+    """The k from which on `growth` is infinite. It is 0 for a fat tail."""
+    at: Callable[[Array], Dispersion] | None = None
+    """Gives the same in another state, if it depends on that."""

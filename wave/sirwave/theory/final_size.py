@@ -19,9 +19,10 @@ import numpy as np
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
 from sirwave.model.kinetics import Kinetics
+from sirwave.model.model import above_the_line
 from sirwave.theory.r0_and_speed import Invasion, leading_eigenvalue
 
-_RATIONAL = ("+", "-", "*", "/", "neg", "pow", "name", "number")
+_RATIONAL = ("+", "-", "*", "/", "neg", "pow", "name", "number", "near")
 _ROUND_OFF = 1e-10
 
 
@@ -96,7 +97,7 @@ def burns_once(kinetics: Kinetics, start: Array, *, closed: bool) -> BurnsOnce |
     """Return the model's matrices if it has the form; None if not.
 
     A `closed` population keeps its conserved totals, so frequency incidence qualifies if N is one
-    of them. In a wave it does not, because the infected carry N from place to place.
+    of them. In a wave it does not, if the infected carry N from place to place.
     """
     model = kinetics.model
     rows, infected = model.rows(model.roles.infectable), model.infected_rows
@@ -178,8 +179,13 @@ def sir_peak(kinetics: Kinetics, start: Array) -> float | None:
 
 def state_behind_wave(invasion: Invasion) -> Array | None:
     """Return the state ahead of a wave with its susceptibles as the wave leaves them, if known."""
-    form = burns_once(invasion.kinetics, invasion.state, closed=False)
-    if form is None or any(each.row in form.rows for each in invasion.movements):
+    model, moving = invasion.model, {each.row for each in invasion.movements} - {None}
+    form = burns_once(invasion.kinetics, invasion.state, closed=bool(model.averaged) and not moving)
+    if form is None or not moving.isdisjoint(form.rows):
+        return None
+    # Each place must lose its own susceptibles, in proportion to the infected around it.
+    weighing = frozenset().union(*(above_the_line(flow.rate, "near") for flow in model.flows))
+    if not weighing.isdisjoint(model.roles.infectable):
         return None
     offspring = form.offspring(invasion.state)
     paths = _spreads_to(offspring)

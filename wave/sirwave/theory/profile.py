@@ -39,9 +39,10 @@ def wave_profile(invasion: Invasion, speed: float | None = None) -> WaveProfile:
 
     model = invasion.model
     one_of_each = len(model.infected) == len(model.roles.infectable) == 1
-    if invasion.drifts:
+    if invasion.drifts or invasion.kernel_length or invasion.is_crowded:
         raise InputError(
-            "The profile equation is that of a wave with no drift. Plot a run with --kind profile."
+            "The profile equation is that of plain diffusion, with no drift, kernel or crowding. "
+            "Plot a run with --kind profile."
         )
     if not one_of_each or not invasion.r0 or state_behind_wave(invasion) is None:
         raise InputError(

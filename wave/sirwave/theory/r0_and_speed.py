@@ -17,6 +17,7 @@ from functools import cached_property
 import numpy as np
 
 from sirwave.base.numbers import Array, Value, minimum
+from sirwave.model.expression import apply
 from sirwave.model.kinetics import Kinetics
 from sirwave.theory.dispersion import Dispersion
 
@@ -71,7 +72,9 @@ class Invasion:
         self.model = kinetics.model
         self.state = np.array(state, dtype=float)
         self.state[self.model.infected_rows] = 0
-        self.movements = [each for each in movements if each.diffusivity or each.velocity.any()]
+        self._given = movements
+        here = (each.at(self.state) if each.at else each for each in movements)
+        self.movements = [each for each in here if each.diffusivity or each.velocity.any()]
         self.size = size
         """A typical density, for models that have no susceptibles to take one from."""
         self.gains, self.losses = infected_jacobians(kinetics, self.state)
@@ -113,14 +116,62 @@ class Invasion:
 
     def at(self, state: Array) -> Invasion:
         """Return the theory of another population with the same parameters."""
-        return Invasion(self.kinetics, state, self.movements, self.size)
+        return Invasion(self.kinetics, state, self._given, self.size)
 
     @cached_property
     def diffusivity(self) -> Array:
         """Per compartment, the diffusivity that its movement resembles."""
-        rows = [each.row for each in self.movements]
-        weights = [each.diffusivity for each in self.movements]
-        return np.bincount(np.array(rows, int), weights, len(self.state))
+        diffusivity = np.zeros(len(self.state))
+        for each in self.movements:
+            if each.row is not None:
+                diffusivity[each.row] += each.diffusivity
+            elif each in self.carriers:
+                diffusivity[self.model.infected_rows] += each.diffusivity * self.contact_rate
+        return diffusivity
+
+    @property
+    def is_crowded(self) -> bool:
+        return any(each.at for each in self._given)
+
+    def largest_diffusivity(self, states: Array) -> float:
+        """Return the highest that crowding makes the infected's diffusivity in any state."""
+        rows = self.model.infected_rows
+        crowding = [each.at for each in self._given if each.at and each.row in rows]
+        return max((at(state).diffusivity for at in crowding for state in states.T), default=0.0)
+
+    @cached_property
+    def carriers(self) -> list[Dispersion]:
+        """The processes that take the infection to other places."""
+        rows = [*self.model.infected_rows, *[None] * self.model.infects_at_a_distance]
+        return [each for each in self.movements if each.row in rows]
+
+    @property
+    def kernel_length(self) -> float:
+        return max((each.length for each in self.carriers), default=0.0)
+
+    @property
+    def steepest(self) -> float:
+        """No leading edge falls off faster than a kernel's tail."""
+        return min((each.steepest for each in self.carriers), default=math.inf)
+
+    @property
+    def accelerates(self) -> bool:
+        """Whether a tail heavier than exponential leaves the front no finite speed."""
+        return self.grows and not self.steepest
+
+    @cached_property
+    def _by_contact(self) -> Array:
+        """The part of the Jacobian that passes through near()."""
+        at_home = self.model.with_averages(lambda node: apply("fixed", node))
+        gains, losses = infected_jacobians(Kinetics(at_home, self.kinetics.values), self.state)
+        return self.matrix - (gains - losses)
+
+    @cached_property
+    def contact_rate(self) -> float:
+        """How much the growth rate rises with the share by which near() does."""
+        raised = leading_eigenvalue(np.nan_to_num(self.matrix + _NUDGE * self._by_contact))
+        rise = float(raised - leading_eigenvalue(np.nan_to_num(self.matrix))) / _NUDGE
+        return rise if self.linear and rise > 0 else min(self.turnover, 1e6) or 1.0
 
     @cached_property
     def velocity(self) -> Array:
@@ -128,7 +179,7 @@ class Invasion:
         axes = len(self.movements[0].velocity) if self.movements else 1
         velocity = np.zeros((len(self.state), axes))
         for each in self.movements:
-            velocity[each.row] += each.velocity
+            velocity[each.row or 0] += each.velocity
         return velocity
 
     @property
@@ -158,22 +209,31 @@ class Invasion:
         Its speed is negative if a drift carries it backwards.
         """
         rows = self.model.infected_rows
-        moving = [each for each in self.movements if each.row in rows]
-        if not self.grows or not moving:
+        if not self.grows or not self.carriers or self.accelerates:
             return None
         rate, diffusivity = self.growth_rate or 0.0, self.diffusivity[rows].max()
         drift = np.abs(self.velocity[rows]).max()
         unit = math.sqrt(rate / diffusivity) if diffusivity else rate / drift
+        unit = min(unit, 1 / self.kernel_length) if self.kernel_length else unit
+        steepest = self.steepest * (1 - 1e-12)
 
         def growth(k: float) -> float:
-            added = np.zeros(len(self.state))
-            for each in moving:
-                edge = k * direction
-                added[each.row] += each.on_grid(edge, *grid) if grid else each.growth(edge)
-            return float(leading_eigenvalue(self.matrix + np.diag(added[rows])))
+            matrix, edge = self.matrix.copy(), k * direction
+            for each in self.carriers:
+                added = each.on_grid(edge, *grid) if grid else each.growth(edge)
+                if each.row is None:
+                    matrix += added * self._by_contact
+                else:
+                    matrix[rows.index(each.row), rows.index(each.row)] += added
+            return float(leading_eigenvalue(matrix))
+
+        def decay(log_k: float) -> float:
+            """Bend k so that it comes ever closer to `steepest`, and never reaches it."""
+            k = unit * math.exp(log_k)
+            return k if steepest == math.inf else steepest * k / (steepest + k)
 
         def speed(log_k: float) -> float:
-            return growth(k := unit * math.exp(log_k)) / k
+            return growth(k := decay(log_k)) / k
 
         # The first minimum: a stencil's symbol can turn down again far beyond it.
         tried = np.arange(*_LOG_K, _LOG_STEP)
@@ -181,6 +241,7 @@ class Invasion:
         found = next((x for x, (now, then) in zip(tried, pairs, strict=False) if then >= now), None)
         if found is None:
             return None
-        k = unit * math.exp(minimum(speed, found - _LOG_STEP, found + _LOG_STEP))
-        bend = growth(k * (1 + _NUDGE)) - 2 * growth(k) + growth(k * (1 - _NUDGE))
-        return Spreading(growth(k) / k, k, bend / (2 * _NUDGE**2))
+        k = decay(minimum(speed, found - _LOG_STEP, found + _LOG_STEP))
+        nudge = min(_NUDGE, (steepest / k - 1) / 10)
+        bend = growth(k * (1 + nudge)) - 2 * growth(k) + growth(k * (1 - nudge))
+        return Spreading(growth(k) / k, k, bend / (2 * nudge**2))

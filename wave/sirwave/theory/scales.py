@@ -13,6 +13,10 @@ from sirwave.theory.r0_and_speed import Invasion, growth_at
 
 BURN_OUT = 14
 """The e-foldings in which something falls to a millionth."""
+_SHARP = 20
+"""A front is sharp if the crowded diffuse this many times as fast as the first few."""
+_SHARP_SETTLES = 6
+"""With no leading edge to relax, a front finds its speed about this many times sooner."""
 
 
 @dataclass(frozen=True)
@@ -32,35 +36,49 @@ class Scales:
     """The rate at which a front forms and approaches its final speed."""
     pulled: bool
     """Whether a few infected grow fastest of all, so that the leading edge sets the speed."""
+    sharp: bool = False
+    """Whether only the crowded move, so that the front has an edge with nothing ahead of it."""
 
 
 def scales_of(invasion: Invasion) -> Scales:
     diffusivity = float(invasion.diffusivity.max())
     growth = invasion.growth_rate or 0.0
     drift = float(np.linalg.norm(invasion.velocity[invasion.model.infected_rows], axis=1).max())
-    fastest, stiffest = _crowded_rates(invasion)
+    fastest, stiffest, crowded = _crowded_rates(invasion)
+    own = invasion.diffusivity[invasion.model.infected_rows].max()
+    sharp, diffusivity = crowded > _SHARP * own, max(diffusivity, crowded)
 
     def steepness_at(rate: float) -> float:
-        return math.sqrt(rate / diffusivity) if diffusivity else rate / drift if drift else 0.0
+        k = math.sqrt(rate / diffusivity) if diffusivity else rate / drift if drift else 0.0
+        # No front is steeper than a kernel, unless something local makes it so.
+        by_kernels = invasion.carriers and all(each.length for each in invasion.carriers)
+        return min(k, 1 / min(each.length for each in invasion.carriers)) if by_kernels else k
 
-    if invasion.grows and fastest <= 1.001 * growth:
+    if invasion.grows and fastest <= 1.001 * growth and crowded <= 1.001 * own:
         rate, steepness, speed = growth, steepness_at(growth), 0.0
         if front := invasion.spreading:
             back = invasion.upstream
             rate = front.settling if drift else front.speed * front.decay / 2
             steepness = max(front.decay, back.decay if back and back.speed > 0 else 0)
             speed = front.speed
-        return Scales(rate, diffusivity, steepness, speed, drift, _burn_out(invasion), rate, True)
+        settling = min(rate, front.settling) if front and invasion.kernel_length else rate
+        burn_out = _burn_out(invasion)
+        return Scales(rate, diffusivity, steepness, speed, drift, burn_out, settling, True)
     if fastest > 0:
         # A pushed or bistable front is slower than a pulled one at its best growth rate.
         rate, speed = max(fastest, stiffest), 2 * math.sqrt(diffusivity * fastest)
+        if invasion.kernel_length:
+            linear = invasion.spreading.speed if invasion.spreading else 0.0
+            speed = max(speed, linear) + fastest * invasion.kernel_length
     else:
         rate, speed = (invasion.turnover if invasion.linear else stiffest), 0.0
     slowest = growth if invasion.grows else max(-growth, rate / 10)
     burn_out = BURN_OUT / slowest if slowest else 0.0
     settling = min(max(fastest, rate / 3) / 2, 5 * growth if invasion.grows else math.inf)
     speed += drift * bool(speed)
-    return Scales(rate, diffusivity, steepness_at(rate), speed, drift, burn_out, settling, False)
+    settling *= _SHARP_SETTLES if sharp else 1
+    steepness = steepness_at(rate)
+    return Scales(rate, diffusivity, steepness, speed, drift, burn_out, settling, False, sharp)
 
 
 def speed_towards(invasion: Invasion, scales: Scales, direction: Array) -> float:
@@ -71,8 +89,8 @@ def speed_towards(invasion: Invasion, scales: Scales, direction: Array) -> float
     return carried + (scales.speed and scales.speed - scales.drift)
 
 
-def _crowded_rates(invasion: Invasion) -> tuple[float, float]:
-    """Return the best growth per head, and the largest slope, as the infected become many."""
+def _crowded_rates(invasion: Invasion) -> tuple[float, float, float]:
+    """Return the highest growth per head, slope and crowded D, as the infected become many."""
     model, rows = invasion.model, invasion.model.infected_rows
     mixture = np.ones(len(rows))
     if invasion.linear:
@@ -103,7 +121,11 @@ def _crowded_rates(invasion: Invasion) -> tuple[float, float]:
     # Growth that never saturates has no scale but that of the initial state.
     reached = amounts <= (amounts[saturated[0] + 1] if len(saturated) else invasion.size)
     fastest = float(per_head[reached].max(initial=0))
-    return (fastest if fastest > 1e-9 * slopes[0] else 0.0), float(slopes[reached].max(initial=0))
+    return (
+        fastest if fastest > 1e-9 * slopes[0] else 0.0,
+        float(slopes[reached].max(initial=0)),
+        invasion.largest_diffusivity(states[:, reached][:, ::-5]),
+    )
 
 
 def _burn_out(invasion: Invasion) -> float:

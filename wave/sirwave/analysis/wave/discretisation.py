@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from sirwave.base.numbers import Array, round_number
+from sirwave.base.numbers import Array, round_number, tidy
 from sirwave.problem.accuracy import ACCURACY, ORDER_SHARE
 from sirwave.problem.problem import Problem
 from sirwave.solver.steppers.methods import stepper_for
@@ -44,14 +44,16 @@ def resolution_warning(problem: Problem, error: float, steepness: float) -> list
     """Warn of a grid that costs over 0.1% of the speed, or 1% where no more is expected."""
     grid, method = problem.grid, problem.method
     smooth = problem.typical.uniform and not problem.equations.extinction_density
+    smooth = smooth and not problem.typical.scales.sharp
     if error <= WORTH_A_WARNING * (1 if smooth and method.accuracy.name != "draft" else 10):
         return []
+    helps = not problem.typical.scales.sharp and not problem.equations.has_kernels
     wanted = ACCURACY["normal"].steepness[len(grid.axes) - 1] * ORDER_SHARE[method.order]
-    share = min(wanted / steepness, 0.9 if smooth else math.sqrt(WORTH_A_WARNING / error))
-    higher = ", or a higher order" * (method.order < stepper_for(problem).highest_order)
+    share = min(wanted / steepness, 0.9 if smooth and helps else math.sqrt(WORTH_A_WARNING / error))
+    higher = ", or a higher order" * (helps and method.order < stepper_for(problem).highest_order)
     return [
         f"The grid is too coarse for the front: dx = {grid.spacing:.3g} may shift its speed by "
-        f"{100 * error:.2g}%. Use dx = {round_number(grid.spacing * share):g}{higher}."
+        f"{tidy(100 * error, 2):g}%. Use dx = {round_number(grid.spacing * share):g}{higher}."
     ]
 
 

@@ -25,6 +25,8 @@ from sirwave.theory.scales import scales_of
 _MARGIN = 1.25
 """On an error that is known to its leading term only."""
 _ROUND_OFF = 1e-8
+_SHARP_EDGE = 0.015
+"""A sharp edge moves in jerks that can hide its error, which is below this times k dx."""
 _COARSE = 1.4
 """From this k dx on, a high order is no longer sure to do better than the second."""
 
@@ -65,6 +67,8 @@ def relative_error(
             grid = max(grid, edge.grid_error)
         if (on_axis := decay * transect.axis.spacing) >= _COARSE:
             grid = max(grid, shape_grid_error(2, on_axis))
+        if problem.typical.scales.sharp:
+            grid = max(grid, _SHARP_EDGE * on_axis)
         error = max(error, _MARGIN * (grid + stepping))
     if not math.isfinite(error):
         return error, []

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sirwave.analysis.figures import DriftingWaveFigures, WaveFigures
+from sirwave.analysis.predictions import accelerates
 from sirwave.analysis.run import Run
 from sirwave.analysis.wave import discretisation, notes
 from sirwave.analysis.wave.error_budget import relative_error
@@ -52,6 +53,8 @@ class _Obstacle(Exception):
 
 
 def measure_wave(run: Run) -> Wave:
+    if accelerates(run.problem):
+        return Wave(warnings=[notes.ACCELERATES])
     direction = downstream(run)
     track = track_front(run, direction)
     if direction is None or track is None:
@@ -103,8 +106,10 @@ def _along(track: Track | None, period: Period | None = None) -> Wave:
 def _why_no_wave(track: Track, period: Period, invasion: Invasion | None) -> str | None:
     run, problem = track.transect.run, track.transect.run.problem
     expected = problem.typical.scales.speed
-    if problem.dynamics(period.start).moving_rows.isdisjoint(problem.model.infected_rows):
+    if not problem.dynamics(period.start).spreads:
         return "the infected do not diffuse"
+    if invasion and invasion.carriers == [] and not invasion.is_crowded:
+        return "the infected stay where they are, and infect no one elsewhere"
     throughout = period.start == 0 and period.last >= len(run.time) - 2
     if invasion and not scales_of(invasion).speed and (throughout or not expected):
         r0, cause = invasion.r0, "it does not grow"
@@ -179,6 +184,9 @@ def _fitted(track: Track, period: Period, invasion: Invasion | None) -> tuple[Ar
     transect, problem = track.transect, track.transect.run.problem
     frames, short = _usable_frames(track, period)
     steepness = shape_of(transect.read(problem.model.infected, int(frames[-1]))).steepness
+    if problem.typical.scales.sharp:
+        # Its edge falls to nothing within a cell, so only its body has a length.
+        steepness = min(steepness, problem.typical.scales.steepness * transect.spacing)
     decay = steepness / transect.spacing
     elapsed, distance = track.time[frames] - period.start, track.distance[frames]
     way, duration = distance[-1] - distance[0], elapsed[-1] - elapsed[0]

@@ -10,6 +10,10 @@ from sirwave.problem.problem import Problem
 from sirwave.theory.r0_and_speed import Invasion
 from sirwave.theory.scales import scales_of
 
+ACCELERATES = (
+    "The front accelerates, and has no speed: the kernel's tail is heavier than exponential. "
+    "An extinction_density would give it one."
+)
 _VISIBLE = 1e-5
 """A smaller share of the speed than this is not worth a note."""
 
@@ -52,6 +56,8 @@ def against_theory(problem: Problem, wave: WaveFigures, invasion: Invasion | Non
         return []
     if problem.equations.extinction_density:
         return ["The extinction density slows the front; the theory is that without it."]
+    if problem.typical.scales.sharp:
+        return ["Only the crowded move, so the front has a sharp edge, and no linear theory."]
     if not wave.speed_theory:
         return [
             "A few infected do not spread by themselves, so linear theory gives no speed: "

@@ -112,7 +112,9 @@ def changes_on_refining(track: Track, frames: Array, steepness: float) -> tuple[
     `steepness` is k dx. Both are infinite if the front does not survive.
     """
     lengths = track.distance[frames] / track.transect.spacing * steepness
-    near = np.abs(lengths - lengths[-1]) <= _TRAVEL
+    # A sharp front has no leading edge that needs time to adapt.
+    travel = _TRAVEL / (8 if track.transect.run.problem.typical.scales.sharp else 1)
+    near = np.abs(lengths - lengths[-1]) <= travel
     count = max(int(near.sum()), _FEWEST_FRAMES)
     low, high = lengths[-count:].min() - _BEHIND, lengths[-count:].max() + _AHEAD
     cells = slice(max(int(low / steepness), 0), int(high / steepness))

@@ -35,7 +35,16 @@ def as_field(
         from sirwave.gis.raster import Raster
 
         content = Raster.from_centres(content.values, content.axes, crs)
+    from sirwave.gis.outline import Outline
+    from sirwave.gis.raster import north_up
+
     notes += content.notes
+    if isinstance(content, Outline):
+        assert grid.chart is not None
+        inside = content.covers(north_up(grid.chart), grid.chart.crs, grid.chart.land.shape)[::-1]
+        if not grid.values(inside).any():
+            notes.append(f"{text} covers no cell of the map, so it is 0 everywhere.")
+        return 1.0 * inside
     if not grid.chart:
         if content.tilted:
             notes.append(f"{text} is rotated; its rows and columns are laid along x and y.")

@@ -47,6 +47,7 @@ def regular_grid(scenario: Scenario, extents: Mapping[str, tuple[float, float]],
 
 def on_map(scenario: Scenario) -> Site:
     from sirwave.gis.map_grid import map_grid
+    from sirwave.gis.outline import Outline
     from sirwave.gis.raster import Raster
 
     domain = scenario.spec.domain
@@ -58,12 +59,15 @@ def on_map(scenario: Scenario) -> Site:
             message = "cannot be changed, as a result keeps the population only on its own cells."
             scenario.mistakes().fail(("domain", "dx"), message)
         return on_grid(scenario, grid, {POPULATION: raster.density}, [], raster.chart.crs)
-    assert isinstance(raster, Raster)
-    notes = list(raster.notes)
+    dx, source = domain.dx, "population" if domain.population else "region"
     try:
-        grid, density = map_grid(raster, domain.population_is == "count", domain.dx, notes)
+        if isinstance(raster, Outline) and dx:
+            raster, dx = Raster.filling(raster, dx), None
+        assert isinstance(raster, Raster)
+        notes = list(raster.notes)
+        grid, density = map_grid(raster, domain.population_is == "count", dx, notes)
     except InputError as error:
-        scenario.mistakes().fail(("domain", "population"), f": {error}")
+        scenario.mistakes().fail(("domain", source), f": {error}")
     grid = replace(grid, boundary=domain.boundary)
     return on_grid(scenario, grid, {POPULATION: density}, notes, raster.crs)
 

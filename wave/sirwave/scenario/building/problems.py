@@ -16,8 +16,9 @@ from sirwave.problem.start import Start
 from sirwave.problem.typical import TypicalPlace
 from sirwave.scenario import names
 from sirwave.scenario.building.schedules import build_schedule
+from sirwave.scenario.kernel_tables import kernel_definitions
 from sirwave.scenario.scenario import Scenario
-from sirwave.scenario.schema import MOVEMENTS, Spec, expression
+from sirwave.scenario.schema import ALL_MOVEMENTS, MOVEMENTS, Spec, expression
 from sirwave.solver.steppers.methods import METHODS
 from sirwave.space.grid import Grid
 from sirwave.terms.coefficients import POPULATION, Coefficients
@@ -28,7 +29,7 @@ def build_problem(scenario: Scenario, grid: Grid, inputs: Mapping[str, Array]) -
     extinction = (
         expression(spec.model.extinction_density) if spec.model.extinction_density else None
     )
-    equations = Equations(scenario.model, start.coefficients, MOVEMENTS, extinction)
+    equations = Equations(scenario.model, start.coefficients, ALL_MOVEMENTS, extinction)
     typical = TypicalPlace(equations, start)
     if r0_given := names.r0_stands_in(spec, scenario.model):
         typical = _with_beta_from_r0(scenario, typical)
@@ -68,9 +69,10 @@ def given_coefficients(scenario: Scenario, grid: Grid, inputs: Mapping[str, Arra
         given.setdefault("beta", number(1))
     for kind in MOVEMENTS if grid.axes else ():
         for compartment, value in getattr(spec, kind.table).items():
-            values = map(expression, value if isinstance(value, list) else [value])
+            written = map(expression, value if isinstance(value, list) else [value])
+            values = (each.substitute(names.local_total(spec, model)) for each in written)
             given.update(zip(kind.keys(compartment, len(grid.axes)), values, strict=True))
-    return Coefficients(grid, inputs, given)
+    return Coefficients(grid, inputs, given | (kernel_definitions(spec) if grid.axes else {}))
 
 
 def build_start(scenario: Scenario, grid: Grid, inputs: Mapping[str, Array]) -> Start:

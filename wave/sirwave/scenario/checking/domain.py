@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from sirwave.scenario import names
 from sirwave.scenario.mistakes import Mistakes, Place
-from sirwave.scenario.schema import Domain, Spec
+from sirwave.scenario.schema import Domain, Spec, is_outline
 from sirwave.space.grid import AXES, OTHER_SIDES, SIDES
 
 _MAP_KEYS = ("population", "population_is", "band", "region", "crs")
@@ -25,11 +25,23 @@ def check_domain(spec: Spec, dropped: set[Place], mistakes: Mistakes) -> None:
     if domain.r and domain.r[0] < 0:
         mistakes.add(("domain", "r"), "must not start below 0.")
     _check_boundary(domain, mistakes)
-    if is_map and not domain.population and ("domain", "population") not in dropped:
-        mistakes.add(("domain", "population"), "is missing. A map needs a population raster.")
+    if is_map and not domain.population and not any(place[0] == "domain" for place in dropped):
+        if not domain.region:
+            message = "is missing. A map needs a population raster, or a region and a dx."
+            mistakes.add(("domain", "population"), message)
+        elif not domain.dx:
+            mistakes.add(
+                ("domain", "dx"), "is missing. With no raster, give the cells' size in km."
+            )
+        for key in ("population_is", "band", "crs"):
+            if domain.region and getattr(domain, key):
+                mistakes.add(("domain", key), "describes a population raster, and there is none.")
     if not is_map:
         for text, place in names.files(spec).items():
             if text.startswith("<function"):
+                continue
+            if is_outline(text):
+                mistakes.add(place, 'is an outline, which needs geometry = "map".')
                 continue
             kind = "an array" if text.startswith("<array") else "a file"
             if any(getattr(domain, axis) is None for axis in AXES[domain.geometry]) and not dropped:

@@ -13,10 +13,12 @@ from sirwave.base.numbers import Value
 from sirwave.model.catalogue import CATALOGUE
 from sirwave.model.definitions import expanded, in_dependency_order
 from sirwave.model.evaluate import evaluate
-from sirwave.model.expression import number
+from sirwave.model.expression import name, number
 from sirwave.model.model import Model
 from sirwave.scenario import names
 from sirwave.scenario.checking.domain import check_domain
+from sirwave.scenario.checking.kernels import check_kernels, check_near
+from sirwave.scenario.kernel_tables import kernel_tables, numbers
 from sirwave.scenario.mistakes import Mistakes, Place
 from sirwave.scenario.schema import MOVEMENTS, TABLES, Spec, expression, keys_of
 from sirwave.solver.steppers.methods import METHODS
@@ -32,6 +34,7 @@ def check_meaning(spec: Spec, model: Model, dropped: set[Place], mistakes: Mista
     for key in spec.initial:
         names.compartment(key, model.compartments, ("initial", key), mistakes)
     _check_movements(spec, model, mistakes)
+    check_kernels(spec, model, dropped, mistakes)
     _check_expressions(spec, model, unknown, dropped, mistakes)
     check_domain(spec, dropped, mistakes)
     _check_events(spec, model, dropped, mistakes)
@@ -67,6 +70,7 @@ def check_value(spec: Spec, model: Model, place: Place, value: Value, mistakes: 
     in_catalogue = spec.model.name and any(place[-1] in flow.rate.names for flow in model.flows)
     rate = place[-1] == "R0" or in_catalogue
     movement = names.movement_at(spec, model, place)
+    rate = rate or names.key_at(spec, model, place).startswith(("contact.", "jumps."))
     signed = (
         (place[0] == "parameters" and not rate)
         or (movement.vector if movement else place[2:3] == ("set",) and not rate)
@@ -127,7 +131,7 @@ def _home_of(key: str, model: Model) -> str:
     homes = [
         f"{table}.{key}"
         for table in TABLES
-        if table in ("domain", "time", "solver") and key in keys_of(table)
+        if table in ("domain", "time", "solver", "contact") and key in keys_of(table)
     ]
     for kind in MOVEMENTS:
         spellings = {f"{kind.symbol}_{name}": name for name in model.compartments}
@@ -152,14 +156,26 @@ def _check_expressions(
         mistakes.fail(("parameters",), f": {error}")
     space = COORDINATES if any(p[0] == "domain" for p in dropped) else names.coordinates(spec)
     parameters = {"pi", *definitions, *unknown, *(model.names - {"t", *COORDINATES})}
+    check_near(spec, model, meanings, dropped, mistakes)
     for place, expr in names.quantities(spec):
-        allowed = _allowed(place, model, space)
+        allowed, key = _allowed(place, model, space), names.key_at(spec, model, place)
+        shapes_a_kernel = key.startswith(("contact.", "jumps.")) and not key.endswith(".rate")
+        if shapes_a_kernel:
+            own = numbers(kernel_tables(spec)[place[:-1]]) if place[-1] == "kernel" else None
+            expr = expr.substitute(dict.fromkeys(["d", *own] if own is not None else [], name("t")))
+            allowed = {"t"}
         strangers = {w for w in expr.names - parameters - allowed if not w.startswith(FILE)}
         full = expr.substitute(meanings)
         variables = ("t", *space, *model.compartments)
         varying = {w for w in full.names if w in variables or w.startswith(FILE)} - allowed
         varying = {w for w in varying if not (w.startswith(FILE) and space and space[0] in allowed)}
-        if strangers and place[:2] != ("model", "flows"):
+        if shapes_a_kernel and (varying or strangers & {*space}):
+            mistakes.add(
+                place,
+                "must be the same everywhere. For a place with less contact or fewer jumps, vary "
+                "beta or the rate instead.",
+            )
+        elif strangers and place[:2] != ("model", "flows"):
             word = min(strangers)
             if word in COORDINATES and not spec.domain:
                 mistakes.add(place, f"cannot use {word} without a [domain].")
@@ -183,6 +199,8 @@ def _allowed(place: Place, model: Model, space: tuple[str, ...]) -> set[str]:
         return {"t", "N", *model.compartments}
     if place[:2] == ("model", "flows") or (place[0] == "parameters" and place[1] != "R0"):
         return {"t", "N", *space, *model.compartments}
+    if place[0] == "diffusion":
+        return {"t", "N", *space, *model.compartments}
     if place[0] == "initial":
         return {"t", *space, *model.compartments}
     if place[0] == "outbreaks" or (
@@ -201,6 +219,12 @@ def _check_events(spec: Spec, model: Model, dropped: set[Place], mistakes: Mista
                 if key not in (choices := names.changeable(spec, model)):
                     mistakes.add(
                         (*place, kind, key), f"is not a parameter. {suggest(key, choices)}"
+                    )
+                elif entry.where is not None and choices[key][0].endswith((".scale", ".shape")):
+                    mistakes.add(
+                        (*place, kind, key),
+                        "cannot go with where, as a kernel is the same everywhere. "
+                        "Change beta or the rate of jumps there.",
                     )
         if place in damaged:
             continue

@@ -10,9 +10,11 @@ from sirwave.problem.problem import Problem
 from sirwave.scenario import names
 from sirwave.scenario.scenario import Scenario
 from sirwave.scenario.schema import expression
+from sirwave.space.kernels.averaging import distortion
 
 _NEARLY_GLOBAL = 330
 """Degrees of longitude past which a user may expect a map to wrap."""
+_DISTORTED = 0.02
 _SHARP = 0.3
 """A field whose second difference is above this share of its range has detail of a cell or two."""
 
@@ -23,6 +25,7 @@ def notes_on(scenario: Scenario, problem: Problem) -> list[str]:
         *_populations(scenario),
         *_idle_parts(scenario, problem),
         *_space(problem),
+        *_movement(scenario, problem),
     ]
 
 
@@ -57,6 +60,28 @@ def _idle_parts(scenario: Scenario, problem: Problem) -> Iterator[str]:
         yield (
             "Parameters change in time, so a later wave may follow this run. "
             "Set [time] end to see it."
+        )
+
+
+def _movement(scenario: Scenario, problem: Problem) -> Iterator[str]:
+    spec, grid = scenario.spec, problem.grid
+    if not grid.chart:
+        return
+    wander = any(spec.diffusion.get(name) for name in problem.model.infected)
+    divided = any(
+        node.op == "/" and len(node.args[1].names & {*problem.model.compartments}) > 1
+        for flow in filter(problem.model.infects, problem.model.spelled_out.flows)
+        for node in flow.rate.walk()
+    )
+    if wander and divided and spec.domain and spec.domain.population and not spec.contact:
+        yield (
+            "With diffusion the infected wander off and never go home, which lowers the attack "
+            "rate in towns. For people, put [contact] scale = 5 (km) in place of [diffusion]."
+        )
+    if problem.equations.has_kernels and (error := distortion(grid)) > _DISTORTED:
+        yield (
+            f"The cells of this map differ so much that a kernel's distances are up to {error:.0%} "
+            "off in places. Use a raster in lon and lat, or a smaller region."
         )
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sirwave.model.expression import name
-from sirwave.model.kinetics import Kinetics
+from sirwave.model.kinetics import Kinetics, guarded
 from sirwave.problem.problem import Problem
 from sirwave.problem.start import Start
 from sirwave.scenario import names
@@ -26,7 +26,15 @@ def check_fields(scenario: Scenario, start: Start) -> None:
         expr = coefficients.expand(quantity)
         if place[0] in ("initial", "time", "domain") or place[1] == "flows" or not expr.names:
             continue
-        if not expr.names.isdisjoint(model.compartments):
+        if place[0] == "diffusion" and grid.axes:
+            expr = coefficients.meanings[f"diffusion.{place[1]}"]
+        if place[-1] == "kernel" and place[0] != "parameters":
+            continue
+        if not expr.names.isdisjoint({"N", *model.compartments} - {*spec.parameters}):
+            if place[0] == "diffusion" and grid.axes:
+                state = dict(zip(model.compartments, start.fields, strict=True))
+                at_start = grid.values(coefficients.value(guarded(expr), known=state))
+                check_value(spec, model, place, at_start, mistakes)
             continue
         first, last = 0.0, spec.time.end or 0.0
         if place[0] == "interventions":

@@ -32,6 +32,9 @@ _CLEARANCE = 24
 _CARRIED_CELLS = (1000, 240)
 """Where a drift has no front to set the spacing, nothing smooths what it carries either."""
 _FINE_ENOUGH = 2e-5
+_FAT_TAIL_LENGTHS = (400, 100)
+_SHARP_EDGE = (3, 2.5)
+"""A sharp edge is of first order only, and gets cells this many times smaller."""
 
 
 def _probe(scenario: Scenario, extents: Extents) -> Problem:
@@ -58,7 +61,8 @@ def _native_spacing(scenario: Scenario, extents: Extents) -> float | None:
                 own = np.ptp(at) / (cells - 1) if at is not None and cells > 1 else None
                 spacings.append(own or lengths.get(axis, math.inf) / cells)
         elif not isinstance(content, Function | PlacedMap):
-            shape = (content if isinstance(content, np.ndarray) else content.upright()).shape
+            upright = getattr(content, "upright", None)
+            shape = np.shape(upright() if upright else content)  # type: ignore[arg-type]
             spacings += [length / n for length, n in zip(lengths.values(), shape, strict=False)]
     return float(min(*spacings, min(lengths.values()) / 4)) if spacings else None
 
@@ -102,7 +106,11 @@ def choose_extents(scenario: Scenario, patience: float) -> tuple[Extents, float 
     reach = 1.0 if domain.mask is None else 1000.0
     for _ in range(2):
         problem = _probe(unmasked, around_origin(reach))
-        end = problem.timing.end
+        end, fastest = problem.timing.end, problem.typical.fastest
+        if fastest.accelerates:
+            # No domain can hold such a front for long, so the run goes on until it is over.
+            width = _FAT_TAIL_LENGTHS[len(given) - 1] / problem.typical.scales.steepness
+            return around_origin(round_up(width)), None
         if end is None:
             natural = natural_duration(scenario, problem.typical.scales, len(given))
             end = patience * natural + problem.last_switch
@@ -145,6 +153,7 @@ def _reaches(problem: Problem, axis: int, end: float) -> tuple[float, float]:
         way + end * (s * healthy[:, min(axis, healthy.shape[1] - 1)]).max(initial=0)
         for way, s in ((back, 1), (forth, -1))
     )
+    spread += 10 * typical.fastest.kernel_length
     room = spread + clearance or max(back, forth) / 5 or 10.0
     return back + room, forth + room
 
@@ -200,9 +209,12 @@ def choose_spacing(scenario: Scenario, extents: Extents) -> float:
     if scales.steepness:
         order = scenario.spec.solver.order or stepper_for(problem).default_order
         resolved = problem.method.accuracy.steepness[kind] / scales.steepness
+        resolved /= _SHARP_EDGE[kind] if scales.sharp else 1
         # The origin of a radial grid is of second order, whatever the stencil.
         share = min(ORDER_SHARE[order], 0.5 if grid.geometry == "radial" else 1)
         dx = _as_exact_as_diffusion(problem, min(dx, resolved * share), resolved * share, order)
+        if typical.fastest.kernel_length:
+            dx = min(dx, max(_local_spacing(problem) * share, finest))
         if not typical.uniform:
             dx = min(dx, max(resolved / 2 / _contrast(problem), finest))
     if stepper_for(problem).discrete and problem.method.dt:
@@ -220,14 +232,34 @@ def choose_spacing(scenario: Scenario, extents: Extents) -> float:
     return tidy(max(lengths) / (2 * math.ceil(max(lengths) / dx / 2 - 1e-6)))
 
 
-def _as_exact_as_diffusion(problem: Problem, dx: float, usual: float, order: int) -> float:
-    """Refine until a drift's speeds are as exact as diffusion's is at the `usual` spacing."""
+def _local_spacing(problem: Problem) -> float:
+    """Return the dx for the front that diffusion makes, before rare jumps have taken over."""
     invasion = problem.typical.fastest
-    if not invasion.drifts or not invasion.spreading:
+    diffusivity = max((e.diffusivity for e in invasion.carriers if not e.length), default=0)
+    if not (diffusivity and invasion.grows):
+        return math.inf
+    return problem.method.accuracy.steepness[-1] * math.sqrt(
+        diffusivity / (invasion.growth_rate or 1)
+    )
+
+
+def _as_exact_as_diffusion(problem: Problem, dx: float, usual: float, order: int) -> float:
+    """Refine until a drift's or a kernel's speed is as exact as diffusion's at `usual`."""
+    invasion = problem.typical.fastest
+    if not (invasion.drifts or invasion.kernel_length) or not invasion.spreading:
         return dx
     allowed = max(shape_grid_error(order, usual * problem.typical.scales.steepness), _FINE_ENOUGH)
+    allowed = (
+        min(allowed, 2 * _FINE_ENOUGH)
+        if invasion.kernel_length and problem.method.accuracy.name != "draft"
+        else allowed
+    )
     directions = [invasion.downstream]
-    if invasion.upstream and invasion.upstream.speed > invasion.spreading.speed / 10:
+    if (
+        invasion.drifts
+        and invasion.upstream
+        and invasion.upstream.speed > invasion.spreading.speed / 10
+    ):
         directions.append(-invasion.downstream)
     for _ in range(12):
         if max(pulled_grid_error(invasion, each, order, dx) for each in directions) <= allowed:

@@ -24,6 +24,9 @@ def choose_method(scenario: Scenario, problem: Problem) -> dict[str, Any]:
     if not problem.grid.axes:
         return {}
     chosen: dict[str, Any] = {}
+    if problem.typical.scales.sharp and not solver.order:
+        # A higher order gains nothing at a sharp edge, and needs shorter steps.
+        method = replace(method, order=2)
     if method.name == AUTOMATIC and problem.span and _is_stiff(problem, bool(solver.order)):
         chosen["solver.method"] = STIFF
         method = replace(method, order=min(method.order, SplitStepper.highest_order))

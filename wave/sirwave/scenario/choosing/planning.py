@@ -12,6 +12,7 @@ from sirwave.base.numbers import tidy
 from sirwave.problem.problem import Problem
 from sirwave.scenario.building.grids import Site, on_grid, on_map, regular_grid
 from sirwave.scenario.building.problems import build_problem, build_start, method_of, timing_of
+from sirwave.scenario.checking.kernels import check_on_grid
 from sirwave.scenario.checking.notes import notes_on
 from sirwave.scenario.checking.on_grid import check_fields, check_outbreaks, check_signs
 from sirwave.scenario.choosing import grid_size
@@ -63,6 +64,7 @@ def sketch(scenario: Scenario, *, until_over: bool = False, patience: float = 1)
     )
     plan = _with_values(plan, choose_method(scenario, plan.problem))
     _check_whole_run(plan)
+    check_on_grid(scenario.spec, plan.problem, scenario.mistakes())
     return replace(plan, notes=[*site.notes, *notes_on(plan.scenario, plan.problem)])
 
 

@@ -25,7 +25,8 @@ def build_model(spec: Spec, mistakes: Mistakes) -> Model:
         for key in ("compartments", "infected", "susceptible", "flows"):
             if getattr(table, key):
                 mistakes.add(("model", key), "cannot go with name. For your own model, drop name.")
-        return _with_formulas(CATALOGUE[table.name].model(table.incidence), spec)
+        named = CATALOGUE[table.name].model(table.incidence, contact=bool(spec.contact))
+        return _with_formulas(named, spec)
     if not table.compartments or not table.flows:
         mistakes.check()
         mistakes.fail(

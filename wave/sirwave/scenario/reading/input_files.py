@@ -19,14 +19,14 @@ from sirwave.scenario import names
 from sirwave.scenario.mistakes import Place
 from sirwave.scenario.reading.python_values import Function, Labelled
 from sirwave.scenario.scenario import Scenario
-from sirwave.scenario.schema import FROM_PYTHON, file_and_band
+from sirwave.scenario.schema import FROM_PYTHON, file_and_band, is_outline
 from sirwave.space.grid import Axis, Chart
 
 if TYPE_CHECKING:
     from sirwave.gis.outline import Outline
     from sirwave.gis.raster import Raster
 
-Content: TypeAlias = "Array | Raster | Labelled | Function | PlacedMap"
+Content: TypeAlias = "Array | Raster | Outline | Labelled | Function | PlacedMap"
 
 
 _LEFT_IN_PYTHON = (
@@ -70,7 +70,7 @@ class Source(ABC):
 
 @dataclass(frozen=True)
 class FieldSource(Source):
-    """An array or a raster that stands for a parameter, an initial value or a mask."""
+    """An array, a raster or an outline that stands for a parameter, an initial value or a mask."""
 
     text: str
 
@@ -79,6 +79,7 @@ class FieldSource(Source):
         return self.text
 
     def _read(self) -> Content:
+        from sirwave.gis.outline import read_outline
         from sirwave.gis.raster_files import read_raster
 
         file, band = file_and_band(self.text)
@@ -86,6 +87,8 @@ class FieldSource(Source):
         with self._blaming(names.files(self.scenario.spec)[self.text]):
             if FROM_PYTHON.fullmatch(file):
                 raise InputError(_LEFT_IN_PYTHON)
+            if is_outline(file):
+                return read_outline(path, band)
             if path.suffix.lower() != ".npy":
                 return read_raster(path, band)
             if band is not None:
@@ -94,7 +97,7 @@ class FieldSource(Source):
 
 
 class MapSource(Source):
-    """The population raster, cut to the region."""
+    """The population raster, cut to the region; with no raster, the region's outline."""
 
     @property
     def key(self) -> str:
@@ -107,12 +110,14 @@ class MapSource(Source):
 
         scenario, domain = self.scenario, self.scenario.spec.domain
         assert domain is not None
-        assert domain.population is not None
         outline = None
         if region := domain.outline:
             with self._blaming(("domain", "region")):
                 path = scenario.path(region.file)
                 outline = read_outline(path, region.layer, region.where, region.crs)
+        if not domain.population:
+            assert outline is not None
+            return outline
         with self._blaming(("domain", "population")):
             if FROM_PYTHON.fullmatch(domain.population):
                 return _placed(scenario.contents.get(domain.population), domain.crs, outline)
@@ -136,7 +141,7 @@ def _placed(array: Content | None, crs: str | None, outline: Outline | None) -> 
 def sources(scenario: Scenario) -> list[Source]:
     domain = scenario.spec.domain
     fields = [FieldSource(scenario, text) for text in names.files(scenario.spec)]
-    return [MapSource(scenario), *fields] if domain and domain.population else [*fields]
+    return [MapSource(scenario), *fields] if domain and domain.geometry == "map" else [*fields]
 
 
 def _read_npy(path: Path) -> Array:

@@ -47,6 +47,8 @@ def tidy_key(key: str, table: Place) -> str:
 
 
 def _table_name(place: Place) -> str:
+    if len(place) == 2 and place[0] == "jumps":
+        return "a jump"
     return next((part for part in reversed(place) if isinstance(part, str)), "")
 
 

@@ -39,8 +39,8 @@ def respelled(spec: Spec, model: Model, mistakes: Mistakes) -> Spec:
                 f"{key} is read as R0, because beta is not given. "
                 "If it is a name of your own, give beta or R0 too."
             )
-    for key in ("initial", *(kind.table for kind in MOVEMENTS)):
-        tables[key] = respell(getattr(spec, key), model.compartments, (key,))
+    for key in ("initial", "jumps", *(kind.table for kind in MOVEMENTS)):
+        tables[key] = respell(tables.get(key, {}), model.compartments, (key,))
     for index, entry in enumerate(tables.get("interventions", [])):
         for key in {"scale", "set"} & {*entry}:
             names = [*parameters, *changeable(spec, model)]

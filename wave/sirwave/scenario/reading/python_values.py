@@ -22,7 +22,7 @@ from sirwave.scenario.schema import MOVEMENTS
 from sirwave.terms.coefficients import COORDINATES
 
 _AXIS_NAMES = {"longitude": "lon", "latitude": "lat"}
-_FIELD_KEYS = ("mask", "population", "extinction_density", "where", "fraction", "efficacy")
+_FIELD_KEYS = ("mask", "population", "extinction_density", "where", "fraction", "efficacy", "rate")
 _FIELD_TABLES = ("parameters", "initial", "scale", "set", *(kind.table for kind in MOVEMENTS))
 
 
@@ -102,6 +102,8 @@ def _only_text(value: Any) -> Any:
 
 
 def _takes_a_field(place: Place) -> bool:
+    if place[0] == "model" and place[-1] == "rate":
+        return False
     return place[-1] in _FIELD_KEYS or any(part in _FIELD_TABLES for part in place[:-1])
 
 

@@ -13,6 +13,7 @@ from sirwave.compiler.thread_pool import ThreadPool, aligned
 from sirwave.solver.active_region import Box
 from sirwave.solver.kernel import layout
 from sirwave.solver.kernel.step import CompiledStep
+from sirwave.terms.contact import Contact
 from sirwave.terms.diffusion import Diffusion
 from sirwave.terms.dynamics import Dynamics
 from sirwave.terms.term import Movement
@@ -20,8 +21,10 @@ from sirwave.terms.term import Movement
 
 class FusedStep(CompiledStep):
     @staticmethod
-    def suits(movements: Sequence[Movement]) -> bool:
-        return all(isinstance(movement, Diffusion) for movement in movements)
+    def suits(dynamics: Dynamics, movements: Sequence[Movement]) -> bool:
+        return not dynamics.contact and all(
+            isinstance(movement, Diffusion) for movement in movements
+        )
 
     def __init__(self, dynamics: Dynamics, movements: Sequence[Movement], pool: ThreadPool) -> None:
         diffusions = cast(Sequence[Diffusion], movements)
@@ -39,9 +42,9 @@ class FusedStep(CompiledStep):
         sheets = 0 if self._uniform else 1 + 2 * len(rows)
         self._faces = np.zeros((sheets, self._rows + 1, self._columns + 1))
         self._rates = np.zeros((2, self._count))
-        self.use_movements(movements)
+        self.use_terms(movements, None)
 
-    def use_movements(self, movements: Sequence[Movement]) -> None:
+    def use_terms(self, movements: Sequence[Movement], contact: Contact | None) -> None:
         for place, diffusion in enumerate(cast(Sequence[Diffusion], movements)):
             if self._uniform:
                 for side, axis in enumerate(reversed(self._grid.axes)):

@@ -11,8 +11,13 @@ from sirwave.compiler.thread_pool import ThreadPool
 from sirwave.solver.active_region import Box
 from sirwave.solver.kernel import layout
 from sirwave.solver.kernel.step import CompiledStep
-from sirwave.terms.dynamics import Dynamics
+from sirwave.terms.contact import Contact
+from sirwave.terms.convolution import Convolution
+from sirwave.terms.dynamics import Dynamics, fastest_loss
 from sirwave.terms.term import Movement
+
+_OVERDRAWN = 1.0
+"""The error of a step that would overdraw a cell. It is above every tolerance."""
 
 
 class StagedStep(CompiledStep):
@@ -23,9 +28,20 @@ class StagedStep(CompiledStep):
         self._work = np.zeros((2, self._count, self._rows, self._columns))
         self._movements = np.zeros((pool.threads, len(movements), layout.MOVEMENT_FIELDS), np.int64)
         self._movements[..., layout.ROW] = [movement.row for movement in movements]
-        self.use_movements(movements)
+        self._reaction = reaction = dynamics.reaction
+        moving = {reaction.model.compartments[row] for row in dynamics.moving_rows}
+        self._steady = {
+            slot
+            for slot, expr in reaction.averaged.items()
+            if reaction.is_conserved(expr) and expr.names.isdisjoint(moving)
+        }
+        self._contact: Contact | None = None
+        self.use_terms(movements, dynamics.contact)
 
-    def use_movements(self, movements: Sequence[Movement]) -> None:
+    def use_terms(self, movements: Sequence[Movement], contact: Contact | None) -> None:
+        if contact and contact is not self._contact:
+            self._contact, self._convolution = contact, Convolution(contact.dispersal.averaging)
+        self._known_loss = fastest_loss(movements)
         self._loops = [movement.compiled() for movement in movements]
         self._scratch = [np.zeros((self._pool.threads, each.scratch_size)) for each in self._loops]
         for index, (loop, scratch) in enumerate(zip(self._loops, self._scratch, strict=True)):
@@ -51,9 +67,25 @@ class StagedStep(CompiledStep):
     def _run(self, old: int, new: int, stage_length: float) -> float:
         calls = [(job, old, new, *rest) for job, *rest in self._pointers]
         # Threads must meet after every stage, as each reads its neighbours' rows.
-        at_once = layout.STAGES + 1 if len(calls) == 1 else 1
-        errors = []
+        alone = len(calls) == 1 and not self._contact
+        alone = alone and not any(loop.before_stage for loop in self._loops)
+        at_once = layout.STAGES + 1 if alone else 1
+        errors, self.crowded_loss = [], 0.0
         for stage in range(0, layout.STAGES + 1, at_once):
+            if stage:
+                self._prepare(stage)
+            if self.crowded_loss and stage_length * (self._known_loss + self.crowded_loss) > 1:
+                return _OVERDRAWN
             self._jobs["first_stage"], self._jobs["last_stage"] = stage, stage + at_once
             errors.append(self._pool.largest(self._kernel, calls))
         return float(np.max(errors))
+
+    def _prepare(self, stage: int) -> None:
+        """Compute what needs the whole of the state that a stage starts from."""
+        state, reaction = self._work[(stage - 1) % 2], self._reaction
+        losses = [loop.before_stage(state, self._pool) for loop in self._loops if loop.before_stage]
+        self.crowded_loss = max(self.crowded_loss, sum(losses))
+        for index, slot in enumerate(reaction.averaged, len(reaction.fields)):
+            if stage == 1 or slot not in self._steady:
+                density = reaction.to_average(slot, self._stage_times[stage - 1], state)
+                self._fields[index] = self._convolution(density, self._grid.land, self._pool)

@@ -7,12 +7,13 @@ from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
-from sirwave.base.numbers import Array
+from sirwave.base.numbers import Array, Value
 from sirwave.compiler.cache import kernel_address
 from sirwave.compiler.thread_pool import ThreadPool
 from sirwave.model.evaluate import evaluate
 from sirwave.solver.active_region import Box
 from sirwave.solver.kernel import layout
+from sirwave.terms.contact import Contact
 from sirwave.terms.dynamics import Dynamics
 from sirwave.terms.reaction_loop import reaction_source
 from sirwave.terms.term import Movement
@@ -36,14 +37,18 @@ class CompiledStep(ABC):
         self._scalars[:, 1] = grid.cells
         self._scalars[:, 2:] = [evaluate(expr, {"t": 0.0}) for expr in reaction.values]
         self._timed = [(column, e) for column, e in enumerate(reaction.values, 2) if e.names]
-        self._fields = np.array([np.broadcast_to(f, grid.shape) for f in reaction.fields.values()])
+        fields: list[Value] = [*reaction.fields.values(), *[0.0] * len(reaction.averaged)]
+        self._fields = np.array([np.broadcast_to(field, grid.shape) for field in fields], float)
+        self.crowded_loss = 0.0
+        """After a step: what movements that depend on the state added to the fastest loss."""
+        self._stage_times = np.zeros(layout.STAGES)
         self._weighted = np.ndim(grid.volume) > 0
         shape = grid.shape if self._weighted else self._columns
         self._volume = np.broadcast_to(grid.volume, shape).astype(float)
 
     @abstractmethod
-    def use_movements(self, movements: Sequence[Movement]) -> None:
-        """Take new coefficients for the same movements."""
+    def use_terms(self, movements: Sequence[Movement], contact: Contact | None) -> None:
+        """Take new coefficients for the same terms."""
 
     @abstractmethod
     def use_box(self, box: Box) -> None:
@@ -58,7 +63,9 @@ class CompiledStep(ABC):
     ) -> float:
         """Step `old` into `new` and return the relative error. `clock` maps offsets to times."""
         self._scalars[:, 0] = stage_length = length * layout.STAGE_SHARE
+        if self._timed:
+            self._stage_times = clock(length * layout.STAGE_TIMES)
         for column, expr in self._timed:
-            self._scalars[:, column] = evaluate(expr, {"t": clock(length * layout.STAGE_TIMES)})
+            self._scalars[:, column] = evaluate(expr, {"t": self._stage_times})
         states = old.__array_interface__["data"][0], new.__array_interface__["data"][0]
         return self._run(*states, stage_length)

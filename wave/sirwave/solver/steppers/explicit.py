@@ -73,7 +73,7 @@ class ExplicitStepper(Stepper):
     @classmethod
     def depends_on_end(cls, problem: Problem) -> bool:
         large = len(problem.grid.axes) == 2 and problem.grid.cells >= _WORTH_SKIPPING
-        return large and problem.timing.end is not None
+        return large and problem.timing.end is not None and not problem.equations.has_kernels
 
     def __init__(self, problem: Problem, time: float, state: Array, threads: int) -> None:
         super().__init__(problem, time, state, threads)
@@ -97,7 +97,8 @@ class ExplicitStepper(Stepper):
 
     def start(self, segment: Segment, memory: StepMemory | None = None) -> None:
         self.segment, dynamics = segment, segment.dynamics
-        self._timed = any(movement.timed for movement in dynamics.movements)
+        self._timed = any(term.timed for term in dynamics.terms if term is not dynamics.reaction)
+        self._contact = dynamics.contact
         self._movements = dynamics.movements_during(segment.inside(self.time))
         self._stable = self.stable_step(self._movements)
         self._kernel = self._build_kernel()
@@ -125,7 +126,7 @@ class ExplicitStepper(Stepper):
 
     def _build_kernel(self) -> CompiledStep:
         movements = self._explicit(self._movements)
-        kind = FusedStep if FusedStep.suits(movements) else StagedStep
+        kind = FusedStep if FusedStep.suits(self.segment.dynamics, movements) else StagedStep
         return kind(self.segment.dynamics, movements, self.pool)
 
     def _restless_rows(self) -> list[int] | None:
@@ -175,19 +176,28 @@ class ExplicitStepper(Stepper):
             error = self._attempt(old, new, self.time, length)
             if not error <= 1:
                 self._length = length * (max(0.8 * error**-0.25, 0.1) if error < math.inf else 0.1)
+                self._heed_crowding()
                 if self._length < 1e-14 * (self.time or 1e-30 * target):
                     self.blow_up(old if np.isfinite(new).all() else new)
             elif not self._outgrew_box(new):
                 break
         if length > 0.5 * min(self._length, longest) or count > 1:
             self._length = length * min(0.9 * max(error, 1e-12) ** -0.25, 4)
+        self._heed_crowding()
         self._began, self.time = self.time, target if count == 1 else self.time + length
         self.state, self.previous = new, old
         self._take_stock()
 
+    def _heed_crowding(self) -> None:
+        """Keep the next step stable for a D like the last one's, with room for it to rise."""
+        if crowded := self._kernel.crowded_loss:
+            loss = crowded + fastest_loss(self._explicit(self._movements))
+            self._length = min(self._length, 0.9 / layout.STAGE_SHARE / loss)
+
     def _average_movements(self, length: float) -> None:
         times = self.segment.inside(self.time + length * _GAUSS_POINTS)
         self._movements = self.segment.dynamics.movements_during(*times)
+        self._contact = self._contact and self._contact.during(*times)
         self._stable = self.stable_step(self._movements)
 
     def _follow_movements(self, length: float) -> bool:
@@ -202,7 +212,7 @@ class ExplicitStepper(Stepper):
         return True
 
     def _use_movements(self) -> None:
-        self._kernel.use_movements(self._explicit(self._movements))
+        self._kernel.use_terms(self._explicit(self._movements), self._contact)
 
     def _outgrew_box(self, new: Array) -> bool:
         """Widen the box if the step reached its edge; that step must then be taken again."""

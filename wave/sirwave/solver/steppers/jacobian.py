@@ -14,7 +14,8 @@ from sirwave.terms.dynamics import Dynamics
 
 def jacobian(dynamics: Dynamics, time: float, state: Array) -> Any:
     # Slightly above zero, where a fractional power has a finite slope.
-    local = dynamics.reaction.kinetics(time).jacobian(np.maximum(state, 1e-30 * state.max()))
+    above = np.maximum(state, 1e-30 * state.max())
+    local = dynamics.reaction.kinetics_in(time, above).jacobian(above)
     blocks = np.nan_to_num(local).reshape(len(state), len(state), -1)
     return _assembled(
         blocks, [(each.row, each.jacobian()) for each in dynamics.movements_during(time)]

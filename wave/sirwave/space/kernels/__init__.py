@@ -1,0 +1,1 @@
+"""Kernels of distance, and averaging a field with one."""
