@@ -15,9 +15,10 @@ from sirwave.scenario.building.problems import build_problem, build_start, metho
 from sirwave.scenario.checking.kernels import check_on_grid
 from sirwave.scenario.checking.notes import notes_on
 from sirwave.scenario.checking.on_grid import check_fields, check_outbreaks, check_signs
-from sirwave.scenario.choosing import grid_size
+from sirwave.scenario.choosing.extent import choose_extents, choose_walls
 from sirwave.scenario.choosing.method import choose_method
 from sirwave.scenario.choosing.seed import choose_initial
+from sirwave.scenario.choosing.spacing import choose_spacing
 from sirwave.scenario.choosing.timing import choose_times, length_of_epidemic
 from sirwave.scenario.plan import Plan
 from sirwave.scenario.scenario import Scenario
@@ -84,11 +85,11 @@ def _choose_site(scenario: Scenario, patience: float) -> tuple[Site, dict[str, A
     domain = scenario.spec.domain
     if domain is None or domain.geometry == "map":
         return on_map(scenario) if domain else on_grid(scenario, Grid()), {}, None
-    walls = grid_size.choose_walls(scenario)
+    walls = choose_walls(scenario)
     scenario = scenario.with_values(walls) if walls else scenario
-    extents, duration = grid_size.choose_extents(scenario, patience)
+    extents, duration = choose_extents(scenario, patience)
     domain = scenario.spec.domain or domain
-    dx = domain.dx or grid_size.choose_spacing(scenario, extents)
+    dx = domain.dx or choose_spacing(scenario, extents)
     chosen: dict[str, Any] = walls | ({} if domain.dx else {"domain.dx": dx})
     for axis, extent in extents.items():
         if getattr(domain, axis) is None:

@@ -8,7 +8,7 @@ from typing import Any
 from sirwave.base.errors import RunError
 from sirwave.base.numbers import round_number, round_up, tidy
 from sirwave.problem.problem import Problem
-from sirwave.scenario.choosing.grid_size import natural_duration
+from sirwave.scenario.choosing.extent import natural_duration
 from sirwave.scenario.scenario import Scenario
 from sirwave.solver.driver import simulate
 from sirwave.solver.observers.observer import Progress

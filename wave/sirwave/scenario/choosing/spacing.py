@@ -1,0 +1,134 @@
+"""Choosing dx."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from sirwave.analysis.wave.discretisation import pulled_grid_error, shape_grid_error
+from sirwave.base.numbers import Value, round_number, tidy
+from sirwave.problem.accuracy import ORDER_SHARE
+from sirwave.problem.problem import Problem
+from sirwave.scenario.building.grids import on_grid, regular_grid
+from sirwave.scenario.building.problems import build_start
+from sirwave.scenario.choosing.probe import Extents, native_spacing, probe, seed_bounds
+from sirwave.scenario.scenario import Scenario
+from sirwave.solver.steppers.methods import stepper_for
+
+_FEWEST_CELLS = (100, 48)
+_MOST_REFINED_CELLS = (40_000, 1_000_000)
+"""Detail in the scenario's fields refines the grid only up to this size."""
+_CARRIED_CELLS = (1000, 240)
+"""Where a drift has no front to set the spacing, nothing smooths what it carries either."""
+_FINE_ENOUGH = 2e-5
+_SHARP_EDGE = (3, 2.5)
+"""A sharp edge is of first order only, and gets cells this many times smaller."""
+
+
+def choose_spacing(scenario: Scenario, extents: Extents) -> float:
+    """Choose dx: fine enough for the front, for the medium and for the seed."""
+    problem = probe(scenario, extents)
+    grid, typical, scales = problem.grid, problem.typical, problem.typical.scales
+    kind, lengths = len(grid.axes) - 1, [axis.length for axis in grid.axes]
+    carried = typical.invasion.velocity.any() and not scales.speed
+    dx = max(lengths) / (_CARRIED_CELLS if carried else _FEWEST_CELLS)[kind]
+    finest = (math.prod(lengths) / _MOST_REFINED_CELLS[kind]) ** (1 / len(lengths))
+    if scales.steepness:
+        order = scenario.spec.solver.order or stepper_for(problem).default_order
+        resolved = problem.method.accuracy.steepness[kind] / scales.steepness
+        resolved /= _SHARP_EDGE[kind] if scales.sharp else 1
+        # The origin of a radial grid is of second order, whatever the stencil.
+        share = min(ORDER_SHARE[order], 0.5 if grid.geometry == "radial" else 1)
+        dx = _as_exact_as_diffusion(problem, min(dx, resolved * share), resolved * share, order)
+        if typical.fastest.kernel_length:
+            dx = min(dx, max(_local_spacing(problem) * share, finest))
+        if not typical.uniform:
+            dx = min(dx, max(resolved / 2 / _contrast(problem), finest))
+    if stepper_for(problem).discrete and problem.method.dt:
+        # Finer than this, the given step would overdraw a cell.
+        dt = problem.method.dt
+        finest = math.sqrt(6 * len(lengths) * scales.diffusivity * dt) + 8 * scales.drift * dt
+        dx = max(dx, min(finest, max(lengths) / 8))
+    if native := native_spacing(scenario, extents):
+        return tidy(native / math.ceil(native / dx - 1e-9))
+    while dx / 2 >= finest and not _seed_is_resolved(scenario, problem, dx):
+        dx /= 2
+    if kind == 0 or not typical.uniform:
+        return round_number(dx)
+    # In the plane the cost grows too fast to give any spacing away to a round number.
+    return tidy(max(lengths) / (2 * math.ceil(max(lengths) / dx / 2 - 1e-6)))
+
+
+def _local_spacing(problem: Problem) -> float:
+    """Return the dx for the front that diffusion makes, before rare jumps have taken over."""
+    invasion = problem.typical.fastest
+    diffusivity = max((e.diffusivity for e in invasion.carriers if not e.length), default=0)
+    if not (diffusivity and invasion.grows):
+        return math.inf
+    return problem.method.accuracy.steepness[-1] * math.sqrt(
+        diffusivity / (invasion.growth_rate or 1)
+    )
+
+
+def _as_exact_as_diffusion(problem: Problem, dx: float, usual: float, order: int) -> float:
+    """Refine until a drift's or a kernel's speed is as exact as diffusion's at `usual`."""
+    invasion = problem.typical.fastest
+    if not (invasion.drifts or invasion.kernel_length) or not invasion.spreading:
+        return dx
+    allowed = max(shape_grid_error(order, usual * problem.typical.scales.steepness), _FINE_ENOUGH)
+    allowed = (
+        min(allowed, 2 * _FINE_ENOUGH)
+        if invasion.kernel_length and problem.method.accuracy.name != "draft"
+        else allowed
+    )
+    directions = [invasion.downstream]
+    if (
+        invasion.drifts
+        and invasion.upstream
+        and invasion.upstream.speed > invasion.spreading.speed / 10
+    ):
+        directions.append(-invasion.downstream)
+    for _ in range(12):
+        if max(pulled_grid_error(invasion, each, order, dx) for each in directions) <= allowed:
+            break
+        dx *= 0.9
+    return dx
+
+
+def _contrast(problem: Problem) -> float:
+    """Return how much steeper than typical a front gets in the least forgiving places."""
+    grid, rate = problem.grid, problem.typical.scales.rate
+    ratio = max(np.percentile(grid.values(problem.growth_field), 99) / rate, 1)
+
+    def low(field: Value) -> float:
+        values = grid.values(field)
+        return float(np.percentile(values[values > 0], 1)) if values.max() > 0 else 0.0
+
+    slowest = 1.0
+    for movement in problem.dynamics(None).movements:
+        if usual := movement.dispersion(grid.typical).diffusivity:
+            slowest = min(slowest, movement.dispersion(low).diffusivity / usual)
+    return math.sqrt(ratio / slowest)
+
+
+def _seed_is_resolved(scenario: Scenario, problem: Problem, dx: float) -> bool:
+    """Whether a grid sees about as many infected as one that is three times finer."""
+    if np.ndim(problem.start.infected) == 0:
+        return True
+    window, bounds = {}, seed_bounds(problem)
+    for axis in problem.grid.axes:
+        low, high = bounds[axis.name] if np.any(problem.start.infected) else (axis.start, axis.stop)
+        first = max(math.floor((max(low, axis.start) - axis.spacing - axis.start) / dx) - 4, 0)
+        last = max(math.ceil((min(high, axis.stop) + axis.spacing - axis.start) / dx), first) + 4
+        window[axis.name] = axis.start + first * dx, min(axis.start + last * dx, axis.stop)
+    if math.prod((high - low) / dx for low, high in window.values()) > _MOST_REFINED_CELLS[1]:
+        return True
+
+    def seen(spacing: float) -> float:
+        grid = regular_grid(scenario, window, spacing)
+        inputs = on_grid(scenario, grid).inputs if problem.coefficients.inputs else {}
+        return grid.mean(np.broadcast_to(build_start(scenario, grid, inputs).infected, grid.shape))
+
+    coarse, fine = seen(dx), seen(dx / 3)
+    return not abs(coarse - fine) > 0.2 * fine and (fine > 0 or not np.any(problem.start.infected))
