@@ -62,10 +62,7 @@ def main() -> None:
     parser.add_argument("--swiss")
     parser.add_argument("--release")
     options = parser.parse_args()
-    kernels = {"kernel": "gaussian"}, {"kernel": "exponential"}, {"kernel": "power", "shape": 4}
-    heading = ["domain", "kernel", "scale 1", "scale 10", "scale 100", "worst ratio"]
-    rows = (by_scale(geometry, kernel) for geometry in DOMAINS for kernel in kernels)
-    table("Milliseconds per step, by the scale in cells", heading, rows)
+    # First, because a new process counts its parent's peak memory as its own.
     if options.swiss:
         swiss = {
             "domain": {"geometry": "map", "population": options.swiss},
@@ -76,6 +73,10 @@ def main() -> None:
             ["diffusion, D = 2", *whole_run(swiss | {"diffusion": {"I": 2}}, options.release)],
         ]
         table("Switzerland", ["run", "seconds", "MB"], runs)
+    kernels = {"kernel": "gaussian"}, {"kernel": "exponential"}, {"kernel": "power", "shape": 4}
+    heading = ["domain", "kernel", "scale 1", "scale 10", "scale 100", "worst ratio"]
+    rows = (by_scale(geometry, kernel) for geometry in DOMAINS for kernel in kernels)
+    table("Milliseconds per step, by the scale in cells", heading, rows)
 
 
 if __name__ == "__main__":
