@@ -27,3 +27,8 @@ def test_a_diffusivity_that_is_or_becomes_negative_is_named():
         sirwave.check(sir(diffusion={"I": "0.5 - S"}, **tables))
     with pytest.raises(sirwave.RunError, match=r"diffusion\.I became"):
         sirwave.run(sir(diffusion={"I": "S - 0.5"}, **tables))
+
+
+def test_a_diffusivity_that_needs_the_recovered_still_makes_a_wave():
+    tables = {"domain": {"geometry": "line", "x": [0, 40], "dx": 0.2}, "time": {"end": 150}}
+    assert summary(sir(diffusion={"I": "2 * R"}, **tables)).wave is not None

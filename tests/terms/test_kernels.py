@@ -207,3 +207,20 @@ def test_a_grid_too_coarse_for_a_contact_is_told_so():
 def test_mistakes_are_named(tables, cause):
     with pytest.raises(sirwave.InputError, match=cause):
         sirwave.check(at_home(**tables))
+
+
+def test_an_extinction_density_slows_a_contact_front_and_does_not_stop_it():
+    changes = {"model.extinction_density": 1e-6, "time.end": 120}
+    assert 1 < summary(at_home(changes, contact=GAUSSIAN)).wave.speed < 1.09
+
+
+def test_contact_that_is_lost_to_a_mask_gets_a_note():
+    domain = LINE | {"x": [-30, 30], "dx": 0.5, "mask": "abs(x) < 2"}
+    scenario = at_home(contact=GAUSSIAN | {"scale": 5}, domain=domain)
+    assert any("70% of the contact" in note for note in sirwave.check(scenario).warnings)
+
+
+def test_a_local_intervention_on_a_kernels_parameter_is_refused():
+    local = {"interventions": [{"where": "x > 20", "scale": {"reach": 0.5}}]}
+    with pytest.raises(sirwave.InputError, match="same everywhere"):
+        sirwave.check(at_home({"reach": 1}, contact={"scale": "reach"}, **local))

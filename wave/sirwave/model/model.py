@@ -102,13 +102,28 @@ class Model:
         return replace(self.with_rates(rates), formulas=())
 
     def with_extinction(self, density: Expr) -> Model:
-        """Switch transmission off wherever the infected are fewer than `density`."""
+        """Switch transmission off wherever the infected are fewer than `density`.
+
+        At a distance, it is the place of those who infect that counts.
+        """
         alive = apply("reaches", chain("+", map(name, self.infected)), density)
+
+        def at_source(part: Expr) -> Expr:
+            if not part.vanishes_with(*self.infected):
+                return part
+            return (
+                apply("near", apply("*", part.args[0], alive))
+                if part.args
+                else apply("*", part, alive)
+            )
+
+        def switched(rate: Expr) -> Expr:
+            if any(e.op == "near" and e.vanishes_with(*self.infected) for e in rate.walk()):
+                return rate.map_parts(lambda e: e.op in ("near", "name"), at_source)
+            return apply("*", rate, alive)
+
         return self.with_rates(
-            [
-                apply("*", flow.rate, alive) if self.infects(flow) else flow.rate
-                for flow in self.flows
-            ]
+            [switched(f.rate) if self.infects(f) else f.rate for f in self.flows]
         )
 
     @cached_property

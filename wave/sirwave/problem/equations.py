@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
+from sirwave.model.definitions import formulas
 from sirwave.model.expression import Expr, name, number
 from sirwave.model.model import Model
 from sirwave.problem.schedule import Change
@@ -48,6 +49,7 @@ class Equations:
             definitions[change.key] = change.applied(definitions.get(change.key, number(0)))
         if stepping and self.extinction_density:
             definitions[_EXTINCTION] = self.extinction_density
+            model = model.substitute(formulas(definitions, model.compartments))
             model = model.with_extinction(name(_EXTINCTION))
         coefficients = replace(self.coefficients, definitions=definitions)
         solving, stepping = stepping is not None, stepping or Stepping(2, 0.0)

@@ -15,7 +15,7 @@ from sirwave.space.kernels.averaging import Averaging
 from sirwave.space.kernels.kernel import Exponential, Gaussian, Kernel
 from sirwave.space.kernels.tabulated import Tabulated
 from sirwave.space.kernels.weights import excess_on_grid
-from sirwave.terms.coefficients import Coefficients
+from sirwave.terms.coefficients import Coefficients, in_space
 from sirwave.theory.dispersion import Dispersion
 
 KERNELS = {
@@ -55,6 +55,11 @@ class Dispersal:
 
     @cached_property
     def kernel(self) -> Kernel:
+        if in_space(self.formula):
+            raise InputError(
+                f"{self.key}.kernel must be the same everywhere, but an intervention with where "
+                "changes a parameter of it. Change beta or the rate of jumps there instead."
+            )
         now, dimensions = {"t": float(np.mean(self.times))}, len(self.coefficients.grid.axes)
         scale = self.coefficients.meanings.get(f"{self.key}.scale")
         if scale is not None:
@@ -66,7 +71,8 @@ class Dispersal:
         try:
             return _tabulated(self.formula.substitute({"t": number(now["t"])}), dimensions)
         except InputError as error:
-            raise InputError(f"{self.key}.kernel {error}") from error
+            when = f" at t = {now['t']:g}" * ("t" in self.formula.names)
+            raise InputError(f"{self.key}.kernel{when} {error}") from error
 
     @cached_property
     def averaging(self) -> Averaging:

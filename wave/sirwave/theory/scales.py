@@ -121,10 +121,13 @@ def _crowded_rates(invasion: Invasion) -> tuple[float, float, float]:
     # Growth that never saturates has no scale but that of the initial state.
     reached = amounts <= (amounts[saturated[0] + 1] if len(saturated) else invasion.size)
     fastest = float(per_head[reached].max(initial=0))
+    # Behind a front, the same hosts are also in the compartments that follow infection.
+    mixed = invasion.kinetics.probes(1.0)
+    behind = [mixed / mixed.sum(axis=0) * invasion.state.sum()] if model.roles.infectable else []
     return (
         fastest if fastest > 1e-9 * slopes[0] else 0.0,
         float(slopes[reached].max(initial=0)),
-        invasion.largest_diffusivity(states[:, reached][:, ::-5]),
+        invasion.largest_diffusivity(np.hstack([states[:, reached][:, ::-5], *behind])),
     )
 
 

@@ -111,7 +111,9 @@ def _why_no_wave(track: Track, period: Period, invasion: Invasion | None) -> str
     if invasion and invasion.carriers == [] and not invasion.is_crowded:
         return "the infected stay where they are, and infect no one elsewhere"
     throughout = period.start == 0 and period.last >= len(run.time) - 2
-    if invasion and not scales_of(invasion).speed and (throughout or not expected):
+    beyond_theory = invasion and invasion.grows and (invasion.is_crowded or invasion.kernel_length)
+    unmoving = invasion and not scales_of(invasion).speed and not beyond_theory
+    if invasion and unmoving and (throughout or not expected):
         r0, cause = invasion.r0, "it does not grow"
         if r0 is not None and r0 <= 1:
             cause = f"R0 = {r0:.6g} is not above 1"

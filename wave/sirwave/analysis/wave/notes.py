@@ -56,7 +56,7 @@ def against_theory(problem: Problem, wave: WaveFigures, invasion: Invasion | Non
         return []
     if problem.equations.extinction_density:
         return ["The extinction density slows the front; the theory is that without it."]
-    if problem.typical.scales.sharp:
+    if problem.typical.scales.sharp and not wave.speed_theory:
         return ["Only the crowded move, so the front has a sharp edge, and no linear theory."]
     if not wave.speed_theory:
         return [

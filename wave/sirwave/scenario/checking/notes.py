@@ -26,6 +26,7 @@ def notes_on(scenario: Scenario, problem: Problem) -> list[str]:
         *_idle_parts(scenario, problem),
         *_space(problem),
         *_movement(scenario, problem),
+        *_contact_at_coasts(problem),
     ]
 
 
@@ -82,6 +83,19 @@ def _movement(scenario: Scenario, problem: Problem) -> Iterator[str]:
         yield (
             f"The cells of this map differ so much that a kernel's distances are up to {error:.0%} "
             "off in places. Use a raster in lon and lat, or a smaller region."
+        )
+
+
+def _contact_at_coasts(problem: Problem) -> Iterator[str]:
+    model, contact = problem.model.spelled_out, problem.dynamics(None).contact
+    # Dividing by near(N) makes up for the empty cells.
+    if not contact or not all(node.vanishes_with(*model.infected) for node in model.averaged):
+        return
+    if problem.grid.mask is not None and (share := problem.grid.mean(contact.near(1.0))) < 0.99:
+        yield (
+            f"On average {1 - share:.0%} of the contact falls on the sea or on masked cells, where "
+            "it infects no one. R0 leaves that out, so near a coast the true one is lower. "
+            "Frequency incidence has no such loss."
         )
 
 

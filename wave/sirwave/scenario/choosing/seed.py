@@ -27,7 +27,17 @@ def choose_initial(scenario: Scenario, problem: Problem) -> dict[str, Any]:
         return chosen | {key: tidy(1e-6 * density, 12) for key, density in seeds.items()}
     if grid.chart:
         people = problem.initial_state().sum(axis=0) * grid.volume
-        place = grid.place(cell_of(people.argmax(), grid.shape))
+        best = people
+        if (
+            spec.domain
+            and not spec.domain.population
+            and grid.is_uniform(people * grid.inverse_volume)
+        ):
+            from scipy.ndimage import distance_transform_edt
+
+            # In an evenly filled outline, it starts as far from the edge as can be.
+            best = distance_transform_edt(np.pad(people > 0, 1))[1:-1, 1:-1]
+        place = grid.place(cell_of(best.argmax(), grid.shape))
         cases = tidy(min(10, 0.01 * people.max()), 2)
         return chosen | {
             "outbreaks": [{k: round(v, 5) for k, v in place.items()} | {"cases": cases}]
