@@ -17,6 +17,8 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 Value: TypeAlias = float | Array
 """A number, or an array that broadcasts against the grid."""
+GAUSS_POINTS = 0.5 + np.array([-0.5, 0.5]) / math.sqrt(3)
+"""The two points, as shares of an interval, whose mean is exact for a cubic."""
 _FINEST = 2**53
 _DEGREE = 12
 

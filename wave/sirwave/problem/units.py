@@ -43,6 +43,10 @@ class Units:
     def rate(self) -> str:
         return self.time and f"per {self.time}"
 
+    def of_kernel(self, key: str) -> str:
+        """Return the unit of a key of [contact] or of a jump."""
+        return {"scale": self.length, "rate": self.rate}.get(key, "")
+
     def of_figure(self, key: str) -> str:
         """Return the unit of a figure of the summary, by its dotted key."""
         starts = (

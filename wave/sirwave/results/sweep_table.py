@@ -66,7 +66,7 @@ class SweepTable:
             return units.filled_in(kind.unit)
         last = rest.rpartition(".")[2] if table != "parameters" else ""
         if table in ("contact", "jumps"):
-            return {"scale": units.length, "rate": units.rate}.get(last, "")
+            return units.of_kernel(last)
         if last in ("end", "start", "at", "save_every", "dt"):
             return units.time
         return units.length if last in ("dx", "x", "y", "r") else ""

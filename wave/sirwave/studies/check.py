@@ -23,7 +23,6 @@ from sirwave.studies.check_tables import (
     check_tables,
     events,
 )
-from sirwave.terms.contact import Contact
 from sirwave.terms.jumps import Jumps
 from sirwave.theory.final_size import wave_final_fraction
 from sirwave.theory.immunity import herd_immunity
@@ -98,7 +97,7 @@ def _wave_theory(problem: Problem) -> WaveTheory | None:
 
 def _kernels(problem: Problem) -> dict[str, KernelFigures]:
     dynamics, found = problem.dynamics(None), {}
-    for term in (term for term in dynamics.terms if isinstance(term, Contact | Jumps)):
+    for term in dynamics.kernel_terms:
         kernel, rate = term.dispersal.kernel, problem.typical.ahead.contact_rate
         if isinstance(term, Jumps):
             rate = problem.grid.typical(term.medium()[0])

@@ -132,7 +132,7 @@ def _kernel_tables(plan: Plan, figures: Expectations) -> Iterator[Table]:
             table.add("kernel", given.kernel)
             for word, value in numbers(given).items():
                 table.add(
-                    with_unit(word, {"scale": units.length, "rate": units.rate}.get(word, "")),
+                    with_unit(word, units.of_kernel(word)),
                     value,
                 )
             for label, unit, figure in (

@@ -13,7 +13,6 @@ from sirwave.model.evaluate import evaluate
 from sirwave.model.model import Model
 from sirwave.space.grid import Grid
 from sirwave.terms.contact import Contact
-from sirwave.terms.dispersal import Dispersal
 from sirwave.terms.jumps import Jumps
 from sirwave.terms.reaction import Reaction
 from sirwave.terms.term import Movement, Pick, Term
@@ -49,9 +48,9 @@ class Dynamics:
     def local(self) -> bool:
         return all(term.local for term in self.terms)
 
-    def dispersals(self, time: float) -> list[Dispersal]:
-        terms = (term for term in self.terms if isinstance(term, Contact | Jumps))
-        return [term.during(time).dispersal for term in terms]
+    @property
+    def kernel_terms(self) -> list[Contact | Jumps]:
+        return [term for term in self.terms if isinstance(term, Contact | Jumps)]
 
     @cached_property
     def timed(self) -> bool:

@@ -69,7 +69,8 @@ def check_on_grid(spec: Spec, problem: Problem, mistakes: Mistakes) -> None:
     for time in problem.periods if kernel_tables(spec) and problem.grid.axes else ():
         try:
             dynamics = problem.dynamics(time, stepper_for(problem).stepping(problem))
-            for dispersal in dynamics.dispersals(time):
+            for term in dynamics.kernel_terms:
+                dispersal = term.during(time).dispersal
                 if isinstance(dispersal.kernel, Tabulated):
                     _ = dispersal.averaging
         except InputError as error:

@@ -77,11 +77,8 @@ def _as_exact_as_diffusion(problem: Problem, dx: float, usual: float, order: int
     if not (invasion.drifts or invasion.kernel_length) or not invasion.spreading:
         return dx
     allowed = max(shape_grid_error(order, usual * problem.typical.scales.steepness), _FINE_ENOUGH)
-    allowed = (
-        min(allowed, 2 * _FINE_ENOUGH)
-        if invasion.kernel_length and problem.method.accuracy.name != "draft"
-        else allowed
-    )
+    if invasion.kernel_length and problem.method.accuracy.name != "draft":
+        allowed = min(allowed, 2 * _FINE_ENOUGH)
     directions = [invasion.downstream]
     if (
         invasion.drifts

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sirwave.base.numbers import Array
+from sirwave.base.numbers import GAUSS_POINTS, Array
 from sirwave.compiler.thread_pool import ThreadPool
 from sirwave.problem.problem import Problem
 from sirwave.solver.active_region import ActiveRegion, restless_rows
@@ -26,7 +26,6 @@ _ESTIMATE = 5e-3
 """The error estimate of a step over z e-foldings is below this times z^4."""
 _GIVEN_STEP = 2.0
 """A step that the user gave is shortened only if it spans more e-foldings than this."""
-_GAUSS_POINTS = 0.5 + np.array([-0.5, 0.5]) / math.sqrt(3)
 _BEND = 5e-3
 """A step is halved if a movement's mean over it is further than this from its middle value."""
 _WORTH_SKIPPING = 10_000
@@ -195,7 +194,7 @@ class ExplicitStepper(Stepper):
             self._length = min(self._length, 0.9 / layout.STAGE_SHARE / loss)
 
     def _average_movements(self, length: float) -> None:
-        times = self.segment.inside(self.time + length * _GAUSS_POINTS)
+        times = self.segment.inside(self.time + length * GAUSS_POINTS)
         self._movements = self.segment.dynamics.movements_during(*times)
         self._contact = self._contact and self._contact.during(*times)
         self._stable = self.stable_step(self._movements)

@@ -118,8 +118,7 @@ class Averaging:
             np.atleast_2d(weights.stencil(parts, tuple(each[-dimensions:]))) for each in sizes.T
         ]
         entries = sum(len(each) * min(each.shape[1], columns) for each in stencils) * columns / 2
-        way_out = 'Use a larger dx, a shorter kernel, or "gaussian", "exponential" or "power".'
-        limits.require(entries, limits.KERNEL_WEIGHTS, "weights for the kernel", way_out)
+        limits.require(entries, limits.KERNEL_WEIGHTS, "weights for the kernel", weights.TOO_LARGE)
         for offset in range(max(len(each) for each in stencils) // 2 + 1):
             pair = 1.0 * (np.abs(np.arange(-offset, offset + 1)) == offset)
             lines = (each[len(each) // 2 + offset :][:1].sum(axis=0) for each in stencils)

@@ -63,7 +63,7 @@ class Kernel(ABC):
 
 
 @dataclass(frozen=True)
-class Gaussian(Kernel):
+class _Scaled(Kernel):
     scale: float
     dimensions: int
 
@@ -71,6 +71,8 @@ class Gaussian(Kernel):
     def length(self) -> float:
         return self.scale
 
+
+class Gaussian(_Scaled):
     @property
     def mean_distance(self) -> float:
         return self.scale * math.sqrt(2 / math.pi if self.dimensions == 1 else math.pi / 2)
@@ -90,15 +92,7 @@ class Gaussian(Kernel):
         return Parts(((1.0, self.scale),))
 
 
-@dataclass(frozen=True)
-class Exponential(Kernel):
-    scale: float
-    dimensions: int
-
-    @property
-    def length(self) -> float:
-        return self.scale
-
+class Exponential(_Scaled):
     @property
     def mean_distance(self) -> float:
         return self.scale * self.dimensions

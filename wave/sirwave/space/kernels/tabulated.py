@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from sirwave.base.errors import InputError
-from sirwave.base.numbers import Array
+from sirwave.base.numbers import GAUSS_POINTS, Array
 from sirwave.space.kernels.kernel import NEGLIGIBLE, Kernel, Parts
 
 _NEAREST, _FARTHEST, _RATIO = 1e-12, 1e14, 1.01
@@ -41,7 +41,7 @@ class Tabulated(Kernel):
                 "Write 1 + d in place of d."
             )
         edges = self._refined(edges)
-        distances = (edges[:-1, None] + np.outer(np.diff(edges), _GAUSS_POINTS)).ravel()
+        distances = (edges[:-1, None] + np.outer(np.diff(edges), GAUSS_POINTS)).ravel()
         shares = self._ring_density(distances) * np.diff(edges).repeat(2) / 2
         beyond = self._ring_density(edges[-1:])[0] * _FARTHEST / (self._far_power - dimensions)
         self._total = shares.sum() + beyond
@@ -174,6 +174,3 @@ class Tabulated(Kernel):
             if np.abs(bells @ (shares := fitted / heights) - 1).max() < _FITS:
                 return tuple(zip(shares[shares > 0], widths[shares > 0], strict=True))
         return None
-
-
-_GAUSS_POINTS = 0.5 + np.array([-0.5, 0.5]) / math.sqrt(3)

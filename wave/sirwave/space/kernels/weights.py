@@ -18,6 +18,7 @@ from sirwave.space.kernels.kernel import Kernel, Parts
 
 CUT = 5.7
 """A Gaussian ends this many standard deviations beyond the place where it feeds a front most."""
+TOO_LARGE = 'Use a larger dx, a shorter kernel, or "gaussian", "exponential" or "power".'
 _RESOLVED = 1.2
 """From this many cells on, a sampled Gaussian has its variance to 1e-10."""
 _ALIKE = 0.4
@@ -64,9 +65,8 @@ def stencil(parts: Parts, sizes: tuple[float, ...]) -> Array:
     assert parts.rings is not None
     distances, shares = parts.rings
     radii = [math.ceil(distances[-1] / size) + 4 for size in sizes]
-    way_out = 'Use a larger dx, a shorter kernel, or "gaussian", "exponential" or "power".'
     count = math.prod(2 * each + 1 for each in radii)
-    limits.require(count, limits.KERNEL_CELLS, "cells within the kernel's reach", way_out)
+    limits.require(count, limits.KERNEL_CELLS, "cells within the kernel's reach", TOO_LARGE)
     variance = shares @ distances**2 / shares.sum() / len(sizes)
     wanted = [variance / size**2 for size in sizes]
     # An edge cannot be sharpened, which leaves the weights too wide. Most of that is made up for by
