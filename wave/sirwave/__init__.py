@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from sirwave.base.report import Report
     from sirwave.plots.animate import animate
     from sirwave.plots.plot import plot
-    from sirwave.results.opening import open_result, open_sweep
+    from sirwave.results.ensembles import Ensemble
+    from sirwave.results.opening import open_ensemble, open_result, open_sweep
     from sirwave.results.result import Result
     from sirwave.results.sweeps import Sweep
     from sirwave.scenario.scenario import Scenario, load
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from sirwave.studies.arrivals import arrivals
     from sirwave.studies.check import check
     from sirwave.studies.compare import compare
+    from sirwave.studies.ensembles.ensemble import ensemble
     from sirwave.studies.examples import examples, new
     from sirwave.studies.export import export
     from sirwave.studies.find import find
@@ -37,6 +39,7 @@ if TYPE_CHECKING:
     from sirwave.theory.final_size import contact_number
 
 _HOMES = {
+    "Ensemble": "results.ensembles",
     "Report": "base.report",
     "Result": "results.result",
     "Scenario": "scenario.scenario",
@@ -47,6 +50,7 @@ _HOMES = {
     "check": "studies.check",
     "compare": "studies.compare",
     "contact_number": "theory.final_size",
+    "ensemble": "studies.ensembles.ensemble",
     "examples": "studies.examples",
     "export": "studies.export",
     "find": "studies.find",
@@ -54,6 +58,7 @@ _HOMES = {
     "load": "scenario.scenario",
     "new": "studies.examples",
     "ode": "studies.run",
+    "open_ensemble": "results.opening",
     "open_result": "results.opening",
     "open_sweep": "results.opening",
     "plot": "plots.plot",
@@ -62,10 +67,10 @@ _HOMES = {
     "sweep": "studies.sweep",
 }
 __all__ = [
-    "InputError", "Report", "Result", "RunError", "Scenario", "SirwaveError", "Sweep",
+    "Ensemble", "InputError", "Report", "Result", "RunError", "Scenario", "SirwaveError", "Sweep",
     "__version__", "analyze", "animate", "arrivals", "check", "compare", "contact_number",
-    "examples", "export", "find", "fit", "load", "new", "ode", "open_result", "open_sweep", "plot",
-    "profile", "run", "sweep",
+    "ensemble", "examples", "export", "find", "fit", "load", "new", "ode", "open_ensemble",
+    "open_result", "open_sweep", "plot", "profile", "run", "sweep",
 ]  # fmt: skip
 
 

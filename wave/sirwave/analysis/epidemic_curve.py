@@ -30,6 +30,8 @@ def has_peaked(curve: Array) -> bool:
 
 def peak(run: Run) -> Peak:
     """Return the curve's highest value, and its time; the last time if it has not come down."""
+    if run.counted and run.counted.peak:
+        return Peak(*run.counted.peak)
     times, curve = epidemic_curve(run)
     index = int(curve.argmax())
     time, value = float(times[index]), float(curve[index])
@@ -45,8 +47,11 @@ def peak(run: Run) -> Peak:
     return Peak(time, value)
 
 
-def duration(times: Array, curve: Array) -> float | None:
-    """Return the time from first to last at 1% of the peak; None if it is not below that yet."""
+def duration(times: Array, curve: Array, *, whole: bool = False) -> float | None:
+    """Return the time from first to last at 1% of the peak; None if it is not below that yet.
+
+    A curve of `whole` individuals falls to nothing at once.
+    """
     level = _VISIBLE * curve.max()
     if curve[-1] >= level:
         return None
@@ -57,13 +62,16 @@ def duration(times: Array, curve: Array) -> float | None:
         return float(np.interp(0, logs[[outside, inside]], times[[outside, inside]]))
 
     start = crossing(above[0] - 1, above[0]) if above[0] else float(times[0])
-    return crossing(above[-1] + 1, above[-1]) - start
+    gone = whole and not curve[above[-1] + 1]
+    return (float(times[above[-1] + 1]) if gone else crossing(above[-1] + 1, above[-1])) - start
 
 
 def still_going(run: Run) -> bool:
     """Whether many are still infected at the end, or their number is rising somewhere."""
     problem = run.problem
     infected = run.step_means[:, problem.model.infected_rows].sum(axis=1)
+    if problem.individuals:
+        return bool(infected[-1])
     share = 5 * _VISIBLE if run.ending == "stop_when" else _OVER
     rising = len(infected) > 1 and infected[-1] > infected[-2]
     if rising or infected[-1] > share * infected.max():

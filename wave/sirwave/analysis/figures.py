@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from sirwave.base.report import ONLY_IF_ANY
 from sirwave.theory.equilibrium import Equilibrium
 
 
@@ -78,6 +79,15 @@ class MapFigures:
 
 
 @dataclass(frozen=True)
+class Headcounts:
+    population: float
+    """At the start."""
+    cases: float
+    """The infections of hosts, without those that the scenario began or brought in."""
+    died_out_early: bool
+
+
+@dataclass(frozen=True)
 class Summary(Thresholds):
     peak: Peak
     final: dict[str, float]
@@ -87,6 +97,7 @@ class Summary(Thresholds):
     end_time: float
     ongoing: bool
     complete: bool
+    individuals: Headcounts | None = field(metadata=ONLY_IF_ANY)
     warnings: list[str]
 
     @property

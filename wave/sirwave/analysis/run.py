@@ -11,6 +11,7 @@ import numpy as np
 
 from sirwave.base.numbers import Array
 from sirwave.problem.problem import Problem
+from sirwave.solver.frame import Counted
 
 
 class Store(Protocol):
@@ -28,6 +29,8 @@ class Run:
     """Why it ended; None if it broke off."""
     name: str = ""
     """What tells it from other runs with the same title."""
+    counted: Counted | None = None
+    """What a run of individuals has counted."""
 
     @property
     def complete(self) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sirwave.analysis import epidemic_curve, landscape, predictions
+from sirwave.analysis import epidemic_curve, headcounts, landscape, predictions
 from sirwave.analysis.figures import MapSummary, SpatialSummary, Summary, WellMixedSummary
 from sirwave.analysis.run import Run
 from sirwave.analysis.wave.discretisation import expected_resolution_warning
@@ -15,22 +15,26 @@ from sirwave.analysis.wave.notes import ACCELERATES
 
 
 def summarise(run: Run, *, end_was_chosen: bool) -> Summary:
-    problem = run.problem
-    thresholds, warnings = predictions.thresholds(problem)
+    problem, counts = run.problem, headcounts.headcounts(run)
+    # Remembered, because the runs of an ensemble share their problem.
+    thresholds, notes = problem.remembered("thresholds", lambda: predictions.thresholds(problem))
+    warnings = [*headcounts.notes(counts), *notes]
     summary = Summary(
         **vars(thresholds),
         peak=epidemic_curve.peak(run),
         final={name: curve[-1] for name, curve in run.means.items()},
         stop_time=run.time[-1] if run.ending == "stop_when" else None,
         wave=None,
-        duration=epidemic_curve.duration(*epidemic_curve.epidemic_curve(run)),
+        duration=epidemic_curve.duration(*epidemic_curve.epidemic_curve(run), whole=bool(counts)),
         end_time=run.time[-1],
         ongoing=epidemic_curve.still_going(run),
         complete=run.complete,
+        individuals=counts,
         warnings=[],
     )
     if not problem.grid.axes:
-        theory, steady = predictions.closed_forms(problem), predictions.equilibrium(problem)
+        theory = problem.remembered("closed forms", lambda: predictions.closed_forms(problem))
+        steady = problem.remembered("equilibrium", lambda: predictions.equilibrium(problem))
         summary = WellMixedSummary(**vars(summary), theory=theory, equilibrium=steady)
     else:
         summary = SpatialSummary(**vars(summary), spread=landscape.spread(run))

@@ -100,6 +100,8 @@ def _epidemic(problem: Problem, summary: Summary) -> Table:
     for name, value in final.items():
         expected = theory.final_susceptible if theory and name == " + ".join(classes) else None
         add_amount(_final_label(name, summary), value, expected)
+    if summary.individuals:
+        table.add(with_unit("new cases", HEAD_COUNT), f"{summary.individuals.cases:,}")
     if isinstance(summary, SpatialSummary):
         spread = summary.spread
         distance = f"{spread.distance:.4g} {units.length}".rstrip()

@@ -7,6 +7,7 @@ the standard library and on NumPy's polynomials.
 from __future__ import annotations
 
 import bisect
+import hashlib
 import math
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -58,6 +59,12 @@ def summit(x: Array, y: Array, index: int, reach: int = 3) -> tuple[float, float
         return best
     tops = roots_between(curve.deriv(), x[index - 1], x[index + 1])
     return max([best, *((top, float(curve(top))) for top in tops)], key=lambda point: point[1])
+
+
+def random_key(seed: int, *purpose: object) -> int:
+    """Return 64 random bits that belong to a seed and a purpose."""
+    digest = hashlib.sha256(repr((seed, *purpose)).encode()).digest()
+    return int.from_bytes(digest[:8], "little")
 
 
 def round_up(value: float, digits: int = 2) -> float:

@@ -12,11 +12,17 @@ import numpy as np
 
 from sirwave.base.text import printable
 
+ONLY_IF_ANY = {"optional": True}
+"""Marks a dataclass field that is left out where it is None, as it belongs to some models only."""
+
 
 def plain(value: Any) -> Any:
     """Convert to what JSON can hold. What is not finite becomes None."""
+    if type(value) is float:
+        return value if math.isfinite(value) else None
     if is_dataclass(value):
-        names = sorted((each.name for each in fields(value)), key="warnings".__eq__)
+        shown = (f for f in fields(value) if not f.metadata or getattr(value, f.name) is not None)
+        names = sorted((each.name for each in shown), key="warnings".__eq__)
         value = {name: getattr(value, name) for name in names}
     if isinstance(value, Mapping):
         return Figures({str(key): plain(item) for key, item in value.items()})

@@ -60,6 +60,20 @@ figure = click.option(
 size = click.option("--size", metavar="WxH", callback=_read_size, help="The size in inches.")
 
 
+jobs = click.option("--jobs", type=int, help="Use at most this many local cores.  [default: all]")
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+seed = click.option("--seed", type=int, help="The same seed gives the same outcome.")
+draws = click.option(
+    "--draw",
+    "draws",
+    multiple=True,
+    metavar="KEY=LAW",
+    help='Draw a value for each run: low:high, "normal(mean, sd)" or "lognormal(median, sigma)".',
+)
+goes_on = click.option("--resume", is_flag=True, hidden=True, expose_value=False)
+"""A study goes on by itself, but one who has resumed a run will try this."""
+
+
 def pairs(items: Iterable[str], option: str, example: str) -> dict[str, str]:
     """Read repeated KEY=VALUE arguments."""
     found = {}

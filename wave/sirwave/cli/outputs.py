@@ -15,7 +15,7 @@ from sirwave.cli import options, progress
     default="overview",
     help=(
         "overview (the default), totals, phase, snapshots, spacetime, speed, profile, arrival, "
-        "local-speed or attack."
+        "local-speed or attack. For an ensemble: totals, infected, sizes, chance or arrival."
     ),
 )
 @options.size
@@ -23,7 +23,7 @@ from sirwave.cli import options, progress
 def plot(
     results: tuple[str, ...], output: str, kind: str, size: tuple[float, float] | None, dpi: float
 ) -> None:
-    """Draw a result or a sweep, or overlay several results."""
+    """Draw a result, sweep or ensemble, or overlay several results."""
     from sirwave.plots import plot
 
     plot.plot(results, output, kind=kind, size=size, dpi=dpi)
@@ -60,10 +60,13 @@ def animate(
 @click.option("-o", "--output", required=True, metavar="FILE", help="A .csv, or for a map a .tif.")
 @click.option(
     "--kind",
-    help="totals (the default for CSV), fields, arrival, local-speed, attack, or a compartment.",
+    help=(
+        "totals (the default for CSV), fields, arrival, local-speed, attack, or a compartment. "
+        "For an ensemble: runs (the default for CSV), totals, chance or arrival."
+    ),
 )
 def export(result: str, output: str, kind: str | None) -> None:
-    """Write a result or a sweep as CSV, or a map as GeoTIFF."""
+    """Write a stored file as CSV, or a map as GeoTIFF."""
     from sirwave.studies import export
 
     export.export(result, output, kind=kind)

@@ -13,6 +13,7 @@ from sirwave.base.text import printable
 
 if TYPE_CHECKING:
     from sirwave.scenario.plan import Plan
+    from sirwave.studies.parallel.sharing import Workforce
     from sirwave.studies.run import Listener
 
 
@@ -43,6 +44,14 @@ def bar(label: str) -> Iterator[Callable[[float, float | None], None]]:
             progress.update(progress.task_ids[0], completed=done, total=total)
 
         yield update
+
+
+@contextmanager
+def workforce(label: str, jobs: int | None, scheduler: str | None) -> Iterator[Workforce]:
+    from sirwave.studies.parallel.sharing import Workforce
+
+    with bar(label) as update:
+        yield Workforce(jobs, scheduler, update, notify)
 
 
 @contextmanager

@@ -89,7 +89,7 @@ def ode(
 @click.argument("result", metavar="RESULT.h5")
 @options.as_json
 def analyze(result: str, as_json: bool) -> None:
-    """Print the summary of a stored result or sweep."""
+    """Print the summary of a stored result, sweep or ensemble."""
     from sirwave.results.opening import open_stored
     from sirwave.studies.analyze import analyze as analyzed
 

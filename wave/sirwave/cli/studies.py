@@ -56,9 +56,9 @@ def profile(
 )
 @options.changes
 @options.force
-@click.option("--resume", is_flag=True, hidden=True, expose_value=False)
-@click.option("--jobs", type=int, help="Use at most this many local cores.  [default: all]")
-@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+@options.goes_on
+@options.jobs
+@options.scheduler
 @options.figure
 @options.as_json
 def sweep(
@@ -76,18 +76,60 @@ def sweep(
     from sirwave.studies.sweep import sweep_observed
 
     values = options.pairs(vary, "--vary", "R0=1.1:10:20")
-    with progress.bar("Sweeping") as update:
-        points = sweep_observed(
-            options.load(scenario, changes),
-            values,
-            output,
-            force,
-            jobs,
-            scheduler,
-            update,
-            progress.notify,
-        )
+    with progress.workforce("Sweeping", jobs, scheduler) as workforce:
+        points = sweep_observed(options.load(scenario, changes), values, output, force, workforce)
     options.report(points, as_json, figure)
+    if output:
+        options.wrote(output, as_json)
+
+
+@click.command()
+@click.argument("scenario")
+@click.option("--runs", default=200, show_default=True)
+@options.seed
+@options.draws
+@click.option(
+    "--event",
+    "events",
+    multiple=True,
+    metavar="CONDITION",
+    help='Give the chance of this, as in "spread.distance>200".',
+)
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    help="Store it as .h5 or .csv; then an interrupted one resumes.",
+)
+@options.changes
+@options.force
+@options.goes_on
+@options.jobs
+@options.scheduler
+@options.figure
+@options.as_json
+def ensemble(
+    scenario: str,
+    runs: int,
+    seed: int | None,
+    draws: tuple[str, ...],
+    events: tuple[str, ...],
+    output: str | None,
+    changes: tuple[str, ...],
+    force: bool,
+    jobs: int | None,
+    scheduler: str | None,
+    figure: str | None,
+    as_json: bool,
+) -> None:
+    """Run it many times, for the chance of each outcome."""
+    from sirwave.studies.ensembles.ensemble import Study, ensemble_observed
+
+    laws = options.pairs(draws, "--draw", "R0=1.5:2.5")
+    study = Study.of(options.load(scenario, changes), runs, seed, laws, events)
+    with progress.workforce("Running", jobs, scheduler) as workforce:
+        found = ensemble_observed(study, output, force, workforce)
+    options.report(found, as_json, figure)
     if output:
         options.wrote(output, as_json)
 
@@ -101,28 +143,40 @@ def sweep(
     "--target",
     required=True,
     metavar="FIGURE=VALUE",
-    help='Such as final.R=0.5 or "peak.value<=0.1".',
+    help='Such as final.R=0.5, "peak.value<=0.1" or "P(spread.distance>200)<=0.05".',
 )
+@click.option("--runs", type=int, help="For a chance, the runs at each value.  [default: 400]")
+@options.seed
+@options.draws
 @options.changes
+@options.jobs
+@options.scheduler
 @options.as_json
-def find(scenario: str, vary: str, target: str, changes: tuple[str, ...], as_json: bool) -> None:
-    """Find the value at which a figure meets a target."""
+def find(
+    scenario: str,
+    vary: str,
+    target: str,
+    runs: int | None,
+    seed: int | None,
+    draws: tuple[str, ...],
+    changes: tuple[str, ...],
+    jobs: int | None,
+    scheduler: str | None,
+    as_json: bool,
+) -> None:
+    """Find the value at which a figure or a chance meets a target."""
     from sirwave.scenario.schema import read_number
-    from sirwave.studies.find import find_observed
+    from sirwave.studies.find import ChanceOptions, find_observed
 
     ((key, text),) = options.pairs([vary], "--vary", "delta=0:0.5").items()
     if text.count(":") != 1:
         raise InputError(f"--vary needs a range to search, as in --vary {key}=0:0.5.")
     low, high = map(read_number, text.split(":"))
-    with progress.bar("Searching") as update:
-        found = find_observed(
-            options.load(scenario, changes),
-            key,
-            (low, high),
-            target,
-            lambda runs: update(runs, None),
-        )
+    chance = ChanceOptions(runs, seed, options.pairs(draws, "--draw", "R0=1.5:2.5"))
+    with progress.workforce("Searching", jobs, scheduler) as workforce:
+        loaded = options.load(scenario, changes)
+        found = find_observed(loaded, key, (low, high), target, chance, workforce)
     options.report(found, as_json)
 
 
-COMMANDS = [compare, profile, sweep, find]
+COMMANDS = [compare, profile, sweep, ensemble, find]

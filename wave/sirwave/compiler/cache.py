@@ -28,7 +28,10 @@ from sirwave.base.errors import RunError
 from sirwave.base.files import replacing
 from sirwave.base.machine import cache_folder
 
-_SOURCES = ("compiler/*.py", "terms/*.py", "solver/kernel/*.py", "space/stencil.py")
+_SOURCES = (
+    *("compiler/*.py", "terms/*.py", "solver/kernel/*.py", "solver/individuals/loops/*.py"),
+    "space/stencil.py",
+)
 """Everything that a kernel is generated from."""
 _ERROR_REPORTING = ("numba_", "NRT_", "Py")
 """numba's wrapper refers to these, for exceptions that the kernels cannot raise."""

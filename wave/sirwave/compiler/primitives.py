@@ -13,7 +13,7 @@ import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
 Pointer: TypeAlias = Any
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -29,9 +29,31 @@ def inline(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, **options)(function))
 
 
-def entry_point(signature: Any, function: Callable[..., Any]) -> Any:
+def portable(function: Function) -> Function:
+    """Compile a helper that rounds alike on every processor, as it fuses no operations."""
+    options = {"no_cfunc_wrapper": True, "error_model": "numpy", "fastmath": False}
+    return cast(Function, register_jitable(**options)(function))
+
+
+def entry_point(signature: Any, function: Callable[..., Any], *, fused: bool = True) -> Any:
     """Compile a function with a C interface."""
-    return numba.cfunc(signature, **_OPTIONS)(function)
+    return numba.cfunc(signature, **_OPTIONS | ({} if fused else {"fastmath": False}))(function)
+
+
+def reader_of(kind: Any) -> Callable[[int], Pointer]:
+    """Return a function that turns an address into the array or the record that lies there."""
+
+    @intrinsic
+    def at(_: Any, address: Any) -> Any:
+        def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+            return builder.inttoptr(args[0], context.get_value_type(kind))
+
+        return kind(types.int64), generate
+
+    return cast(Callable[[int], Pointer], at)
+
+
+doubles_at, integers_at = reader_of(DOUBLES), reader_of(types.CPointer(types.int64))
 
 
 @intrinsic

@@ -31,7 +31,7 @@ def totals(run: Run) -> tuple[Array, Array]:
     return times[keep], means[keep] * (grid.size if grid.chart else 1)
 
 
-def totals_label(run: Run, name: str = "") -> str:
+def totals_label(run: style.Spanning, name: str = "") -> str:
     unit = HEAD_COUNT if run.problem.grid.chart else run.problem.units.mean
     return with_unit(name, unit) if name else unit or "population"
 
@@ -58,7 +58,7 @@ def legend_above(axes: Axes, side: str = "right") -> None:
     )
 
 
-def shade_interventions(axes: Axes, run: Run) -> None:
+def shade_interventions(axes: Axes, run: style.Spanning) -> None:
     schedule, end = run.problem.schedule, run.time[-1]
     periods = sorted({(c.start, min(c.end, end)) for c in schedule.changes if c.start < end})
     for index, period in enumerate(period for period in periods if period != (0, end)):

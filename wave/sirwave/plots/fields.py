@@ -138,11 +138,16 @@ def draw_spacetime(axes: Axes, run: Run) -> None:
 
 
 def draw_landscape(axes: Axes, run: Run, kind: str) -> None:
-    problem, values = run.problem, landscape(run, kind)
+    draw_map(axes, run, kind, landscape(run, kind))
+
+
+def draw_map(axes: Axes, run: style.Spanning, kind: str, values: Array) -> None:
+    problem = run.problem
     title, unit, colour_map = {
         "arrival": ("arrival time", problem.units.time, "viridis"),
         "local-speed": ("local speed", problem.units.speed, "plasma"),
         "attack": ("attack rate", ATTACK_RATE, "cividis"),
+        "chance": ("chance of arrival", "", "cividis"),
     }[kind]
     label = style.literal(with_unit(title, unit))
     axes.set_title(title.capitalize())
@@ -177,7 +182,7 @@ def draw_landscape(axes: Axes, run: Run, kind: str) -> None:
 
 def _colour_scale(values: Array, kind: str) -> Normalize:
     known = np.isfinite(values)
-    if kind == "attack" or not known.any():
+    if kind in ("attack", "chance") or not known.any():
         return Normalize(0, 1)
     if kind == "arrival":
         return Normalize(0, values[known].max())

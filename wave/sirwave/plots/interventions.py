@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from sirwave.analysis.run import Run
 from sirwave.base.numbers import Array
 from sirwave.plots import style
 from sirwave.plots.surface import Surface
@@ -16,7 +15,7 @@ from sirwave.plots.surface import Surface
 _LABEL = "intervention"
 
 
-def _covered(run: Run) -> Array:
+def _covered(run: style.Spanning) -> Array:
     """Return the cells in which an intervention acts that does not act everywhere."""
     problem = run.problem
     covered = np.zeros(problem.grid.shape, bool)
@@ -30,7 +29,7 @@ def _covered(run: Run) -> Array:
 
 def mark_along(
     axes: Axes,
-    run: Run,
+    run: style.Spanning,
     dimension: int = 0,
     line_of: Callable[[Array], Array] = lambda field: field,
     colour: str = style.FAINT,
@@ -42,7 +41,9 @@ def mark_along(
         axes.axvspan(*ends, color=colour, alpha=0.25, lw=0, label=None if index else _LABEL)
 
 
-def mark_on(axes: Axes, run: Run, surface: Surface, *, labelled: bool = True) -> list[Artist]:
+def mark_on(
+    axes: Axes, run: style.Spanning, surface: Surface, *, labelled: bool = True
+) -> list[Artist]:
     """Outline those cells on a plane or a map, and return what was drawn."""
     covered = surface.thinned(_covered(run))
     if not covered.any() or covered.all():

@@ -8,12 +8,16 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sirwave.analysis.run import Run
 from sirwave.base.errors import InputError
 from sirwave.base.files import FIGURE_ENDINGS, PathLike, output_path, replacing
 from sirwave.base.report import Report, subject_of
 from sirwave.plots import studies, style
+from sirwave.plots.ensembles import draw_ensemble, draw_ensemble_panel
 from sirwave.plots.results import draw_panel, draw_results
 from sirwave.plots.sweeps import draw_sweep
+from sirwave.results.ensemble_runs import EnsembleRuns
+from sirwave.results.ensembles import Ensemble, runs_of
 from sirwave.results.opening import open_stored
 from sirwave.results.result import Result, run_of
 from sirwave.results.sweep_table import SweepTable
@@ -30,7 +34,7 @@ _STUDIES: dict[type, Callable[[Any, style.Size | None], Figure]] = {
     Fit: studies.draw_fit,
     ArrivalFit: studies.draw_arrivals,
 }
-_NO_FIGURE = "Give a result, or what sweep, compare, profile, fit or arrivals returned."
+_NO_FIGURE = "Give a result, or what sweep, ensemble, compare, profile, fit or arrivals returned."
 
 
 def plot(
@@ -47,12 +51,13 @@ def plot(
     Parameters
     ----------
     subject : Result, path, list of those, Sweep or Report
-        A report is one from `compare`, `profile`, `fit` or `arrivals`.
+        A report is one from `ensemble`, `compare`, `profile`, `fit` or `arrivals`.
     output : str or path, optional
         A .png, .svg or .pdf to save the figure as.
     kind : str
         For a result: "overview", "totals", "phase", "snapshots", "spacetime", "speed", "profile",
-        "arrival", "local-speed" or "attack".
+        "arrival", "local-speed" or "attack". For an ensemble: "overview", "totals", "infected",
+        "sizes", "chance" or "arrival".
     size : (float, float), optional
         In inches.
     dpi : float
@@ -75,7 +80,7 @@ def plot(
     style.check_size(size, dpi)
     given: list[Any] = list(subject) if type(subject) in (list, tuple) else [subject]  # type: ignore[arg-type]
     items = list(map(_drawable, given))
-    if not items or (len(items) > 1 and any(type(item) in _STUDIES for item in items)):
+    if not items or (len(items) > 1 and not all(isinstance(item, Run) for item in items)):
         raise InputError(f"{_NO_FIGURE} Only results can be overlaid.")
     with style.styled():
         figure = _new_figure(items, kind, size) if ax is None else _draw_on(ax, items, kind)
@@ -92,12 +97,19 @@ def _drawable(given: Any) -> Any:
             raise InputError(_NO_FIGURE)
         return subject
     stored = open_stored(given)
+    if isinstance(stored, Ensemble):
+        return runs_of(stored)
     return table_of(stored) if isinstance(stored, Sweep) else run_of(stored)
 
 
 def _new_figure(items: list[Any], kind: str, size: style.Size | None) -> Figure:
-    draw = _STUDIES.get(type(items[0]))
-    figure = draw(items[0], size) if draw else draw_results(items, kind, size)
+    figure: Figure
+    if isinstance(items[0], EnsembleRuns):
+        figure = draw_ensemble(items[0], kind, size)
+    elif draw := _STUDIES.get(type(items[0])):
+        figure = draw(items[0], size)
+    else:
+        figure = draw_results(items, kind, size)
     style.settle_layout(figure)
     return figure
 
@@ -110,6 +122,8 @@ def _draw_on(axes: Axes, items: list[Any], kind: str) -> Figure:
         studies.draw_profile_panel(axes, first)
     elif isinstance(first, Fit) and len(first.objective.observed.series) == 1:
         studies.draw_fit_panels([axes], first)
+    elif isinstance(first, EnsembleRuns):
+        draw_ensemble_panel(axes, first, kind)
     elif type(first) in _STUDIES:
         raise InputError("This figure has several panels, and ax holds one. Leave ax out.")
     else:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,37 +20,37 @@ from sirwave.studies.profile import WaveOfScenario
 
 
 def draw_comparison(comparison: Comparison, size: style.Size | None) -> style.Sheet:
-    pde, problem = comparison.pde, comparison.pde.problem
-    courses = comparison.courses
+    own, courses = comparison.individuals or comparison.pde, comparison.courses
+    assert own is not None
+    problem = own.problem
+    lines: Any = (
+        (comparison.ode, "well mixed (ODE)", {"ls": "--"}),
+        (comparison.pde, "in space (PDE)", {}),
+        (comparison.individuals, "individuals", {"color": style.THEORY, "lw": 0.9}),
+    )
+    end = max(run.time[-1] for run in (own, comparison.pde or comparison.ode))
     model, colours = problem.model, style.colours(problem.model)
-    figure = style.new_figure(problem.labels.title, size or (12, 4))
-    first, second, local = figure.subplots(1, 3)
+    figure = style.new_figure(problem.labels.title, size or (12 if comparison.pde else 9, 4))
+    first, second, *local = figure.subplots(1, 3 if comparison.pde else 2)
     for axes, names in (
         (first, model.roles.susceptible or model.roles.reported),
         (second, model.roles.reported),
     ):
         rows = [model.compartments.index(name) for name in names]
-        for run, label, line in (
-            (comparison.ode, "well mixed (ODE)", "--"),
-            (pde, "in space (PDE)", "-"),
-        ):
+        for run, label, look in lines:
+            if run is None:
+                continue
             times, means = run.step_times, run.step_means
-            if not run.step_times[-1] >= pde.time[-1] and not still_going(run):
-                # The well-mixed epidemic was over long before; it stays as it ended.
-                times, means = np.append(times, pde.time[-1]), np.vstack([means, means[-1]])
+            if run.step_times[-1] < end and not still_going(run):
+                # This epidemic was over long before; it stays as it ended.
+                times, means = np.append(times, end), np.vstack([means, means[-1]])
             scale = problem.grid.size if problem.grid.chart else 1
-            axes.plot(
-                times,
-                scale * means[:, rows].sum(axis=1),
-                line,
-                color=colours[names[0]],
-                lw=1.5,
-                label=label,
-            )
+            options: dict[str, Any] = {"color": colours[names[0]], "lw": 1.5, **look}
+            axes.plot(times, scale * means[:, rows].sum(axis=1), label=label, **options)
         axes.set(
             xlabel=style.time_label(problem),
             ylabel=curves.totals_label(
-                pde,
+                own,
                 style.infected_name(problem)
                 if names == model.roles.reported
                 else " + ".join(names),
@@ -58,17 +59,18 @@ def draw_comparison(comparison: Comparison, size: style.Size | None) -> style.Sh
         axes.set_xlim(left=0)
         axes.set_ylim(bottom=0)
         axes.legend()
-    first.set_title("The whole domain: final size")
-    second.set_title("The whole domain: peak")
+    first.set_title("The whole domain: final size" if local else "Final size")
+    second.set_title("The whole domain: peak" if local else "Peak")
     if courses.local and None not in (courses.ode.peak.time, courses.local.peak.time):
-        _draw_local(local, comparison)
-    else:
-        local.set_visible(False)
+        _draw_local(local[0], comparison)
+    elif local:
+        local[0].set_visible(False)
     return figure
 
 
 def _draw_local(axes: Axes, comparison: Comparison) -> None:
     """Draw what one place sees, with its peak moved onto the ODE's."""
+    assert comparison.pde is not None
     problem, local, ode = comparison.pde.problem, comparison.courses.local, comparison.ode
     assert local is not None
     centre = comparison.courses.ode.peak.time or 0.0

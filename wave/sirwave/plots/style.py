@@ -8,7 +8,7 @@ import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Protocol
 
 import matplotlib as mpl
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 
 from sirwave.base import limits
 from sirwave.base.errors import InputError
+from sirwave.base.numbers import Array
 from sirwave.base.text import printable, shorten
 from sirwave.model.model import Model
 from sirwave.problem.problem import Problem
@@ -53,6 +54,16 @@ _SETTINGS: dict[Any, Any] = {
     "text.usetex": False,
     "text.parse_math": True,
 }
+
+
+class Spanning(Protocol):
+    """A run, or many: a problem, and the times that are shown of it."""
+
+    @property
+    def problem(self) -> Problem: ...
+
+    @property
+    def time(self) -> Array: ...
 
 
 class Sheet(Figure):

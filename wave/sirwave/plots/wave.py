@@ -7,8 +7,7 @@ from contextlib import suppress
 import numpy as np
 from matplotlib.axes import Axes
 
-from sirwave.analysis.wave.front import shape_of
-from sirwave.analysis.wave.measure import Wave
+from sirwave.analysis.wave.front import Wave, shape_of
 from sirwave.base.errors import InputError
 from sirwave.base.report import show_measured
 from sirwave.plots import style
@@ -37,7 +36,7 @@ def draw_speed(axes: Axes, wave: Wave) -> None:
     problem, figures = wave.track.transect.run.problem, wave.figures
     assert figures.speed is not None
     assert figures.speed_error is not None
-    every = max(len(wave.track.time) // _POINTS, 1)
+    every = max(len(wave.track.time) // (_POINTS // 4 if problem.individuals else _POINTS), 1)
     time, distance = wave.track.time[::every], wave.track.distance[::every]
     speeds = np.diff(distance) / np.diff(time)
     if figures.speed_theory:
@@ -56,7 +55,8 @@ def draw_speed(axes: Axes, wave: Wave) -> None:
         color=style.MEASURED,
         label="between frames",
     )
-    label = "extrapolated, " + " ± ".join(show_measured(figures.speed, figures.speed_error))
+    label = "mean, " if problem.individuals else "extrapolated, "
+    label += " ± ".join(show_measured(figures.speed, figures.speed_error))
     axes.errorbar(
         1.04 * time[-1],
         figures.speed,

@@ -20,14 +20,16 @@ class Accuracy:
     """The relative tolerance of SciPy's methods on a grid; well mixed, it is 10,000 times less."""
     approach: float
     """A chosen run is made longer if its front's approach leaves more than this share in doubt."""
+    leap: float
+    """With individuals on a grid, the share by which a count may change in one leap."""
 
 
 ACCURACY = {
     each.name: each
     for each in (
-        Accuracy("draft", (0.9, 1.1), (80, 40), (0.8, 1.0), 0.25, 1e-5, 1e-2),
-        Accuracy("normal", (0.5, 0.89), (200, 60), (0.42, 0.72), 0.1, 1e-7, 1.5e-4),
-        Accuracy("fine", (0.35, 0.5), (900, 120), (0.2, 0.3), 0.02, 1e-9, 2e-5),
+        Accuracy("draft", (0.9, 1.1), (80, 40), (0.8, 1.0), 0.25, 1e-5, 1e-2, 0.2),
+        Accuracy("normal", (0.5, 0.89), (200, 60), (0.42, 0.72), 0.1, 1e-7, 1.5e-4, 0.1),
+        Accuracy("fine", (0.35, 0.5), (900, 120), (0.2, 0.3), 0.02, 1e-9, 2e-5, 0.025),
     )
 }
 ORDER_SHARE = {2: 0.12, 4: 0.55, 6: 0.82, 8: 1.0}

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
 from sirwave.base.numbers import Array, Value
-from sirwave.model.expression import Expr
+from sirwave.model.expression import Expr, chain, name
 from sirwave.model.model import Model
 from sirwave.problem.accuracy import ACCURACY, Accuracy
 from sirwave.problem.equations import Equations, Stepping
@@ -26,6 +28,10 @@ from sirwave.theory.scales import BURN_OUT
 
 _PATIENCE, _MIXED_PATIENCE = 20, 10_000
 """A run that has no end is given up after this many times its expected duration."""
+_ENDEMIC_PATIENCE = 3
+"""The same for individuals whose infection may stay for good: they never come to rest."""
+_MOST_KEPT, _KEPT_CELLS = 64, 400_000
+Kept = TypeVar("Kept")
 
 
 @dataclass(frozen=True)
@@ -42,6 +48,13 @@ class Method:
     order: int = 2
     dt: float | None = None
     accuracy: Accuracy = ACCURACY["normal"]
+
+
+@dataclass(frozen=True)
+class Individuals:
+    per_unit: float
+    """How many there are in an amount of 1."""
+    seed: int
 
 
 @dataclass(frozen=True)
@@ -63,6 +76,8 @@ class Problem:
     timing: Timing = Timing()
     method: Method = Method()
     labels: Labels = Labels()
+    individuals: Individuals | None = None
+    """None for densities, which leave nothing to chance."""
 
     @property
     def model(self) -> Model:
@@ -92,21 +107,48 @@ class Problem:
             ),
         )
 
+    def with_seed(self, seed: int) -> Problem:
+        """Return another run of the same individuals. It keeps all that has been worked out."""
+        assert self.individuals is not None
+        other = copy.copy(self)
+        vars(other)["individuals"] = replace(self.individuals, seed=seed)
+        return other
+
+    def headcount(self, mean: float) -> float:
+        """Turn a domain mean into a number of individuals."""
+        assert self.individuals is not None
+        return mean * self.grid.size * self.individuals.per_unit
+
+    @property
+    def hosts_per_cell(self) -> float:
+        cells = self.grid.cells if self.grid.mask is None else int(self.grid.mask.sum())
+        return self.headcount(self.typical.host_density) / cells
+
     @cached_property
-    def _latest(self) -> dict[tuple[tuple[Change, ...], Stepping | None], Dynamics]:
+    def _remembered(self) -> dict[Hashable, Any]:
         return {}
+
+    def remembered(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
+        """Work something out once for a period. On a large grid, only the latest are kept."""
+        if key not in self._remembered:
+            if len(self._remembered) >= min(_KEPT_CELLS / self.grid.cells, _MOST_KEPT):
+                self._remembered.clear()
+            self._remembered[key] = make()
+        return self._remembered[key]
 
     def dynamics(self, time: float | None, stepping: Stepping | None = None) -> Dynamics:
         """Return the terms from `time` on; None gives those with no intervention."""
-        key = (() if time is None else self.schedule.changes_at(time)), stepping
-        if key == ((), None) and self.typical.equations is self.equations:
+        changes = () if time is None else self.schedule.changes_at(time)
+        if not (changes or stepping) and self.typical.equations is self.equations:
             return self.typical.dynamics
-        if key not in self._latest:
-            self._latest.clear()
-            if stepping and self.equations.has_kernels:
-                stepping = replace(stepping, decay=self._decay(key[0], time or 0.0))
-            self._latest[key] = self.equations.dynamics(key[0], stepping)
-        return self._latest[key]
+
+        def make() -> Dynamics:
+            if not (stepping and self.equations.has_kernels):
+                return self.equations.dynamics(changes, stepping)
+            decay = self._decay(changes, time or 0.0)
+            return self.equations.dynamics(changes, replace(stepping, decay=decay))
+
+        return self.remembered((changes, stepping), make)
 
     def _decay(self, changes: tuple[Change, ...], time: float) -> float:
         """Return the k of the steepest linear front that the typical place then has."""
@@ -131,6 +173,13 @@ class Problem:
             *self.start.values.values(),
             *self.schedule.expressions,
         ]
+
+    @cached_property
+    def conditions(self) -> list[Expr]:
+        """The conditions on the domain means at which something is to happen, written out."""
+        total = {"N": chain("+", map(name, self.model.compartments))}
+        given = filter(None, [self.timing.stop_when])
+        return [self.coefficients.expand(each).substitute(total) for each in given]
 
     def switches(self, end: float) -> list[float]:
         """List every time in (0, end] at which a solver must stop and start afresh."""
@@ -188,11 +237,23 @@ class Problem:
         """The end time, or the expected duration of a run that has none."""
         return self.expected_duration if self.timing.end is None else self.timing.end
 
-    @property
+    @cached_property
+    def idle_flows(self) -> list[bool]:
+        """Per flow, whether a parameter of 0 keeps it off in every period."""
+        periods = [self.dynamics(time).reaction.idle for time in self.periods]
+        return [all(flow) for flow in zip(*periods, strict=True)]
+
+    @cached_property
     def last_time(self) -> float:
         """The end time, or the time at which a run that has not settled is given up."""
         if self.timing.end is not None:
             return self.timing.end
+        if self.individuals:
+            burns_out = self.model.roles.infectable and not any(
+                flow.target in self.model.roles.infectable and not idle
+                for flow, idle in zip(self.model.flows, self.idle_flows, strict=True)
+            )
+            return self.expected_duration * (_PATIENCE if burns_out else _ENDEMIC_PATIENCE)
         cheap = not self.grid.axes and not self.dynamics(None).timed
         return self.expected_duration * (_MIXED_PATIENCE if cheap else _PATIENCE)
 

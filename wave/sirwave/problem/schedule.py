@@ -65,7 +65,19 @@ class Outbreak:
     place: Mapping[str, float]
 
     def carry_out(self, model: Model, grid: Grid, state: Array) -> None:
-        """Infect the susceptibles nearest to the place, so that the total stays as it is."""
+        flat = state.reshape(len(state), -1)
+        for source, targets, infected in self.transfers(model, grid, state):
+            flat[targets] += infected / len(targets)
+            if source is not None:
+                flat[source] -= infected
+
+    def transfers(
+        self, model: Model, grid: Grid, state: Array
+    ) -> list[tuple[int | None, list[int], Array]]:
+        """Pick the susceptibles nearest to the place, so that the total stays as it is.
+
+        Returns for each class its row, the rows of its first cases, and the density that it gives.
+        """
         cases = self.cases
         flat = state.reshape(len(state), -1)
         volume = np.broadcast_to(grid.volume, grid.shape).ravel()
@@ -82,11 +94,11 @@ class Outbreak:
         wanted = np.clip(cases - (np.cumsum(people) - people), 0, people)
         share = np.divide(wanted, people, out=np.zeros(len(people)), where=people > 0)[rings]
         if not sources:
-            flat[model.reported_rows] += share * room / len(model.reported_rows)
-        for source, row in zip(sources, model.rows(sources), strict=True):
-            infected, targets = share * flat[row], model.rows(model.roles.first_cases(source))
-            flat[targets] += infected / len(targets)
-            flat[row] -= infected
+            return [(None, model.reported_rows, share * room)]
+        return [
+            (row, model.rows(model.roles.first_cases(source)), share * flat[row])
+            for source, row in zip(sources, model.rows(sources), strict=True)
+        ]
 
 
 @dataclass(frozen=True)

@@ -57,7 +57,7 @@ class Units:
             (("growth_rate",), self.rate),
             (("peak.value", "final."), self.mean),
             (("wave.peak",), self.density),
-            (("map.population", "map.peak", "map.final."), HEAD_COUNT),
+            (("map.population", "map.peak", "map.final.", "individuals.cases"), HEAD_COUNT),
             (("map.area",), "km²"),
         )
         return next((unit for start, unit in starts if key.startswith(start)), "")

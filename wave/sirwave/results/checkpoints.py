@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import asdict
 from typing import Any
 
-from sirwave.solver.frame import Checkpoint, RestMemory, StepMemory
+from sirwave.solver.frame import Checkpoint, Counted, RestMemory, StepMemory
 
 
 def checkpoint_to_json(checkpoint: Checkpoint | None) -> dict[str, Any]:
@@ -19,4 +19,5 @@ def checkpoint_from_json(data: dict[str, Any]) -> Checkpoint | None:
     return Checkpoint(
         StepMemory(step["length"], tuple(step["box"]), step["largest"]) if step else None,
         RestMemory(**rest) if rest else None,
+        Counted(**data["counted"]) if data.get("counted") else None,
     )

@@ -8,6 +8,8 @@ from pathlib import Path
 
 from sirwave.base.errors import InputError
 from sirwave.base.files import PathLike
+from sirwave.results.ensemble_file import read_ensemble
+from sirwave.results.ensembles import Ensemble
 from sirwave.results.hdf5 import open_file
 from sirwave.results.journal import is_journal, journal_of
 from sirwave.results.journal_to_hdf5 import Recording
@@ -15,6 +17,9 @@ from sirwave.results.result import Result
 from sirwave.results.result_file import ResultFile
 from sirwave.results.sweep_file import read_sweep
 from sirwave.results.sweeps import Sweep
+
+Stored = Result | Sweep | Ensemble
+_KINDS = {Result: "a single run", Sweep: "a sweep", Ensemble: "an ensemble"}
 
 
 def open_result(path: PathLike) -> Result:
@@ -58,19 +63,43 @@ def open_sweep(path: PathLike) -> Sweep:
     """
     stored = open_stored(path)
     if not isinstance(stored, Sweep):
-        raise InputError(f"{path}: holds a single run, not a sweep.")
+        raise InputError(f"{path}: holds {_KINDS[type(stored)]}, not a sweep.")
     return stored
 
 
-def as_result(source: Result | PathLike) -> Result:
+def open_ensemble(path: PathLike) -> Ensemble:
+    """Open a stored ensemble.
+
+    Parameters
+    ----------
+    path : str or path
+        An HDF5 file that `ensemble` wrote.
+
+    Returns
+    -------
+    Ensemble
+
+    Examples
+    --------
+    >>> runs = sirwave.ensemble("village", 20, "runs.h5")
+    >>> sirwave.open_ensemble("runs.h5") == runs
+    True
+    """
+    stored = open_stored(path)
+    if not isinstance(stored, Ensemble):
+        raise InputError(f"{path}: holds {_KINDS[type(stored)]}, not an ensemble.")
+    return stored
+
+
+def as_result(source: Stored | PathLike) -> Result:
     stored = open_stored(source)
     if not isinstance(stored, Result):
-        raise InputError("This needs a single run, and was given a sweep.")
+        raise InputError(f"This needs a single run, and was given {_KINDS[type(stored)]}.")
     return stored
 
 
-def open_stored(source: Result | Sweep | PathLike) -> Result | Sweep:
-    if isinstance(source, Result | Sweep):
+def open_stored(source: Stored | PathLike) -> Stored:
+    if isinstance(source, Stored):
         return source
     if not isinstance(source, str | os.PathLike):
         raise InputError(
@@ -85,6 +114,8 @@ def open_stored(source: Result | Sweep | PathLike) -> Result | Sweep:
     with open_file(path) as file:
         if str(file.attrs["kind"]) == "sweep":
             return read_sweep(file, str(path))
+        if str(file.attrs["kind"]) == "ensemble":
+            return Ensemble(read_ensemble(file, str(path)))
     stored = ResultFile(path)
     if is_journal(journal):
         note = f"A later run to this name is unfinished; its frames are in {journal}."

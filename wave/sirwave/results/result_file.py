@@ -20,7 +20,7 @@ from sirwave.base.numbers import Array
 from sirwave.results.checkpoints import checkpoint_from_json
 from sirwave.results.hdf5 import open_file, reading
 from sirwave.results.header import read_plan
-from sirwave.solver.frame import Frame
+from sirwave.solver.frame import Checkpoint, Frame
 
 
 class ResultFile:
@@ -64,7 +64,9 @@ class ResultFile:
         """Return it as measurements see it. The run keeps the file open."""
         ending = self._last.get("ending") if self._complete else None
         name = "" if self.is_temporary else self.path.stem
-        return Run(self.plan.problem, self, self.time, ending, name)
+        with reading(self._source):
+            counted = (checkpoint_from_json(self._last["memory"]) or Checkpoint()).counted
+        return Run(self.plan.problem, self, self.time, ending, name, counted)
 
     def read(self, name: str, *where: Any) -> Array:
         self._require_open()

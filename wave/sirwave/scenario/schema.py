@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable, Mapping
-from numbers import Real
+from numbers import Integral, Real
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
@@ -137,6 +137,13 @@ def _order(value: Any) -> int:
     if (order := read_number(value)) not in (2, 4, 6, 8):
         raise InputError(f"{order:g} must be 2, 4, 6 or 8.")
     return int(order)
+
+
+def read_seed(value: Any) -> int:
+    seed = value if isinstance(value, Integral) else read_number(value)
+    if isinstance(seed, bool) or seed % 1 or not 0 <= float(seed) < 2**63:
+        raise InputError(f"{shorten(str(value), 30)} must be a whole number from 0 to 9e18.")
+    return int(seed)
 
 
 def _name(value: Any) -> str:
@@ -294,6 +301,11 @@ class Solver(Table):
     dt: Positive | None = None
 
 
+class IndividualsTable(Table):
+    per_unit: Positive | None = None
+    seed: Annotated[Any, PlainValidator(read_seed)] = None
+
+
 class Move(Table):
     source: Name = Field(alias="from")
     to: Name | None = None
@@ -341,6 +353,7 @@ class Spec(Table):
     initial: dict[Name, Quantity] = {}
     time: Time = Time()
     solver: Solver = Solver()
+    individuals: IndividualsTable | None = None
     interventions: list[Intervention] = []
     outbreaks: list[Outbreak] = []
 
@@ -369,6 +382,7 @@ TABLES: dict[str, type[Table]] = {
     "region": Region,
     "time": Time,
     "solver": Solver,
+    "individuals": IndividualsTable,
     "interventions": Intervention,
     "move": Move,
     "outbreaks": Outbreak,

@@ -77,9 +77,12 @@ class _Run:
         times: Sequence[float],
     ) -> None:
         self.problem, self.end, self.times = problem, problem.last_time, times
-        first = resume[0] if resume else Frame(0.0, problem.initial_state())
+        method = stepper_for(problem)
+        first = resume[0] if resume else Frame(0.0, method.initial_state(problem))
         checkpoint = first.checkpoint or Checkpoint()
-        self.stepper = stepper_for(problem)(problem, first.time, first.state, threads)
+        self.stepper = method(problem, first.time, first.state, threads)
+        if checkpoint.counted:
+            self.stepper.recall(checkpoint.counted)
         self.stepping = self.stepper.stepping(problem)
         self.switches = [0.0, *problem.switches(self.end)]
         self.ending = "end" if first.time >= self.end else None
@@ -88,15 +91,24 @@ class _Run:
         self.steps = 0
         self.totals = Totals()
         self.observers: list[Observer] = [self.totals, *others]
-        if problem.grid.axes:
-            self.observers.append(ArrivalTimes(problem, resume[1] if resume else None))
         if problem.timing.stop_when is not None:
-            self.observers.append(StopWhen(problem, problem.timing.stop_when))
-        if problem.timing.end is None:
-            self.observers.append(Rest(problem, checkpoint.rest, self.stepper.interpolates))
-        else:
+            self.observers.append(StopWhen(problem))
+        self.observers += self._own_observers(checkpoint, resume[1] if resume else None)
+        if problem.timing.end is not None:
             self.observers.append(EndTime(self.end))
         self._begin_segment(checkpoint.stepper)
+
+    def _own_observers(self, checkpoint: Checkpoint, reached: Array | None) -> list[Observer]:
+        """Return those that time the arrivals, and that end a run which has no end time."""
+        problem = self.problem
+        if problem.individuals:
+            from sirwave.solver.observers.individuals import observers_of
+
+            return observers_of(problem, self.stepper, reached)
+        observers: list[Observer] = [ArrivalTimes(problem, reached)] if problem.grid.axes else []
+        if problem.timing.end is None:
+            observers.append(Rest(problem, checkpoint.rest, self.stepper.interpolates))
+        return observers
 
     def frames(self, from_start: bool) -> Iterator[Frame]:
         moment = self._moment(self.stepper.time, self.stepper.state)
@@ -129,7 +141,8 @@ class _Run:
         return time if time < self.end - 1e-9 * self.every else self.end
 
     def _frame(self, time: float, state: Array) -> Frame:
-        frame = Frame(time, state, checkpoint=Checkpoint(self.stepper.memory()), ending=self.ending)
+        checkpoint = Checkpoint(self.stepper.memory(), counted=self.stepper.counted())
+        frame = Frame(time, state, checkpoint=checkpoint, ending=self.ending)
         for observer in self.observers:
             observer.add_to(frame)
         return frame
@@ -146,14 +159,16 @@ class _Run:
         moment = whole_step = self._moment(began, stepper.previous)
         for observer in self.observers:
             moment = observer.cut_short(moment, stepper)
+        if stepper.passed is not None:
+            self.totals.note_all(stepper.passed)
         if stepper.interpolates:
             yield from self._within_step(moment.time)
         self._see(moment)
         if moment is whole_step and moment.time == self.switch:
-            self.problem.jump(moment.time, moment.state)
+            stepper.jump()
             self._begin_segment()
             if moment.time in self.problem.schedule.jump_times:
-                self._see(moment := self._moment(moment.time, moment.state))
+                self._see(moment := self._moment(moment.time, stepper.state))
         due = moment.time == self._next_save()
         endings = (observer.ending(moment, due) for observer in self.observers)
         self.ending = next(filter(None, endings), None)
@@ -166,7 +181,8 @@ class _Run:
         top = self.stepper.summit() or math.inf
         while (time := min(self._next_save(), top)) < end:
             state = self.stepper.state_at(time)
-            self.totals.note(time, self.problem.grid.means(state))
+            if self.stepper.passed is None:
+                self.totals.note(time, self.problem.grid.means(state))
             if time == top:
                 top = math.inf
             if time == self._next_save():

@@ -26,10 +26,21 @@ class RestMemory:
     embers: float = 0.0
 
 
+@dataclass(frozen=True)
+class Counted:
+    """What a run of individuals has seen so far, between its frames too."""
+
+    events: list[float]
+    """For each flow."""
+    peak: tuple[float, float] | None
+    """Well mixed, the time and the value of the epidemic curve's highest point."""
+
+
 @dataclass
 class Checkpoint:
     stepper: StepMemory | None = None
     rest: RestMemory | None = None
+    counted: Counted | None = None
 
 
 @dataclass

@@ -9,16 +9,18 @@ from sirwave.analysis.summary import summarise
 from sirwave.analysis.summary_tables import summary_tables
 from sirwave.base.files import PathLike
 from sirwave.base.report import Report
-from sirwave.results.opening import as_result
+from sirwave.results.ensembles import Ensemble
+from sirwave.results.opening import as_result, open_stored
 from sirwave.results.result import Result, file_of, run_of
 
 
-def analyze(result: Result | PathLike) -> Report:
+def analyze(result: Result | Ensemble | PathLike) -> Report:
     """Measure a result, and set theory beside it.
 
     Parameters
     ----------
     result : Result, str or path
+        The file of an ensemble gives that `Ensemble`.
 
     Returns
     -------
@@ -32,7 +34,9 @@ def analyze(result: Result | PathLike) -> Report:
     >>> abs(wave.speed - 2**0.5) < wave.speed_error < 3e-4
     True
     """
-    result = as_result(result)
+    if isinstance(stored := open_stored(result), Ensemble):
+        return stored
+    result = as_result(stored)
     summary = summary_of(result)
     return Report(summary, summary_tables(run_of(result).problem, summary))
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from sirwave.analysis import predictions
+from sirwave.analysis.chances import chances, notes_on_few_hosts
 from sirwave.analysis.wave.discretisation import expected_resolution_warning
 from sirwave.analysis.wave.notes import ACCELERATES
 from sirwave.base.calls import takes_no_changes
@@ -61,6 +62,7 @@ def check(scenario: ScenarioLike, *, efficacy: float = 1.0) -> Report:
             "even if everyone has it."
         )
     warnings += [*_threshold_notes(problem, efficacy), *_speed_notes(problem)]
+    warnings += notes_on_few_hosts(problem)
     figures = Expectations(
         **vars(thresholds),
         coverage=coverage,
@@ -74,7 +76,8 @@ def check(scenario: ScenarioLike, *, efficacy: float = 1.0) -> Report:
         },
         extinction_density=_typical(problem, extinction) if extinction else None,
         events=events(plan),
-        chosen=plan.chosen,
+        individuals=chances(problem),
+        chosen={key: value for key, value in plan.chosen.items() if key != "individuals.seed"},
         shape=problem.grid.shape,
         frames=problem.frame_count,
         memory_bytes=memory_needed(problem),

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+from sirwave.analysis.chances import Chances
 from sirwave.analysis.figures import ClosedForms, Thresholds
 from sirwave.analysis.summary_tables import escaped_label, threshold_table
-from sirwave.base.report import Table, show
+from sirwave.base.numbers import tidy
+from sirwave.base.report import ONLY_IF_ANY, Table, show
 from sirwave.problem.problem import Problem
 from sirwave.problem.units import with_unit
 from sirwave.scenario.kernel_tables import kernel_tables, numbers
@@ -53,6 +55,7 @@ class Expectations(Thresholds):
     parameters: dict[str, float]
     extinction_density: float | None
     events: list[str]
+    individuals: Chances | None = field(metadata=ONLY_IF_ANY)
     chosen: Mapping[str, Any]
     shape: tuple[int, ...]
     frames: float
@@ -100,6 +103,7 @@ def check_tables(plan: Plan, figures: Expectations, efficacy: float) -> list[Tab
         *_kernel_tables(plan, figures),
         Table(["Interventions and outbreaks"], [[line] for line in figures.events]),
         *_theory_tables(plan.problem, figures, efficacy),
+        _chance_table(figures.individuals),
         run := plan_table(plan),
     ]
     run.add("memory for the fields", _size(figures.memory_bytes))
@@ -166,6 +170,16 @@ def _theory_tables(problem: Problem, figures: Expectations, efficacy: float) -> 
             table.add(f"peak {' + '.join(roles.reported)}", closed.peak)
         table.add(f"final {' + '.join(roles.susceptible)}", closed.final_susceptible)
     return [theory, after]
+
+
+def _chance_table(chances: Chances | None) -> Table:
+    table = Table(["Individuals"])
+    if chances:
+        if chances.per_cell is not None:
+            table.add("hosts in a typical cell", show(tidy(chances.per_cell, 3)))
+        table.add("first cases", show(chances.first_cases, 4))
+        table.add("chance of a minor outbreak (branching process)", show(chances.minor_outbreak, 4))
+    return table
 
 
 def _size(count: float) -> str:

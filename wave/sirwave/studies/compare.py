@@ -1,23 +1,24 @@
-"""The PDE beside the ODE that starts from the same totals."""
+"""The PDE beside the ODE that starts from the same totals, and individuals beside both."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from sirwave.analysis import epidemic_curve
+from sirwave.analysis import epidemic_curve, headcounts
 from sirwave.analysis.figures import Peak, WaveFigures
 from sirwave.analysis.run import Run
 from sirwave.analysis.summary_tables import escaped_label
 from sirwave.base.calls import takes_no_changes
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array, summit
-from sirwave.base.report import Report, Table, show
+from sirwave.base.report import ONLY_IF_ANY, Report, Table, show
 from sirwave.problem.problem import Problem
 from sirwave.problem.units import with_unit
 from sirwave.results.result import Result, file_of, run_of
 from sirwave.scenario.building.well_mixed import well_mixed
+from sirwave.scenario.choosing.individuals import without_chance
 from sirwave.scenario.choosing.planning import make_plan
 from sirwave.scenario.scenario import ScenarioLike
 from sirwave.space.grid import cell_of
@@ -49,9 +50,10 @@ class LocalCourse(Course):
 
 @dataclass(frozen=True)
 class Courses:
-    pde: WholeCourse
+    pde: WholeCourse | None
     ode: WholeCourse
     local: LocalCourse | None
+    individuals: WholeCourse | None = field(metadata=ONLY_IF_ANY)
     warnings: list[str]
 
 
@@ -60,8 +62,9 @@ class Comparison:
     """What the figure of a comparison is drawn from."""
 
     courses: Courses
-    pde: Run
+    pde: Run | None
     ode: Run
+    individuals: Run | None
     local: dict[str, Array]
 
 
@@ -78,6 +81,7 @@ def compare(source: ScenarioLike | Result) -> Report:
     -------
     Report
         With the peak, duration and final size of `ode`, of `pde`, and of one place, `local`.
+        With `individuals`, `pde` is their limit: densities, at order 2 on the same cells.
         `plot` draws it.
 
     Examples
@@ -92,27 +96,42 @@ def compare(source: ScenarioLike | Result) -> Report:
 def compare_observed(source: ScenarioLike | Result, listener: Listener) -> Report:
     given = scenario_or_result(source)
     scenario = given.scenario if isinstance(given, Result) else given
-    if scenario.spec.domain is None:
+    if not (scenario.spec.domain or scenario.spec.individuals):
         raise InputError(
             f"{scenario.name} is well mixed already. To compare, add [domain] and [diffusion]."
         )
     if not isinstance(given, Result):
         given = run_unnamed(make_plan(given, until_over=True), None, listener)
-    mixed = run(well_mixed(file_of(given).plan))
-    pde, ode = run_of(given), run_of(mixed)
+    plan, individuals = file_of(given).plan, None
+    spatial = given if plan.problem.grid.axes else None
+    if plan.problem.individuals:
+        individuals = given
+        if spatial is not None:
+            spatial = run_unnamed(make_plan(without_chance(plan), until_over=True), None, listener)
+    mixed = run(well_mixed(plan))
+    results = {"spatial": spatial, "well-mixed": mixed, "individuals'": individuals}
+    runs = {name: None if result is None else run_of(result) for name, result in results.items()}
     curves, local = {}, None
-    if (cell := _witness(pde)) is not None:
+    if (pde := runs["spatial"]) and (cell := _witness(pde)) is not None:
         curves = {name: pde.read(name, slice(None), *cell) for name in given.compartments}
         local = _local_course(pde, curves, cell)
     warnings = [
         f"The {name} epidemic is still going at t = {each.time[-1]:g}, "
         "so its final size is not final."
-        for name, each in (("spatial", pde), ("well-mixed", ode))
-        if epidemic_curve.still_going(each)
+        for name, each in runs.items()
+        if each and epidemic_curve.still_going(each)
     ]
-    warnings += _on_mixing(pde.problem)
-    courses = Courses(_whole_course(given), _whole_course(mixed), local, warnings)
-    return Report(courses, [_table(pde.problem, courses)], Comparison(courses, pde, ode, curves))
+    warnings += _on_mixing(plan.problem)
+    warnings += headcounts.notes(headcounts.headcounts(run_of(given)))
+    courses = Courses(
+        pde=None if spatial is None else _whole_course(spatial),
+        ode=_whole_course(mixed),
+        local=local,
+        individuals=None if individuals is None else _whole_course(individuals),
+        warnings=warnings,
+    )
+    subject = Comparison(courses, pde, run_of(mixed), runs["individuals'"], curves)
+    return Report(courses, [_table(plan.problem, courses)], subject)
 
 
 def _on_mixing(problem: Problem) -> list[str]:
@@ -164,9 +183,15 @@ def _local_course(pde: Run, curves: dict[str, Array], cell: tuple[int, ...]) -> 
 
 
 def _table(problem: Problem, courses: Courses) -> Table:
-    sides: list[Course] = [courses.ode, courses.pde, *filter(None, [courses.local])]
-    columns = ["well mixed (ODE)", "whole domain (PDE)", "one place (PDE)"]
-    table, units = Table([problem.labels.title, *columns[: len(sides)]]), problem.units
+    columns: dict[str, Course | None] = {
+        "well mixed (ODE)": courses.ode,
+        "whole domain (PDE)": courses.pde,
+        "individuals": courses.individuals,
+        "one place (PDE)": courses.local,
+    }
+    sides = [side for side in columns.values() if side]
+    table = Table([problem.labels.title, *(name for name, side in columns.items() if side)])
+    units = problem.units
     peak = with_unit(f"peak {' + '.join(problem.model.roles.reported)}", units.density)
     table.add(peak, *(side.peak.value for side in sides))
     table.add(with_unit("time of the peak", units.time), *(show(s.peak.time, 5) for s in sides))
@@ -174,7 +199,10 @@ def _table(problem: Problem, courses: Courses) -> Table:
     if problem.model.roles.susceptible:
         table.add(escaped_label(problem), *(side.s_end for side in sides))
         table.add("final size", *(side.final_size for side in sides))
+    if courses.individuals and courses.pde:
+        waves = (side.wave if isinstance(side, WholeCourse) else None for side in sides)
+        table.add(with_unit("speed of the wave", units.speed), *(w and w.speed for w in waves))
     if courses.local:
         place = ", ".join(f"{key} = {value:.4g}" for key, value in courses.local.place.items())
-        table.add("place", "", "", place)
+        table.add("place", *[""] * (len(sides) - 1), place)
     return table

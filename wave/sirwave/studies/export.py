@@ -15,23 +15,30 @@ from sirwave.base.errors import InputError, suggest
 from sirwave.base.files import PathLike, output_path, replacing
 from sirwave.base.numbers import Array
 from sirwave.base.text import printable
+from sirwave.problem.problem import Problem
 from sirwave.problem.units import ATTACK_RATE, HEAD_COUNT, with_unit
+from sirwave.results.ensemble_runs import MAPS, EnsembleRuns
+from sirwave.results.ensembles import Ensemble, runs_of
 from sirwave.results.opening import open_stored
 from sirwave.results.result import Result, run_of
 from sirwave.results.sweeps import Sweep, table_of
+from sirwave.space.grid import Grid
 
 
-def export(source: Result | Sweep | PathLike, output: PathLike, *, kind: str | None = None) -> None:
-    """Write a result or a sweep as a CSV table, or a map as a GeoTIFF.
+def export(
+    source: Result | Sweep | Ensemble | PathLike, output: PathLike, *, kind: str | None = None
+) -> None:
+    """Write a result, a sweep or an ensemble as a CSV table, or a map as a GeoTIFF.
 
     Parameters
     ----------
-    source : Result, Sweep, str or path
+    source : Result, Sweep, Ensemble, str or path
     output : str or path
         Ends in .csv or .tif.
     kind : str, optional
         "totals" (the default for a table), "fields" (every cell of every frame), "arrival",
         "local-speed", "attack", or a compartment. A GeoTIFF gets the three maps by default.
+        For an ensemble: "runs" (the default table), "totals" (its bands), "chance" or "arrival".
 
     Examples
     --------
@@ -41,37 +48,47 @@ def export(source: Result | Sweep | PathLike, output: PathLike, *, kind: str | N
     """
     path = output_path(output, (".csv", ".tif", ".tiff"))
     opened = open_stored(source)
-    stored = run_of(opened) if isinstance(opened, Result) else opened
     as_table = path.suffix.lower() == ".csv"
-    if not as_table and (isinstance(stored, Sweep) or stored.problem.grid.chart is None):
+    stored = opened if isinstance(opened, Sweep) else _contents(opened)
+    chart = None if isinstance(stored, Sweep) else stored.problem.grid.chart
+    if not (as_table or chart):
         raise InputError('Only a run with geometry = "map" can be written as GeoTIFF. Use .csv.')
-    if isinstance(stored, Run):
-        kinds = (
-            ["totals", "fields"] * as_table
-            + [*LANDSCAPES] * bool(stored.problem.grid.axes)
-            + [*stored.problem.model.compartments]
+    if not isinstance(stored, Sweep) and kind not in (None, *(kinds := _kinds(stored, as_table))):
+        raise InputError(
+            f"{kind} cannot be exported from this result to {path.suffix}. "
+            f"{suggest(str(kind), kinds)}"
         )
-        if kind is not None and kind not in kinds:
-            raise InputError(
-                f"{kind} cannot be exported from this result to {path.suffix}. "
-                f"{suggest(kind, kinds)}"
-            )
-    if isinstance(stored, Run) and not as_table:
+    if chart and not as_table and not isinstance(stored, Sweep):
         from sirwave.gis.geotiff import remove_derived, write_geotiff
 
-        assert stored.problem.grid.chart is not None
-        write_geotiff(path, stored.problem.grid.chart, _bands(stored, kind))
+        write_geotiff(path, chart, _bands(stored, kind))
         if (link := Path(output).expanduser()).is_symlink():
             remove_derived(link)
         return
     with replacing(path) as draft:
         if isinstance(stored, Sweep):
             write_sweep_csv(stored, draft)
+        elif isinstance(stored, EnsembleRuns):
+            write_ensemble_csv(stored, draft, kind or "runs")
         else:
             _write_run_csv(stored, kind or "totals", draft)
 
 
-def _bands(run: Run, kind: str | None) -> Iterator[tuple[str, Array]]:
+def _contents(stored: Result | Ensemble) -> Run | EnsembleRuns:
+    return run_of(stored) if isinstance(stored, Result) else runs_of(stored)
+
+
+def _kinds(stored: Run | EnsembleRuns, as_table: bool) -> list[str]:
+    if isinstance(stored, EnsembleRuns):
+        return ["runs", "totals"] * as_table + [*MAPS] * bool(stored.maps)
+    maps = [*LANDSCAPES] * bool(stored.problem.grid.axes)
+    return ["totals", "fields"] * as_table + maps + [*stored.problem.model.compartments]
+
+
+def _bands(run: Run | EnsembleRuns, kind: str | None) -> Iterator[tuple[str, Array]]:
+    if isinstance(run, EnsembleRuns):
+        yield from ((MAPS[name], run.map(name)) for name in ([kind] if kind else MAPS))
+        return
     grid = run.problem.grid
     if kind in run.problem.model.compartments:
         for index, time in enumerate(run.time):
@@ -96,14 +113,10 @@ def _rows(run: Run, kind: str) -> Iterator[Sequence[Any]]:
         yield ["time", *run.problem.model.compartments, *counts]
         yield from np.column_stack([run.time, *run.means.values(), *counts.values()]).tolist()
         return
-    axes = [axis.name for axis in reversed(grid.axes)] + ["lon", "lat"] * bool(grid.chart)
-    places = [grid.values(np.broadcast_to(grid.coordinate(name), grid.shape)) for name in axes]
     if kind in LANDSCAPES:
-        yield [*axes, LANDSCAPES[kind]]
-        yield from (
-            row.tolist() for row in np.column_stack([*places, grid.values(landscape(run, kind))])
-        )
+        yield from _map_rows(grid, LANDSCAPES[kind], landscape(run, kind))
         return
+    axes, places = _places(grid)
     names = run.problem.model.compartments if kind == "fields" else [kind]
     yield ["time", *axes, *names]
     for index, time in enumerate(run.time.tolist()):
@@ -111,16 +124,49 @@ def _rows(run: Run, kind: str) -> Iterator[Sequence[Any]]:
         yield from ([time, *row.tolist()] for row in np.column_stack([*places, *fields]))
 
 
+def _places(grid: Grid) -> tuple[list[str], list[Array]]:
+    axes = [axis.name for axis in reversed(grid.axes)] + ["lon", "lat"] * bool(grid.chart)
+    return axes, [grid.values(np.broadcast_to(grid.coordinate(name), grid.shape)) for name in axes]
+
+
+def _map_rows(grid: Grid, name: str, values: Array) -> Iterator[Sequence[Any]]:
+    axes, places = _places(grid)
+    yield [*axes, name]
+    yield from (row.tolist() for row in np.column_stack([*places, grid.values(values)]))
+
+
 def _write_run_csv(run: Run, kind: str, path: Path) -> None:
-    units = run.problem.units
+    _write_csv(path, _rows(run, kind), _units(run.problem, kind))
+
+
+def write_ensemble_csv(runs: EnsembleRuns, path: Path, kind: str = "runs") -> None:
+    problem = runs.problem
+    if kind in MAPS:
+        _write_csv(path, _map_rows(problem.grid, MAPS[kind], runs.map(kind)), _units(problem, kind))
+        return
+    columns = {"run": np.arange(len(runs.finished))} | runs.columns
+    units = {key: problem.units.of_figure(key) for key in runs.figures}
+    if kind == "totals":
+        columns = {"time": runs.time}
+        for row, name in enumerate(problem.model.compartments):
+            columns |= {f"{name}.{key}": band for key, band in runs.bands_of([row]).items()}
+            if runs.baseline:
+                columns[f"{name}.deterministic"] = runs.baseline.at(runs.time)[0, row]
+        units = dict.fromkeys(columns, problem.units.mean) | {"time": problem.units.time}
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    _write_csv(path, iter([list(columns), *rows]), units)
+
+
+def _units(problem: Problem, kind: str) -> dict[str, str]:
+    units = problem.units
     known = dict.fromkeys(
-        run.problem.model.compartments, units.mean if kind == "totals" else units.density
+        problem.model.compartments, units.mean if kind == "totals" else units.density
     )
-    known |= {axis.name: units.length for axis in run.problem.grid.axes}
+    known |= {axis.name: units.length for axis in problem.grid.axes}
     known |= {"time": units.time, "arrival_time": units.time, "local_speed": units.speed}
     known |= {"lon": "degrees east", "lat": "degrees north", "attack_rate": ATTACK_RATE}
     # With no units given, a line's bare numbers are all that there is to say.
-    _write_csv(path, _rows(run, kind), known if units.time or units.length else {})
+    return known if units.time or units.length else {}
 
 
 def write_sweep_csv(sweep: Sweep, path: Path) -> None:

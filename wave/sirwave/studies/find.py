@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from sirwave.base.errors import InputError, suggest
 from sirwave.base.report import Report, Table, flattened, show
@@ -15,15 +15,30 @@ from sirwave.problem.units import with_unit
 from sirwave.scenario.scenario import Scenario, ScenarioLike, load
 from sirwave.scenario.schema import read_number
 from sirwave.studies.analyze import analyze
+from sirwave.studies.ensembles.chance_target import find_chance
+from sirwave.studies.ensembles.ensemble import Draws, Study
+from sirwave.studies.parallel.sharing import Workforce
 from sirwave.studies.run import run
 
 _DOUBLINGS = 3
 """How often a run is made twice as long, to see whether its front is stopped or only late."""
+_RUNS = 400
 _JUMP = 0.02
 _CUMULATIVE = ("final.", "map.final.")
 
 
-def find(scenario: ScenarioLike, key: str, bounds: tuple[float, float], target: str) -> Report:
+def find(
+    scenario: ScenarioLike,
+    key: str,
+    bounds: tuple[float, float],
+    target: str,
+    *,
+    runs: int | None = None,
+    seed: int | None = None,
+    draw: Draws | None = None,
+    jobs: int | None = None,
+    scheduler: Any = None,
+) -> Report:
     """Search for the value of a key at which a figure of the summary meets a target.
 
     Parameters
@@ -35,19 +50,30 @@ def find(scenario: ScenarioLike, key: str, bounds: tuple[float, float], target: 
         The range to search. The target must lie between the figures at its ends.
     target : str
         Such as "final.R=0.5". With "<=" or ">=" the answer lies on the side that meets it, which
-        matters where the figure jumps, as it does when a barrier starts to hold.
+        matters where the figure jumps, as it does when a barrier starts to hold. It may also be
+        a chance, such as "P(spread.distance>200)<=0.05".
+    runs, seed, draw, jobs, scheduler : optional
+        For a chance, as for `ensemble`. Each value that is tried gets `runs` runs; by default 400.
 
     Returns
     -------
     Report
-        With the `value` found, the `figure` there, and the number of `runs`.
+        With the `value` found, the `figure` there, and the number of `runs`. For a chance,
+        also the value's 95% `interval`.
 
     Examples
     --------
     >>> round(sirwave.find("quarantine", "delta", (0, 0.5), "final.R=0.5").value, 3)
     0.311
     """
-    return find_observed(load(scenario), key, bounds, target, lambda _: None)
+    chance = ChanceOptions(runs, seed, draw)
+    return find_observed(load(scenario), key, bounds, target, chance, Workforce(jobs, scheduler))
+
+
+class ChanceOptions(NamedTuple):
+    runs: int | None
+    seed: int | None
+    draw: Draws | None
 
 
 def find_observed(
@@ -55,18 +81,40 @@ def find_observed(
     key: str,
     bounds: tuple[float, float],
     target: str,
-    tried: Callable[[int], None],
+    chance: ChanceOptions,
+    workforce: Workforce,
 ) -> Report:
-    parts = re.fullmatch(r"([^<>=]+?)\s*(<=?|>=?|==?)\s*(.+)", plain_math(target))
+    parts = re.fullmatch(
+        r"([Pp] ?\(.+\)|[^<>=]+?)\s*(<=?|>=?|==?)\s*([^<>=]+)", plain_math(target).strip()
+    )
     if not parts:
         raise InputError(
-            f'The target "{shorten(target)}" must look like final.R=0.5 or peak.value<=0.1.'
+            f'The target "{shorten(target)}" must look like final.R=0.5, peak.value<=0.1 or '
+            "P(spread.distance>200)<=0.05."
         )
     side = {"<": -1, "=": 0, ">": 1}[parts[2][0]]
     low, high = sorted(map(float, bounds))
     if not (math.isfinite(high - low) and low < high):
         raise InputError(f"The range of {key} must run between two different, finite numbers.")
-    search = _Search(scenario, key, parts[1], read_number(parts[3]), side, tried)
+    goal, event = (
+        read_number(re.sub(r"%$", "/100", parts[3])),
+        re.fullmatch(r"[Pp] ?\((.+)\)", parts[1]),
+    )
+    if event:
+        runs = _RUNS if chance.runs is None else chance.runs
+        study = Study.of(scenario, runs, chance.seed, chance.draw or {}, [event[1]])
+        return find_chance(study, key, (low, high), goal, side, workforce)
+    if (
+        scenario.spec.individuals
+        or chance.runs is not None
+        or chance.draw
+        or chance.seed is not None
+    ):
+        raise InputError(
+            f"With individuals, --runs, --seed or --draw, {parts[1]} differs from run to run, so "
+            f'the target must be a chance, such as "P({parts[1]}>{goal:g})<=0.05".'
+        )
+    search = _Search(scenario, key, parts[1], goal, side, lambda runs: workforce.done(runs, None))
     value, other = search.between(low, high)
     figure, summary = search.seen[value]
     table = Table(

@@ -42,6 +42,10 @@ def plan_table(plan: Plan) -> Table:
     frames = f"{problem.frame_count:,}, every {show(problem.timing.save_every)}"
     frames = f"about {frames}" if problem.timing.end is None else frames
     table.add("frames", marked("time.save_every", frames))
-    order = f", order {problem.method.order} in space" if grid.axes else ""
+    if individuals := problem.individuals:
+        everyone = problem.headcount(grid.mean(problem.start.total(problem.model.compartments)))
+        table.add("individuals", f"{everyone:,.0f}")
+        table.add("random seed", marked("individuals.seed", str(individuals.seed)))
+    order = f", order {problem.method.order} in space" if grid.axes and not individuals else ""
     table.add("method", stepper_for(problem).describe(problem) + order)
     return table

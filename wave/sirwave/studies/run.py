@@ -103,7 +103,8 @@ def ode(scenario: ScenarioLike, output: PathLike | None = None, *, force: bool =
 
 
 def mixed_scenario(scenario: Scenario) -> Scenario:
-    return well_mixed(sketch(scenario)) if scenario.spec.domain else scenario
+    is_ode = not (scenario.spec.domain or scenario.spec.individuals)
+    return scenario if is_ode else well_mixed(sketch(scenario))
 
 
 def run_observed(

@@ -5,13 +5,13 @@ from __future__ import annotations
 import itertools
 import math
 import re
-import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from typing import Any
 
 import numpy as np
 
+from sirwave.analysis.epidemic_curve import epidemic_curve
 from sirwave.base import limits
 from sirwave.base.errors import InputError, RunError
 from sirwave.base.files import PathLike, output_path, replacing
@@ -19,16 +19,19 @@ from sirwave.base.machine import thread_count
 from sirwave.base.numbers import tidy
 from sirwave.base.report import plain
 from sirwave.base.text import shorten
+from sirwave.results.result import run_of
 from sirwave.results.sweep_file import write_sweep
 from sirwave.results.sweeps import CURVE_POINTS, Sweep
+from sirwave.scenario.choosing.individuals import seeded
 from sirwave.scenario.reading.overrides import read_value
 from sirwave.scenario.scenario import Scenario, ScenarioLike, load
 from sirwave.scenario.schema import read_number
+from sirwave.studies.analyze import summary_of
 from sirwave.studies.export import write_sweep_csv
-from sirwave.studies.parallel.cluster import run_on_cluster
-from sirwave.studies.parallel.ledger import Ledger
-from sirwave.studies.parallel.parcels import Packer, Parcel
-from sirwave.studies.parallel.workers import Outcome, run_locally
+from sirwave.studies.parallel.ledger import Ledger, earlier_seed
+from sirwave.studies.parallel.parcels import Outcome, Packer, Parcel
+from sirwave.studies.parallel.sharing import Workforce
+from sirwave.studies.run import run_unnamed
 
 Vary = Mapping[str, str | Sequence[Any]]
 _WAY_OUT = "Use fewer values."
@@ -69,7 +72,7 @@ def sweep(
     >>> points.column("wave.speed").round(3)
     array([1., 2.])
     """
-    return sweep_observed(load(scenario), vary, output, force, jobs, scheduler, lambda *_: None)
+    return sweep_observed(load(scenario), vary, output, force, Workforce(jobs, scheduler))
 
 
 def read_values(key: str, values: str | Sequence[Any]) -> list[Any]:
@@ -108,10 +111,7 @@ def sweep_observed(
     vary: Vary,
     output: PathLike | None,
     force: bool,
-    jobs: int | None,
-    scheduler: Any,
-    done: Callable[[int, int], None],
-    notify: Callable[[str], None] = warnings.warn,
+    workforce: Workforce,
 ) -> Sweep:
     values = {key: read_values(key, given) for key, given in vary.items()}
     if not values or not all(values.values()):
@@ -122,24 +122,20 @@ def sweep_observed(
     if {"r0", "beta"} <= {key.lower().removeprefix("parameters.") for key in values}:
         _refuse_if_one_replaces_the_other(scenario, values)
     points = [dict(zip(values, each, strict=True)) for each in itertools.product(*values.values())]
-    cores = thread_count(jobs)
+    thread_count(workforce.jobs)
     path = (
         output_path(output, (".h5", ".hdf5", ".csv"), replace=force) if output is not None else None
     )
+    scenario = seeded(scenario, earlier_seed(path))
+    seed = scenario.spec.individuals.seed if scenario.spec.individuals else None
     parcels, outcomes = _pack(scenario, points)
     with ExitStack() as stack:
-        remember = stack.enter_context(Ledger(path, parcels, outcomes)).remember if path else None
-        waiting = {index: parcel for index, parcel in parcels.items() if index not in outcomes}
-        done(len(outcomes), len(points))
-        finished = (
-            run_locally(waiting, cores)
-            if scheduler is None
-            else run_on_cluster(waiting, scheduler, notify)
-        )
-        for index, outcomes[index] in stack.enter_context(closing(finished)):
-            if remember:
-                remember(index, outcomes[index])
-            done(len(outcomes), len(points))
+        ledger = stack.enter_context(Ledger(path, parcels, seed, "points")) if path else None
+        workforce.done(len(outcomes), len(points))
+        finished = stack.enter_context(closing(workforce.outcomes(parcels, ledger)))
+        for index, outcome in finished:
+            outcomes[index] = outcome
+            workforce.done(len(outcomes), len(points))
         labels = [{key: _label(values[key], point[key]) for key in point} for point in points]
         # How the scenario was read is no part of its text, which is all that a worker gets.
         notes = scenario.with_values(points[min(parcels)]).mistakes().notes
@@ -165,12 +161,20 @@ def _pack(
     packer = Packer()
     for index, point in enumerate(points):
         try:
-            parcels[index] = packer.pack(scenario.with_values(point))
+            parcels[index] = packer.pack(scenario.with_values(point), measure_point)
         except InputError as error:
             refused[index] = {"error": str(error), "input": True}
     if not parcels:
         raise InputError(refused[0]["error"])
     return parcels, refused
+
+
+def measure_point(parcel: Parcel, threads: int) -> Outcome:
+    with run_unnamed(parcel.plan(), threads) as result:
+        times, infected = epidemic_curve(run_of(result))
+        samples = np.linspace(0, times[-1], CURVE_POINTS)
+        curve = [samples, np.interp(samples, times, infected)]
+        return {"summary": plain(summary_of(result)), "curve": plain(curve)}
 
 
 def _collect(

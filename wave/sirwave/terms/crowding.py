@@ -22,7 +22,7 @@ from sirwave.space import faces
 from sirwave.terms.crowding_loop import SMOOTH_RATIO, crowding_source
 from sirwave.terms.diffusion import Diffusion
 from sirwave.terms.flux import Faces
-from sirwave.terms.term import Movement, Pick, RowLoop
+from sirwave.terms.term import Crossing, Movement, Pick, RowLoop
 from sirwave.theory.dispersion import Dispersion
 
 _OVERSHOOT = 1e-3
@@ -81,6 +81,12 @@ class Crowding(Movement):
         return at(np.zeros(len(self.compartments)))
 
     def change(self, state: Array) -> Array:
+        return self._unit.change_through(self._faces_in(state), state[self.row])
+
+    def crossings(self, state: Array) -> list[Crossing]:
+        return self._unit.crossings_of(self._faces_in(state))
+
+    def _faces_in(self, state: Array) -> list[Faces]:
         known, found, means = self._formula[1], [], []
         for axis, (conductance, curvature) in enumerate(self._unit.faces):
             fields = [*np.maximum(state, 0), *known.values()]
@@ -95,7 +101,7 @@ class Crowding(Movement):
             rough = np.maximum(before, after) > SMOOTH_RATIO * np.minimum(before, after)
             found.append(Faces(np.where(rough, -np.abs(strength), strength), curvature))
         self._refuse_negative(min(map(np.min, means)), max(map(np.max, means)))
-        return self._unit.change_through(found, state[self.row])
+        return found
 
     def _refuse_negative(self, lowest: float, largest: float) -> None:
         if lowest < -_OVERSHOOT * largest:

@@ -18,7 +18,7 @@ from sirwave.base.numbers import Array, Value
 from sirwave.space import faces
 from sirwave.space.stencil import CORRECTION_BOUND, correction_weights, curvature_weights, symbol
 from sirwave.terms.flux import Arithmetic, Faces, FluxMovement, Formula, Real
-from sirwave.terms.term import Pick
+from sirwave.terms.term import Crossing, Pick
 from sirwave.theory.dispersion import Dispersion
 
 _SMOOTH_RATIO = 1.25
@@ -125,6 +125,19 @@ class Diffusion(FluxMovement):
                 conductance[end] = 0
         curvature = grid.curvature if self.form == "radial" else 0.0
         return Faces(np.where(rough, -conductance, conductance), curvature)
+
+    def crossings(self, state: Array) -> list[Crossing]:
+        return self.crossings_of(self.faces)
+
+    def crossings_of(self, all_faces: list[Faces]) -> list[Crossing]:
+        found = []
+        for (conductance, _), walls in zip(all_faces, self.grid.walls, strict=True):
+            mixed = np.abs(conductance)
+            for end in (0, -1):
+                # An absorbing wall is half a cell away.
+                mixed[end] *= 1 + (walls[end] == "absorbing")
+            found.append(Crossing(mixed, 0.0))
+        return found
 
     @cached_property
     def fastest_loss(self) -> float:

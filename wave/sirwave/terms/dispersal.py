@@ -74,11 +74,15 @@ class Dispersal:
             when = f" at t = {now['t']:g}" * ("t" in self.formula.names)
             raise InputError(f"{self.key}.kernel{when} {error}") from error
 
+    @property
+    def tail_decay(self) -> float:
+        """Where the medium varies, some fronts are steeper than the typical one."""
+        steepest = self.kernel.steepest
+        return min(1.2 * self.decay, (self.decay + steepest) / 2) if steepest else 0.0
+
     @cached_property
     def averaging(self) -> Averaging:
-        # Where the medium varies, some fronts are steeper than the typical one.
-        decay = min(1.2 * self.decay, (self.decay + self.kernel.steepest) / 2)
-        return Averaging(self.kernel, self.coefficients.grid, decay if self.kernel.steepest else 0)
+        return Averaging(self.kernel, self.coefficients.grid, self.tail_decay)
 
     def dispersion(self, row: int | None, rate: float) -> Dispersion:
         kernel = self.kernel

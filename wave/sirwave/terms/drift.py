@@ -20,7 +20,7 @@ from sirwave.base.numbers import Array
 from sirwave.model.evaluate import constant
 from sirwave.space import faces
 from sirwave.terms.flux import Arithmetic, Faces, FluxMovement, Formula, Real
-from sirwave.terms.term import Pick
+from sirwave.terms.term import Crossing, Pick
 from sirwave.theory.dispersion import Dispersion
 
 _THIRD_ORDER = np.array([0, 0, -1, 5, 2, 0, 0]) / 6
@@ -140,6 +140,9 @@ class Drift(FluxMovement):
             return -flow * most(least(density, (1 + _STEEPEST) * here), 0.0)
 
         return flux
+
+    def crossings(self, state: Array) -> list[Crossing]:
+        return [Crossing(0.0, flow) for flow, _ in self.faces]
 
     @cached_property
     def fastest_loss(self) -> float:

@@ -38,6 +38,16 @@ class Dynamics:
     def moving_rows(self) -> set[int]:
         return {movement.row for movement in self.movements}
 
+    @cached_property
+    def steady_averages(self) -> set[str]:
+        """The slots of each near(X) whose X nothing changes, as N if no one moves or dies."""
+        moving = {self.model.compartments[row] for row in self.moving_rows}
+        return {
+            slot
+            for slot, expr in self.reaction.averaged.items()
+            if self.reaction.is_conserved(expr) and expr.names.isdisjoint(moving)
+        }
+
     @property
     def spreads(self) -> bool:
         """Whether anything takes the infection from one place to another."""

@@ -50,17 +50,17 @@ class Jumps(Movement):
 
     @property
     def gathers(self) -> bool:  # type: ignore[override]
-        return np.ndim(self._rate) > 0
+        return np.ndim(self.rate) > 0
 
     def equation(self, compartment: str) -> list[str]:
         leaving = f"{self.label} {compartment}"
         return [f"+ jumps({leaving}) - {leaving}"] * (compartment == self.compartment)
 
     def dispersion(self, pick: Pick) -> Dispersion:
-        return self.dispersal.dispersion(self.row, pick(self._rate))
+        return self.dispersal.dispersion(self.row, pick(self.rate))
 
     @cached_property
-    def _rate(self) -> Value:
+    def rate(self) -> Value:
         rate = self.sample(self.values[0])
         return self.grid.inside(rate, 0.0) if np.ndim(rate) else rate
 
@@ -72,16 +72,16 @@ class Jumps(Movement):
         share = average(volume, backwards=True) * grid.land * grid.inverse_volume
         if any("absorbing" in walls for walls in grid.walls):
             share += np.maximum(1 - average(np.ones(grid.shape)), 0)
-        return self._rate * share
+        return self.rate * share
 
     def change(self, state: Array) -> Array:
         hosts = state[self.row]
-        arriving = self.dispersal.averaging(self._rate * self.grid.land * hosts)
+        arriving = self.dispersal.averaging(self.rate * self.grid.land * hosts)
         return np.asarray(self.grid.inside(arriving, 0.0) - self._leaving * hosts)
 
     @cached_property
     def fastest_loss(self) -> float:
-        return float(np.max(self._rate)) * 1.01
+        return float(np.max(self.rate)) * 1.01
 
     def jacobian(self) -> Any:
         """Only the losses, which is enough for Newton's method to converge."""
@@ -95,7 +95,7 @@ class Jumps(Movement):
         grid, convolution = self.grid, Convolution(self.dispersal.averaging)
         data = np.concatenate([[grid.cells, grid.shape[-1]], *[self._leaving.ravel()] * 2])
         arriving = data[2 + grid.cells :].reshape(convolution.shape)
-        departing, inside = self._rate * grid.land, grid.inside(1.0, 0.0)
+        departing, inside = self.rate * grid.land, grid.inside(1.0, 0.0)
 
         def before_stage(state: Array, pool: ThreadPool) -> float:
             np.multiply(convolution(state[self.row], departing, pool), inside, out=arriving)

@@ -27,8 +27,8 @@ class Reaction(Term):
     A slot holds a number that may change in time, or a field that does not. Only the shape of
     the rates is left, so one compiled loop serves every value of the parameters.
 
-    A solver gives `drain`, the time over which a flow that would overdraw its source takes the
-    last of it. Unless time is `discrete`, a state held at a threshold settles on it as fast.
+    A solver of densities gives `drain`, the time over which a flow that would overdraw its source
+    takes the last of it. Unless time is `discrete`, a state at a threshold settles on it as fast.
     A solver also gives the `contact`, and then each near(X) is a slot too, filled from `averaged`.
     """
 
@@ -64,7 +64,7 @@ class Reaction(Term):
         self.averaged = {slot: node.args[0] for node, slot in slots.items()} if contact else {}
         if contact:
             model = model.with_averages(lambda node: name(slots[node]))
-        elif drain:
+        elif drain or discrete:
             model = model.with_averages(lambda node: node.args[0])
         self.model = model
 

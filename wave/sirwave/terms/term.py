@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self, TypeAlias
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 from sirwave.base.numbers import Array, Value
 from sirwave.compiler.thread_pool import ThreadPool
@@ -64,6 +64,15 @@ class RowLoop:
     scratch_size: int
     before_stage: Callable[[Array, ThreadPool], float] | None = None
     """Brings `data` up to date with a whole state. Returns what that adds to `fastest_loss`."""
+
+
+class Crossing(NamedTuple):
+    """What passes the faces across one axis per unit time and density. That axis comes first."""
+
+    mixed: Value
+    """Both ways alike."""
+    carried: Value
+    """Forwards, or backwards if it is negative."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,6 +161,10 @@ class Movement(Term):
 
     @abstractmethod
     def dispersion(self, pick: Pick) -> Dispersion: ...
+
+    def crossings(self, state: Array) -> list[Crossing]:
+        """Say, for each axis, how it makes individuals hop between neighbouring cells."""
+        return []
 
     def jacobian(self) -> Any:
         """Return `change` as a sparse matrix; None leaves that to finite differences."""

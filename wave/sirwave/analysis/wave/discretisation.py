@@ -62,6 +62,9 @@ def expected_resolution_warning(problem: Problem) -> list[str]:
     typical = problem.typical
     if not problem.grid.axes or not typical.scales.speed or typical.frontless:
         return []
+    if problem.individuals and not problem.dynamics(None).contact:
+        # The cells are part of that model.
+        return []
     order, dx = problem.method.order, problem.grid.spacing
     error = shape_grid_error(order, typical.scales.steepness * dx)
     if typical.scales.pulled:

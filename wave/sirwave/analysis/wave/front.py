@@ -1,14 +1,16 @@
-"""Where the front is in each frame, and what it looks like. Nothing here knows any theory."""
+"""Where the front is in each frame, and what it looks like. No theory enters either."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from sirwave.analysis.figures import WaveFigures
 from sirwave.analysis.run import Run
 from sirwave.analysis.wave.transect import Transect, choose_transect, downstream, seed_cell
 from sirwave.base.numbers import Array, roots_between, summit
+from sirwave.theory.r0_and_speed import Invasion
 
 _AT_WALL = 1e-4
 """A wall's echo is the square of this share of the peak, which no measurement here can see."""
@@ -32,6 +34,18 @@ class Track:
     @property
     def time(self) -> Array:
         return self.transect.run.time[: len(self.distance)]
+
+
+@dataclass(frozen=True)
+class Wave:
+    figures: WaveFigures | None = None
+    warnings: list[str] = field(default_factory=list)
+    track: Track | None = None
+    frames: Array = field(default_factory=lambda: np.empty(0, int))
+    """The frames that the speed was fitted to."""
+    invasion: Invasion | None = None
+    """The theory that applies during those frames, if the medium is uniform."""
+    upstream: Wave | None = None
 
 
 def track_front(run: Run, direction: Array | None = None) -> Track | None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from sirwave.analysis.run import Run
 from sirwave.analysis.wave import discretisation, notes
 from sirwave.analysis.wave.error_budget import relative_error
 from sirwave.analysis.wave.final_state import escaped_fraction
-from sirwave.analysis.wave.front import Track, shape_of, track_front
+from sirwave.analysis.wave.front import Track, Wave, shape_of, track_front
+from sirwave.analysis.wave.individuals import measure_ragged_wave
 from sirwave.analysis.wave.period import (
     Period,
     last_clear_of_sides,
@@ -36,18 +37,6 @@ _MOST_LAG = 5
 """In decay lengths per e-folding of time: twice the 5/2 of a pulled ring."""
 
 
-@dataclass(frozen=True)
-class Wave:
-    figures: WaveFigures | None = None
-    warnings: list[str] = field(default_factory=list)
-    track: Track | None = None
-    frames: Array = field(default_factory=lambda: np.empty(0, int))
-    """The frames that the speed was fitted to."""
-    invasion: Invasion | None = None
-    """The theory that applies during those frames, if the medium is uniform."""
-    upstream: Wave | None = None
-
-
 class _Obstacle(Exception):
     """What stands in the way of a measurement."""
 
@@ -55,6 +44,8 @@ class _Obstacle(Exception):
 def measure_wave(run: Run) -> Wave:
     if accelerates(run.problem):
         return Wave(warnings=[notes.ACCELERATES])
+    if run.problem.individuals:
+        return measure_ragged_wave(run)
     direction = downstream(run)
     track = track_front(run, direction)
     if direction is None or track is None:

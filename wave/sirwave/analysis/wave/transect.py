@@ -138,6 +138,11 @@ class Transect:
 
 def _first_infected(run: Run) -> Array | None:
     names = run.problem.model.infected
+    if run.problem.individuals:
+        # As it was meant, before chance rounded it.
+        meant = run.problem.initial_state()[run.problem.model.infected_rows].sum(axis=0)
+        if meant.any():
+            return meant
     infected = np.sum([run.means[name] for name in names], axis=0) > 0
     return run.total(names, int(infected.argmax())) if infected.any() else None
 

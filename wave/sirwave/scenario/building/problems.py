@@ -11,7 +11,7 @@ from sirwave.model.catalogue import CATALOGUE
 from sirwave.model.expression import Expr, apply, name, number
 from sirwave.problem.accuracy import ACCURACY
 from sirwave.problem.equations import Equations
-from sirwave.problem.problem import Labels, Method, Problem, Timing
+from sirwave.problem.problem import Individuals, Labels, Method, Problem, Timing
 from sirwave.problem.start import Start
 from sirwave.problem.typical import TypicalPlace
 from sirwave.scenario import names
@@ -41,7 +41,13 @@ def build_problem(scenario: Scenario, grid: Grid, inputs: Mapping[str, Array]) -
         timing_of(spec),
         method_of(spec),
         Labels(scenario.title, spec.named_units, r0_given),
+        individuals_of(spec),
     )
+
+
+def individuals_of(spec: Spec) -> Individuals | None:
+    table = spec.individuals
+    return Individuals(table.per_unit or 1.0, table.seed or 0) if table else None
 
 
 def timing_of(spec: Spec) -> Timing:
@@ -52,6 +58,7 @@ def timing_of(spec: Spec) -> Timing:
 def method_of(spec: Spec) -> Method:
     solver, stepper = spec.solver, METHODS[spec.solver.method]
     order = min(solver.order or stepper.default_order, stepper.highest_order)
+    order = 2 if spec.individuals else order
     return Method(solver.method, order, solver.dt, ACCURACY[solver.accuracy])
 
 

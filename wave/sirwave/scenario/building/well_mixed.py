@@ -10,6 +10,7 @@ from sirwave.model.evaluate import evaluate
 from sirwave.model.expression import Expr, apply, name, number
 from sirwave.model.model import Model
 from sirwave.scenario import names
+from sirwave.scenario.choosing.individuals import without_chance
 from sirwave.scenario.mistakes import Mistakes
 from sirwave.scenario.plan import Plan
 from sirwave.scenario.scenario import Scenario
@@ -31,7 +32,7 @@ def well_mixed(plan: Plan) -> Scenario:
         problem.coefficients,
     )
     if not grid.axes:
-        return scenario
+        return without_chance(plan)
 
     def averaged(expr: Expr) -> Expr:
         def only_space(part: Expr) -> bool:

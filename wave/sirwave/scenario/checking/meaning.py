@@ -131,12 +131,13 @@ def _home_of(key: str, model: Model) -> str:
     homes = [
         f"{table}.{key}"
         for table in TABLES
-        if table in ("domain", "time", "solver", "contact") and key in keys_of(table)
+        if table in ("domain", "time", "solver", "contact", "individuals") and key in keys_of(table)
     ]
     for kind in MOVEMENTS:
         spellings = {f"{kind.symbol}_{name}": name for name in model.compartments}
         spellings |= dict.fromkeys([kind.symbol, kind.table], model.roles.reported[0])
         homes += [f"{kind.table}.{spellings[key]}"] if key in spellings else []
+    homes += ["individuals.per_unit"] * (key == "individuals")
     return f"Did you mean {homes[0]}?" if homes else ""
 
 

@@ -21,7 +21,7 @@ _CHEAP = 3e7
 
 def choose_method(scenario: Scenario, problem: Problem) -> dict[str, Any]:
     solver, method = scenario.spec.solver, problem.method
-    if not problem.grid.axes:
+    if not problem.grid.axes or problem.individuals:
         return {}
     chosen: dict[str, Any] = {}
     if problem.typical.scales.sharp and not solver.order:

@@ -12,10 +12,12 @@ from sirwave.base.numbers import tidy
 from sirwave.problem.problem import Problem
 from sirwave.scenario.building.grids import Site, on_grid, on_map, regular_grid
 from sirwave.scenario.building.problems import build_problem, build_start, method_of, timing_of
+from sirwave.scenario.checking.individuals import check_individuals, notes_on_individuals
 from sirwave.scenario.checking.kernels import check_on_grid
 from sirwave.scenario.checking.notes import notes_on
 from sirwave.scenario.checking.on_grid import check_fields, check_outbreaks, check_signs
 from sirwave.scenario.choosing.extent import choose_extents, choose_walls
+from sirwave.scenario.choosing.individuals import choose_seed, for_choosing_cells
 from sirwave.scenario.choosing.method import choose_method
 from sirwave.scenario.choosing.seed import choose_initial
 from sirwave.scenario.choosing.spacing import choose_spacing
@@ -40,6 +42,8 @@ def make_plan(scenario: Scenario, *, until_over: bool = False) -> Plan:
     plan = sketch(scenario, until_over=until_over)
     problem = plan.problem
     check_cost(problem)
+    if problem.individuals:
+        return plan
     if "time.end" in plan.chosen and _approaches_slowly(problem):
         return sketch(scenario, patience=_LONGER)
     if problem.grid.axes or problem.timing.end is not None or stepper_for(problem).discrete:
@@ -52,21 +56,23 @@ def make_plan(scenario: Scenario, *, until_over: bool = False) -> Plan:
 
 def sketch(scenario: Scenario, *, until_over: bool = False, patience: float = 1) -> Plan:
     """Make the choices from theory alone. `patience` multiplies the duration of a chosen domain."""
-    site, chosen, duration = _choose_site(scenario, patience)
+    site, chosen, duration = _choose_site(for_choosing_cells(scenario), patience)
     check_fields(scenario, build_start(scenario, site.grid, site.inputs))
     unseeded = build_problem(scenario, site.grid, site.inputs)
     check_signs(scenario, unseeded)
     check_outbreaks(scenario, unseeded)
-    chosen |= choose_initial(scenario, unseeded)
+    chosen |= choose_initial(scenario, unseeded) | choose_seed(scenario)
     scenario = scenario.with_values(chosen)
     plan = Plan(scenario, build_problem(scenario, site.grid, site.inputs), chosen, [])
+    check_individuals(scenario, plan.problem)
     plan = _with_values(
         plan, choose_times(scenario, plan.problem, None if until_over else duration)
     )
     plan = _with_values(plan, choose_method(scenario, plan.problem))
     _check_whole_run(plan)
     check_on_grid(scenario.spec, plan.problem, scenario.mistakes())
-    return replace(plan, notes=[*site.notes, *notes_on(plan.scenario, plan.problem)])
+    notes = [*site.notes, *notes_on(plan.scenario, plan.problem), *notes_on_individuals(plan)]
+    return replace(plan, notes=notes)
 
 
 def _with_values(plan: Plan, chosen: dict[str, Any]) -> Plan:

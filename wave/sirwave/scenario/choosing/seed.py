@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from sirwave.base.numbers import tidy
+from sirwave.base.numbers import round_up, tidy
+from sirwave.model.expression import parse
 from sirwave.problem.problem import Problem
 from sirwave.scenario.building.problems import default_susceptibles
+from sirwave.scenario.choosing.individuals import fewest_cases
 from sirwave.scenario.scenario import Scenario
 from sirwave.space.grid import cell_of
 
@@ -23,8 +25,10 @@ def choose_initial(scenario: Scenario, problem: Problem) -> dict[str, Any]:
     if spec.outbreaks or any(key in spec.initial for key in model.infected):
         return chosen
     seeds = {f"initial.{name}": density for name, density in _seeded_hosts(problem).items()}
+    total, fewest = sum(seeds.values()), fewest_cases(problem)
     if not grid.axes:
-        return chosen | {key: tidy(1e-6 * density, 12) for key, density in seeds.items()}
+        share = max(1e-6, fewest / total)
+        return chosen | {key: tidy(share * density, 12) for key, density in seeds.items()}
     if grid.chart:
         people = problem.initial_state().sum(axis=0) * grid.volume
         best = people
@@ -38,7 +42,7 @@ def choose_initial(scenario: Scenario, problem: Problem) -> dict[str, Any]:
             # In an evenly filled outline, it starts as far from the edge as can be.
             best = distance_transform_edt(np.pad(people > 0, 1))[1:-1, 1:-1]
         place = grid.place(cell_of(best.argmax(), grid.shape))
-        cases = tidy(min(10, 0.01 * people.max()), 2)
+        cases = max(tidy(min(10, 0.01 * people.max()), 2), fewest)
         return chosen | {
             "outbreaks": [{k: round(v, 5) for k, v in place.items()} | {"cases": cases}]
         }
@@ -60,8 +64,10 @@ def choose_initial(scenario: Scenario, problem: Problem) -> dict[str, Any]:
     squares = [f"({name} - {at:.10g})^2" if at else f"{name}^2" for name, at in centre.items()]
     distance = f"({' + '.join(squares)})" if len(squares) > 1 else squares[0]
     bump = f"exp(-{distance} / {width**2:.2g})"
-    total = sum(seeds.values())
     top = tidy(height * total, 2)
+    if fewest:
+        amount = grid.mean(problem.coefficients.value(parse(bump))) * grid.size
+        top = max(top, round_up(fewest / amount))
     return chosen | {key: f"{top * part / total:.12g} * {bump}" for key, part in seeds.items()}
 
 

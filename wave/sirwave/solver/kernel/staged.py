@@ -28,13 +28,7 @@ class StagedStep(CompiledStep):
         self._work = np.zeros((2, self._count, self._rows, self._columns))
         self._movements = np.zeros((pool.threads, len(movements), layout.MOVEMENT_FIELDS), np.int64)
         self._movements[..., layout.ROW] = [movement.row for movement in movements]
-        self._reaction = reaction = dynamics.reaction
-        moving = {reaction.model.compartments[row] for row in dynamics.moving_rows}
-        self._steady = {
-            slot
-            for slot, expr in reaction.averaged.items()
-            if reaction.is_conserved(expr) and expr.names.isdisjoint(moving)
-        }
+        self._reaction, self._steady = dynamics.reaction, dynamics.steady_averages
         self._contact: Contact | None = None
         self.use_terms(movements, dynamics.contact)
 

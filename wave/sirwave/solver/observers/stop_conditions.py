@@ -9,7 +9,7 @@ import numpy as np
 
 from sirwave.base.numbers import Array, first_true
 from sirwave.model.evaluate import evaluator
-from sirwave.model.expression import Expr, number
+from sirwave.model.expression import number
 from sirwave.problem.problem import Problem
 from sirwave.solver.frame import Frame, RestMemory
 from sirwave.solver.observers.arrival_times import arrival_density
@@ -32,19 +32,19 @@ class EndTime(Observer):
 class StopWhen(Observer):
     """A condition on the domain means. It fires when it turns from false to true."""
 
-    def __init__(self, problem: Problem, condition: Expr) -> None:
+    def __init__(self, problem: Problem) -> None:
         self._names, self._grid = problem.model.compartments, problem.grid
-        self._test = evaluator(problem.coefficients.expand(condition))
+        self._test = evaluator(problem.conditions[0])
         self._held, self._fired = True, False
 
     def _holds(self, time: float, means: Array) -> bool:
-        values = {"t": np.float64(time), "N": means.sum()}
+        values = {"t": np.float64(time)}
         with np.errstate(all="ignore"):
             return bool(self._test(values | dict(zip(self._names, means, strict=True))))
 
     def cut_short(self, moment: Moment, stepper: Stepper) -> Moment:
         self._fired = not self._held and self._holds(moment.time, moment.means)
-        if not self._fired or stepper.discrete:
+        if not self._fired or stepper.discrete or stepper.halts_at_conditions:
             return moment
 
         def holds(time: float) -> bool:

@@ -11,13 +11,18 @@ from sirwave.solver.observers.observer import Moment, Observer
 
 class Totals(Observer):
     def __init__(self) -> None:
-        self._rows: list[list[float]] = []
+        self._rows: list[Array] = []
 
     def note(self, time: float, means: Array) -> None:
-        self._rows.append([time, *means.tolist()])
+        self._rows.append(np.array([[time, *means.tolist()]]))
+
+    def note_all(self, rows: Array) -> None:
+        self._rows.append(rows)
 
     def see(self, moment: Moment) -> None:
         self.note(moment.time, moment.means)
 
     def add_to(self, frame: Frame) -> None:
-        frame.history, self._rows = np.reshape(self._rows, (-1, len(frame.state) + 1)), []
+        rows = np.concatenate([np.empty((0, len(frame.state) + 1)), *self._rows])
+        due = int(np.searchsorted(rows[:, 0], frame.time, "right"))
+        frame.history, self._rows = rows[:due], [rows[due:]]

@@ -20,5 +20,10 @@ METHODS: dict[str, type[Stepper]] = {
 
 def stepper_for(problem: Problem) -> type[Stepper]:
     """The compiled methods are for grids. Well mixed, SciPy does better and compiles nothing."""
+    if problem.individuals:
+        # Imported here, so that a run of densities need not wait for it.
+        from sirwave.solver.steppers.individuals import IndividualStepper, MixedIndividualStepper
+
+        return IndividualStepper if problem.grid.axes else MixedIndividualStepper
     named = METHODS[problem.method.name]
     return ScipyStepper if named.compiled and not problem.grid.axes else named

@@ -13,7 +13,7 @@ from sirwave.base.errors import RunError
 from sirwave.base.numbers import Array
 from sirwave.problem.equations import Stepping
 from sirwave.problem.problem import Problem
-from sirwave.solver.frame import StepMemory
+from sirwave.solver.frame import Counted, StepMemory
 from sirwave.space.grid import cell_of
 from sirwave.terms.dynamics import Dynamics
 
@@ -53,6 +53,8 @@ class Stepper(ABC):
     """Whether `state_at` is cheap and as accurate as a step, so that steps may pass over frames."""
     discrete = False
     """Whether nothing happens between two steps."""
+    halts_at_conditions = False
+    """Whether its steps end by themselves where one of the problem's conditions changes."""
 
     @classmethod
     @abstractmethod
@@ -82,6 +84,10 @@ class Stepper(ABC):
         rate = problem.typical.fastest_flow or 10 / (problem.span or 1)
         return Stepping(problem.method.order, _DRAIN_SHARE / rate)
 
+    @classmethod
+    def initial_state(cls, problem: Problem) -> Array:
+        return problem.initial_state()
+
     def __init__(self, problem: Problem, time: float, state: Array, threads: int) -> None:
         self.problem = problem
         self.time = time
@@ -90,6 +96,8 @@ class Stepper(ABC):
         """The state before the last step."""
         self.region: tuple[slice, ...] = (slice(None),) * len(problem.grid.axes)
         """The part of the grid that the last step may have changed."""
+        self.passed: Array | None = None
+        """If its last step was made of shorter ones, a row (time, means) for each but the last."""
         self.ceiling = _RUNAWAY * problem.typical.size
 
     @abstractmethod
@@ -103,6 +111,16 @@ class Stepper(ABC):
     @abstractmethod
     def state_at(self, time: float) -> Array:
         """Return the state at a time within the last step."""
+
+    def jump(self) -> None:
+        """Carry out the outbreaks and moves that are due now."""
+        self.problem.jump(self.time, self.state)
+
+    def counted(self) -> Counted | None:
+        return None
+
+    def recall(self, counted: Counted) -> None:  # noqa: B027
+        """Go on counting from an earlier run."""
 
     def memory(self) -> StepMemory | None:
         return None

@@ -54,7 +54,7 @@ class Averaging:
         self._heights, widths = cell_sizes(grid)
         self._widths, self._kinds = np.unique(widths, return_inverse=True)
         cell = min(axis.spacing for axis in grid.axes)
-        parts = kernel.parts(decay, cell, math.hypot(*(axis.length for axis in grid.axes)))
+        parts = parts_on(kernel, grid, decay)
         gaussians, self.passes = weights.gaussians_on(parts, cell), []
         if len(grid.axes) == 1 and "absorbing" not in grid.walls[0]:
             least = cell * max(_WIDE, 2.2 * grid.cells / _MOST_COARSE_CELLS)
@@ -141,6 +141,11 @@ class Averaging:
                 rows[each.kinds == kind] = lines.T
             total += rows if last is None else last @ rows
         return total.reshape(field.shape)
+
+
+def parts_on(kernel: Kernel, grid: Grid, decay: float) -> Parts:
+    cell = min(axis.spacing for axis in grid.axes)
+    return kernel.parts(decay, cell, math.hypot(*(axis.length for axis in grid.axes)))
 
 
 def _merged(passes: list[Pass]) -> list[Pass]:

@@ -19,6 +19,7 @@ from sirwave.base.report import Report, Table, show
 from sirwave.base.tables.table import Data
 from sirwave.base.text import match_name
 from sirwave.model.expression import name as named
+from sirwave.scenario.choosing.individuals import without_chance
 from sirwave.scenario.choosing.planning import sketch
 from sirwave.scenario.reading.overrides import place_of
 from sirwave.scenario.scenario import Scenario, ScenarioLike, load
@@ -92,6 +93,9 @@ def fit(
         raise InputError(
             f"{scenario.name} has a [domain]; a fit needs a well-mixed scenario. Remove that table."
         )
+    if scenario.spec.individuals:
+        # A fit compares the data with what is expected, and not with one outcome of chance.
+        scenario = without_chance(sketch(scenario))
     if loss not in LOSSES:
         raise InputError(f"The loss is {' or '.join(LOSSES)}, not {loss}.")
     names = [

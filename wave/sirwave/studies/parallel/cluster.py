@@ -1,8 +1,9 @@
-"""Running the points of a sweep on a Dask cluster."""
+"""Doing the tasks of a study on a Dask cluster."""
 
 from __future__ import annotations
 
 import logging
+import pickle
 import queue
 import warnings
 from collections.abc import Callable, Generator, Iterator, Mapping
@@ -12,30 +13,32 @@ from typing import Any
 
 from sirwave.base.errors import InputError, RunError, import_extra
 from sirwave.base.text import shorten
-from sirwave.studies.parallel.parcels import Parcel, edition
-from sirwave.studies.parallel.workers import Outcome, lost
+from sirwave.studies.parallel.parcels import Outcome, Parcel, edition
+from sirwave.studies.parallel.workers import lost
 
 _CONNECT_SECONDS = 10
 _LOOK_SECONDS = 2
-"""How long no point may finish before the cluster is looked at."""
+"""How long no task may finish before the cluster is looked at."""
 
 
 def run_on_cluster(
     parcels: Mapping[int, Parcel], scheduler: Any, notify: Callable[[str], None]
 ) -> Generator[tuple[int, Outcome]]:
-    """Run one single-threaded task per point. Dask reruns the tasks of a worker that dies."""
+    """Run each parcel as a single-threaded task. Dask reruns the tasks of a worker that dies."""
     with _connected(scheduler) as client:
         address = client.scheduler.address
         futures = {}
         try:
             futures = _submitted(client, parcels)
             for future in _as_finished(client, list(futures), notify):
-                yield futures[future], _outcome(future)
+                outcome = _outcome(future)
+                future.release()
+                yield futures.pop(future), outcome
         except Exception as error:
             if not isinstance(error, InputError) and _is_cut_off(client, error):
                 raise RunError(
-                    f"The sweep was interrupted: the Dask scheduler at {address} has closed, "
-                    "or has cancelled its points."
+                    f"The work was interrupted: the Dask scheduler at {address} has closed, "
+                    "or has cancelled its tasks."
                 ) from error
             raise
         finally:
@@ -47,7 +50,7 @@ def run_on_cluster(
 @contextmanager
 def _connected(scheduler: Any) -> Iterator[Any]:
     """Yield a client, and close it afterwards unless it is the caller's."""
-    distributed = import_extra("distributed", "cluster", "A sweep on a cluster")
+    distributed = import_extra("distributed", "cluster", "Work on a cluster")
     is_client = isinstance(scheduler, distributed.Client)
     if not isinstance(scheduler, str):
         if not (is_client or hasattr(type(scheduler), "scheduler_address")):
@@ -71,7 +74,7 @@ def _connected(scheduler: Any) -> Iterator[Any]:
         raise InputError(
             f"No Dask scheduler answers at {address} ({shorten(str(error))})."
         ) from error
-    # A client logs pages of tracebacks when its scheduler goes, which the sweep says in one line.
+    # A client logs pages of tracebacks when its scheduler goes, which is said here in one line.
     log = logging.getLogger("distributed.client")
     was_disabled, log.disabled = log.disabled, True
     try:
@@ -84,7 +87,9 @@ def _connected(scheduler: Any) -> Iterator[Any]:
 
 def _submitted(client: Any, parcels: Mapping[int, Parcel]) -> dict[Any, int]:
     # Nested, so that it travels by value and runs even where sirwave is missing or has changed.
-    def sweep_point(wanted: str, text: str, name: str, keys: list[str], *packed: bytes) -> Outcome:
+    def sirwave_task(
+        wanted: str, text: str, name: str, task: bytes, keys: list[str], *packed: bytes
+    ) -> Outcome:
         import importlib
         import socket
 
@@ -99,7 +104,7 @@ def _submitted(client: Any, parcels: Mapping[int, Parcel]) -> dict[Any, int]:
         if found != f"sirwave {wanted}":
             return {"stranger": f"A worker on {socket.gethostname()} has {found}"}
         contents = dict(zip(keys, packed, strict=True))
-        return workers.run_point(parcels.Parcel(text, name, contents), 1)
+        return workers.run_task(parcels.Parcel(text, name, contents, pickle.loads(task)), 1)
 
     # Each input is sent once. As a task, and not scattered, it outlives the worker that holds it.
     distinct = {packed for parcel in parcels.values() for packed in parcel.contents.values()}
@@ -108,9 +113,15 @@ def _submitted(client: Any, parcels: Mapping[int, Parcel]) -> dict[Any, int]:
         sent = {packed: client.submit(bytes, packed, pure=False) for packed in distinct}
     futures = {}
     for index, parcel in parcels.items():
-        facts = edition(), parcel.text, parcel.name, list(parcel.contents)
+        facts = (
+            edition(),
+            parcel.text,
+            parcel.name,
+            pickle.dumps(parcel.task),
+            list(parcel.contents),
+        )
         inputs = [sent[packed] for packed in parcel.contents.values()]
-        futures[client.submit(sweep_point, *facts, *inputs, pure=False)] = index
+        futures[client.submit(sirwave_task, *facts, *inputs, pure=False)] = index
     return futures
 
 
@@ -129,7 +140,7 @@ def _as_finished(client: Any, futures: list[Any], notify: Callable[[str], None])
             if had_workers and not has_workers:
                 address = client.scheduler.address
                 notify(
-                    f"The Dask scheduler at {address} has no workers; the sweep waits for one. "
+                    f"The Dask scheduler at {address} has no workers; the work waits for one. "
                     f"Start some with: dask worker {address} --nworkers auto --nthreads 1"
                 )
             had_workers = has_workers

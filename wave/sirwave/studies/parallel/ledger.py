@@ -1,59 +1,84 @@
-"""The finished points of a sweep on disk, so that an interrupted sweep can go on."""
+"""The finished tasks of a study on disk, so that an interrupted one can go on."""
 
 from __future__ import annotations
 
 import functools
 import hashlib
-from collections.abc import Mapping
+import pickle
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing
 from pathlib import Path
 
 from sirwave.base.errors import InputError
 from sirwave.base.files import guard_like, only_writer
-from sirwave.results.journal import Journal, is_journal, journal_of, read_records
-from sirwave.studies.parallel.parcels import Parcel, edition
-from sirwave.studies.parallel.workers import Outcome
+from sirwave.results.journal import Journal, Record, is_journal, journal_of, read_records
+from sirwave.studies.parallel.parcels import Outcome, Parcel, edition
+
+
+def _records(path: Path) -> Iterator[Record]:
+    journal = journal_of(path)
+    for record in read_records(journal) if is_journal(journal) else ():
+        if "point" not in record.facts:
+            raise InputError(f"{journal} holds an interrupted run. Choose another name.")
+        yield record
+
+
+def earlier_seed(path: Path | None) -> int | None:
+    """Return the seed of the interrupted study that was writing to a path, if there is one."""
+    seeds = [record.facts.get("seed") for record in _records(path)] if path else []
+    return seeds[-1] if seeds else None
 
 
 class Ledger:
-    """The finished points on disk, each under a hash of everything that decides its outcome."""
+    """Each outcome stands under a hash of everything that decides it. `what` names the tasks."""
 
     def __init__(
-        self, path: Path, parcels: Mapping[int, Parcel], outcomes: dict[int, Outcome]
+        self, path: Path, parcels: Mapping[int, Parcel], seed: int | None, what: str
     ) -> None:
-        self._path, self._outcomes = path, outcomes
+        self._path, self._seed, self._what = path, seed, what
         self._names = _fingerprints(parcels)
+        self._has_results = self._has_lost = False
 
     def __enter__(self) -> Ledger:
         with ExitStack() as stack:
             stack.enter_context(only_writer(self._path))
-            journal, kept, known = journal_of(self._path), 0, {}
-            for record in read_records(journal) if is_journal(journal) else ():
-                if "point" not in record.facts:
-                    raise InputError(f"{journal} holds an interrupted run. Choose another name.")
-                kept, known[record.facts["point"]] = record.end, record.facts["outcome"]
-            self._outcomes |= {
-                index: known[name] for index, name in self._names.items() if name in known
-            }
-            self._journal = stack.enter_context(closing(Journal(journal, kept)))
-            guard_like(journal, self._path)
+            kept = max((record.end for record in _records(self._path)), default=0)
+            self._journal = stack.enter_context(closing(Journal(journal_of(self._path), kept)))
+            guard_like(journal_of(self._path), self._path)
             self._stack = stack.pop_all()
         return self
 
+    def earlier(self) -> Iterator[tuple[int, Outcome]]:
+        """Yield the outcomes that are known already, with one in memory at a time."""
+        waiting: dict[str, list[int]] = {}
+        for index, name in self._names.items():
+            waiting.setdefault(name, []).append(index)
+        for record in _records(self._path):
+            outcome = record.facts["outcome"]
+            if record.parts:
+                outcome["arrays"] = bytes(record.parts[0])
+            for index in waiting.pop(record.facts["point"], ()):
+                self._has_results |= "error" not in outcome
+                yield index, outcome
+
     def remember(self, index: int, outcome: Outcome) -> None:
-        if not outcome.get("lost"):
-            self._journal.append({"point": self._names[index], "outcome": outcome})
+        self._has_results |= "error" not in outcome
+        if outcome.get("lost"):
+            self._has_lost = True
+            return
+        plain = {key: value for key, value in outcome.items() if key != "arrays"}
+        facts = {"point": self._names[index], "seed": self._seed, "outcome": plain}
+        self._journal.append(facts, [outcome["arrays"]] if "arrays" in outcome else [])
 
     def __exit__(self, kind: object, error: BaseException | None, _: object) -> None:
         with self._stack:
             self._journal.close()
-            lost = any(outcome.get("lost") for outcome in self._outcomes.values())
-            if not lost and (
-                error is None or not any("summary" in each for each in self._outcomes.values())
-            ):
+            if not self._has_lost and (error is None or not self._has_results):
                 journal_of(self._path).unlink()
             elif error:
-                error.add_note("The finished points are kept; the same command goes on from there.")
+                error.add_note(
+                    f"The finished {self._what} are kept; the same command goes on from there."
+                )
 
 
 def _fingerprints(parcels: Mapping[int, Parcel]) -> dict[int, str]:
@@ -62,11 +87,8 @@ def _fingerprints(parcels: Mapping[int, Parcel]) -> dict[int, str]:
         return hashlib.sha256(content).hexdigest()
 
     def fingerprint(parcel: Parcel) -> str:
-        parts = [
-            edition(),
-            parcel.text,
-            *(digest(parcel.contents[key]) for key in sorted(parcel.contents)),
-        ]
+        inputs = (digest(parcel.contents[key]) for key in sorted(parcel.contents))
+        parts = [edition(), parcel.text, digest(pickle.dumps(parcel.task)), *inputs]
         return hashlib.sha256("\n".join(parts).encode()).hexdigest()
 
     return {index: fingerprint(parcel) for index, parcel in parcels.items()}

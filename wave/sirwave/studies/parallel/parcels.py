@@ -5,9 +5,10 @@ from __future__ import annotations
 import functools
 import hashlib
 import pickle
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any, TypeAlias
 
 from isal import isal_zlib
 
@@ -21,31 +22,38 @@ from sirwave.scenario.scenario import Scenario, from_text
 _CHOSEN = "#chosen"
 
 
+Outcome = dict[str, Any]
+"""What JSON can hold, and bytes under "arrays"; or an "error". A "lost" one may be retried."""
+Task: TypeAlias = "Callable[[Parcel, int], Outcome]"
+"""What to do with a parcel, on so many threads. It travels as a pickle."""
+
+
 @dataclass(frozen=True)
 class Parcel:
     text: str
     name: str
     contents: Mapping[str, bytes]
     """The scenario's `contents`, each pickled and deflated."""
+    task: Task
 
-    def plan(self) -> Plan:
+    def plan(self, changes: Mapping[str, Any] | None = None) -> Plan:
         contents = {k: pickle.loads(isal_zlib.decompress(v)) for k, v in self.contents.items()}
         chosen = contents.pop(_CHOSEN, None)
         scenario = from_text(self.text, self.name, Path())
         scenario.contents = contents
-        plan = make_plan(scenario)
+        plan = make_plan(scenario.with_values(changes) if changes else scenario)
         return replace(plan, chosen=chosen) if chosen else plan
 
 
 class Packer:
-    """Packs the points of one sweep. Each input is read once, and the parcels share its bytes."""
+    """Packs the runs of one study. Each input is read once, and the parcels share its bytes."""
 
     def __init__(self) -> None:
         self._packed: dict[object, bytes] = {}
         self._carried: list[object] = []
         """Kept alive, so that no other content can have the same id."""
 
-    def pack(self, scenario: Scenario) -> Parcel:
+    def pack(self, scenario: Scenario, task: Task) -> Parcel:
         contents = {}
         if any(isinstance(scenario.contents.get(text), Function) for text in scenario.files()):
             # A function may need what only this process has, so it is sampled here. That fixes
@@ -64,7 +72,7 @@ class Packer:
                 if identity not in self._packed:
                     self._packed[identity] = _packed(source.content())
                 contents[source.key] = self._packed[identity]
-        return Parcel(scenario.to_toml(), scenario.name, contents)
+        return Parcel(scenario.to_toml(), scenario.name, contents, task)
 
 
 def _packed(content: object) -> bytes:

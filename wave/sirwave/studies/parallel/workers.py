@@ -1,4 +1,4 @@
-"""Running the points of a sweep: here, or in local processes."""
+"""Doing the tasks of a study: here, or in local processes."""
 
 from __future__ import annotations
 
@@ -8,36 +8,21 @@ import threading
 import time
 from collections.abc import Generator, Mapping
 from concurrent.futures import BrokenExecutor, as_completed
-from typing import Any
 
-import numpy as np
-
-from sirwave.analysis.epidemic_curve import epidemic_curve
 from sirwave.base.errors import InputError, RunError, SirwaveError
-from sirwave.base.report import plain
 from sirwave.base.text import shorten
-from sirwave.results.result import run_of
-from sirwave.results.sweeps import CURVE_POINTS
-from sirwave.studies.analyze import summary_of
-from sirwave.studies.parallel.parcels import Parcel
-from sirwave.studies.run import run_unnamed
-
-Outcome = dict[str, Any]
-"""A point's "summary" and its epidemic "curve", or its "error". A "lost" one may be retried."""
+from sirwave.studies.parallel.parcels import Outcome, Parcel
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def run_point(parcel: Parcel, threads: int) -> Outcome:
-    """Run and measure one point. A failure is returned, so that it cannot harm the others."""
+def run_task(parcel: Parcel, threads: int) -> Outcome:
+    """Do one task. A failure is returned, so that it cannot harm the others."""
     from threadpoolctl import threadpool_limits
 
     try:
-        with threadpool_limits(1), run_unnamed(parcel.plan(), threads) as result:
-            times, infected = epidemic_curve(run_of(result))
-            samples = np.linspace(0, times[-1], CURVE_POINTS)
-            curve = [samples, np.interp(samples, times, infected)]
-            return {"summary": plain(summary_of(result)), "curve": plain(curve)}
+        with threadpool_limits(1):
+            return parcel.task(parcel, threads)
     except SirwaveError as error:
         return {"error": str(error), "input": isinstance(error, InputError)}
     except Exception as error:
@@ -52,7 +37,7 @@ def run_locally(parcels: Mapping[int, Parcel], cores: int) -> Generator[tuple[in
     """Share the cores out among processes, and what is left over among their threads."""
     processes = min(cores, len(parcels))
     if processes <= 1:
-        yield from ((index, run_point(parcel, cores)) for index, parcel in parcels.items())
+        yield from ((index, run_task(parcel, cores)) for index, parcel in parcels.items())
         return
     waiting = dict(parcels)
     for index, outcome in _in_processes(waiting, processes, cores // processes):
@@ -76,11 +61,12 @@ def _in_processes(
     )
     try:
         futures = {
-            pool.submit(run_point, parcel, threads): index for index, parcel in parcels.items()
+            pool.submit(run_task, parcel, threads): index for index, parcel in parcels.items()
         }
         for future in as_completed(futures):
+            index = futures.pop(future)
             if future.exception() is None:
-                yield futures[future], future.result()
+                yield index, future.result()
     except BrokenExecutor:
         return
     finally:

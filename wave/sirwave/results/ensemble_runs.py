@@ -1,0 +1,111 @@
+"""What is kept of an ensemble's runs: their figures, some curves, and sums over their maps."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sirwave.base.errors import InputError, suggest
+from sirwave.base.numbers import Array
+from sirwave.problem.problem import Problem
+from sirwave.scenario.plan import Plan
+
+CURVE_POINTS, CURVE_RUNS = 301, 2000
+"""The curves of so many runs are kept, the first ones."""
+DIED_OUT = "individuals.died_out_early"
+YES_OR_NO = ("ongoing", "complete", DIED_OUT)
+MAPS = {"chance": "arrival_chance", "arrival": "arrival_time"}
+"""The kinds of map, and the names of their quantities."""
+QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Domain means, each at even times from 0 to the end of its run."""
+
+    ends: Array
+    means: Array
+    """With the axes (run, compartment, time)."""
+
+    def at(self, times: Array) -> Array:
+        """After its end, a run stays as it ended."""
+        found = np.empty((*self.means.shape[:2], len(times)))
+        for end, means, resampled in zip(self.ends, self.means, found, strict=True):
+            own = np.linspace(0, end, means.shape[1])
+            resampled[:] = [np.interp(times, own, curve) for curve in means]
+        return found
+
+
+@dataclass(frozen=True, eq=False)
+class EnsembleRuns:
+    plan: Plan
+    """That of the middle of the draws."""
+    seed: int
+    inputs: Mapping[str, Array]
+    """For each run, the values drawn and the seed of its individuals."""
+    figures: Mapping[str, Array]
+    """For each run, the summary's numbers by their dotted keys; NaN where it has none."""
+    events: Mapping[str, Array]
+    """For each run, 1 if the event came about, 0 if not, and NaN if the run failed."""
+    curves: Curves
+    baseline: Curves | None
+    """The run without chance, if it could be made."""
+    baseline_figures: Mapping[str, float]
+    maps: Mapping[str, Array]
+    """The share of runs that reached each cell, and their mean time of arrival; if on one grid."""
+    warnings: list[str]
+
+    @property
+    def problem(self) -> Problem:
+        return self.plan.problem
+
+    @cached_property
+    def finished(self) -> Array:
+        return ~np.isnan(self.figures["end_time"])
+
+    @cached_property
+    def died_out(self) -> Array:
+        return self.figures.get(DIED_OUT, np.zeros(len(self.finished))) == 1
+
+    @cached_property
+    def took_off(self) -> Array:
+        return self.finished & ~self.died_out
+
+    def column(self, key: str) -> Array:
+        columns = self.columns
+        if key not in columns:
+            raise InputError(f"{key} is not a figure of this ensemble. {suggest(key, columns)}")
+        return columns[key].copy()
+
+    @property
+    def columns(self) -> dict[str, Array]:
+        return {**self.inputs, **self.figures, **self.inputs, **self.events}
+
+    @cached_property
+    def time(self) -> Array:
+        """Those of the bands."""
+        return np.linspace(0, np.nanmax(self.curves.ends), CURVE_POINTS)
+
+    @cached_property
+    def banded(self) -> Array:
+        """The runs that the bands are made of: those that took off, if any did."""
+        count = len(self.curves.ends)
+        return (self.took_off if self.took_off[:count].any() else self.finished)[:count]
+
+    @cached_property
+    def _aligned(self) -> Array:
+        return Curves(self.curves.ends[self.banded], self.curves.means[self.banded]).at(self.time)
+
+    def bands_of(self, rows: list[int]) -> dict[str, Array]:
+        """Return the quantiles and the mean, at each time, of a sum of compartments."""
+        means = self._aligned[:, rows].sum(axis=1)
+        quantiles = np.quantile(means, list(QUANTILES.values()), axis=0)
+        return dict(zip(QUANTILES, quantiles, strict=True)) | {"mean": means.mean(axis=0)}
+
+    def map(self, kind: str) -> Array:
+        if not self.maps:
+            raise InputError(f'"{kind}" needs an ensemble whose runs are all on one grid.')
+        return self.maps[MAPS[kind]]

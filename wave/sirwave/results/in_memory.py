@@ -1,0 +1,35 @@
+"""A run that is only to be measured, and so needs no file."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from sirwave.analysis.run import Run
+from sirwave.base.numbers import Array
+from sirwave.problem.problem import Problem
+from sirwave.solver.driver import simulate
+
+
+class _Arrays(dict[str, Array]):
+    def read(self, name: str, *where: Any) -> Array:
+        return np.array(self[name][where])
+
+
+def run_in_memory(problem: Problem, threads: int) -> Run:
+    """Well-mixed individuals get no frames between the first and the last: the history has them."""
+    only_last = [problem.last_time] if problem.individuals and not problem.grid.axes else []
+    times, states, histories = [], [], []
+    arrival = np.full(problem.grid.cells, np.nan)
+    for frame in simulate(problem, threads, times=only_last):
+        times.append(frame.time)
+        states.append(frame.state.copy())
+        histories.append(frame.history)
+        arrival[frame.arrivals[0].astype(int)] = frame.arrivals[1]
+    history = np.concatenate(histories)
+    arrays = _Arrays(zip(problem.model.compartments, np.stack(states, axis=1), strict=True))
+    arrays["history/time"], arrays["history/means"] = history[:, 0], history[:, 1:]
+    arrays["arrival_time"] = arrival.reshape(problem.grid.shape)
+    counted = frame.checkpoint.counted if frame.checkpoint else None
+    return Run(problem, arrays, np.array(times), frame.ending, counted=counted)

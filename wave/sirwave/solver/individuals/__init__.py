@@ -1,0 +1,1 @@
+"""Whole individuals: every flow and every movement as random events."""

@@ -1,0 +1,139 @@
+"""Driving the loops through steps, with what Python must work out between their stages."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from sirwave.base.numbers import GAUSS_POINTS
+from sirwave.compiler.cache import callable_at, kernel_address
+from sirwave.compiler.thread_pool import ThreadPool
+from sirwave.problem.problem import Problem
+from sirwave.solver.individuals.hops import packed_ways
+from sirwave.solver.individuals.jump_trees import jump_trees
+from sirwave.solver.individuals.loops.job import CONTACT, GOES_ON, MOVE, Job
+from sirwave.solver.individuals.period import Period
+from sirwave.solver.individuals.population import Population
+from sirwave.solver.individuals.timetable import Steps, leap_share
+from sirwave.terms.convolution import Convolution
+from sirwave.terms.jumps import Jumps
+
+_STACK = 4 * 3 * 64
+"""Four numbers for every halving, on the three levels of a kernel's tree."""
+_CROWDED_HOPS = 5
+"""Rates that depend on the state are renewed after this many hops, times the share of a leap."""
+
+
+class Engine:
+    def __init__(self, problem: Problem, population: Population, threads: int) -> None:
+        assert problem.individuals is not None
+        self._problem, self._population, grid = problem, population, problem.grid
+        self._take = callable_at(kernel_address("solver.individuals.loops.steps"), 1)
+        self._threads = threads if len(grid.axes) == 2 else 1
+        self.pool: ThreadPool | None = None
+        self.job, (rows, columns) = Job(), (1, 1, *grid.shape)[-2:]
+        self.job.put(
+            seed=problem.individuals.seed,
+            leap=leap_share(problem),
+            compartments=len(population.counts),
+            rows=rows,
+            columns=columns,
+            cells=grid.cells,
+            counts=population.counts,
+            sizes=population.sizes,
+            arrival=np.full(grid.cells, np.inf),
+        )
+        if grid.axes:
+            walkers = np.zeros(2 * grid.cells)
+            self.job.put(walkers=walkers, walking=walkers.astype(np.int64), stack=np.zeros(_STACK))
+
+    def begin(self, period: Period) -> None:
+        """Take up a period, and the population as it is now."""
+        self._period, counts, cells = period, self._population.counts, self._problem.grid.cells
+        flows, totals = len(period.flows.origins), counts.sum(axis=1)
+        self._steady: set[str] = set()
+        self.job.put(
+            **period.packed,
+            totals=totals,
+            level=totals[self._problem.model.reported_rows].sum(),
+            events=np.zeros(flows),
+            scratch=np.zeros(8 * (len(counts) + 1 + 2 * flows)),
+        )
+        awake = np.zeros(cells, np.int64)
+        inhabitable = np.flatnonzero(self._population.sizes)
+        awake[: len(inhabitable)] = inhabitable
+        is_awake = (self._population.sizes > 0).astype(np.int64)
+        self.job.put(awake=awake, awake_count=len(inhabitable), is_awake=is_awake)
+
+    def take(self, steps: Steps, first: int, last: int) -> int:
+        """Take some of the steps, and return the outcome. The job's `step` is the next one."""
+        job, period = self.job, self._period
+        job.put(step=first, outcome=GOES_ON)
+        if not (period.has_contact or period.movements_change):
+            self._stages(first, last, 0, len(period.stages))
+        while job["step"] < last and not job["outcome"]:
+            self._in_turns(steps, job["step"])
+        return int(job["outcome"])
+
+    def _stages(self, step: int, last_step: int, first: int, last: int) -> None:
+        if not self.job["outcome"]:
+            self.job.put(step=step, last_step=last_step, first_stage=first, last_stage=last)
+            self._take(self.job.address)
+
+    def _in_turns(self, steps: Steps, step: int) -> None:
+        start, length = steps.edges[step], steps.edges[step + 1] - steps.edges[step]
+        for stage, (kind, begins, ends) in enumerate(self._period.stages):
+            if kind == MOVE and self._period.movements_change:
+                self._move(step, stage, start + begins * length, (ends - begins) * length)
+                continue
+            if kind == CONTACT and not self._contact_acts():
+                continue
+            if kind == CONTACT:
+                self._average(start, length, second_half=begins > 0)
+            self._stages(step, step + 1, stage, stage + 1)
+
+    def _contact_acts(self) -> bool:
+        infected = self.job["totals"][self._problem.model.infected_rows]
+        return bool(infected.any()) or not self._period.flows.contact_needs_infected
+
+    def _average(self, start: float, length: float, *, second_half: bool) -> None:
+        """Fill in each near(X). In the second half, it is carried on as it changed in the first."""
+        dynamics, state = self._period.segment.dynamics, self._population.densities()
+        reaction, grid, contact = dynamics.reaction, dynamics.grid, dynamics.contact
+        assert contact is not None
+        times = self._period.segment.inside(start + length * GAUSS_POINTS)
+        self.pool = self.pool or ThreadPool(self._threads)
+        if not second_half:
+            self._convolution = self._period.convolution
+            if contact.timed:
+                self._convolution = Convolution(contact.during(*times).dispersal.averaging)
+                self._steady = set()
+        for index, slot in enumerate(reaction.averaged, len(reaction.fields)):
+            if slot not in self._steady:
+                density = reaction.to_average(slot, times.mean(), state)
+                near = self._convolution(density, grid.land, self.pool).reshape(grid.shape)
+                fields = self.job["fields"]
+                fields[index] = np.maximum(2 * near - fields[index], 0) if second_half else near
+        self._steady = dynamics.steady_averages
+
+    def _move(self, step: int, stage: int, start: float, length: float) -> None:
+        """Move at rates that change, in as many parts as it takes to follow them."""
+        segment, grid, job = self._period.segment, self._problem.grid, self.job
+        movements = segment.dynamics.movements_during(
+            *segment.inside(start + length * GAUSS_POINTS)
+        )
+        if any(isinstance(movement, Jumps) and movement.timed for movement in movements):
+            job.put(**jump_trees(grid, movements))
+        crowded = any(movement.depends_on_state for movement in movements)
+        stages, left = job["stages"], 1.0
+        while left > 0:
+            job.put(**packed_ways(grid, movements, self._population.densities()))
+            hops = job["paces"].max() * length * left * crowded
+            share = left / max(math.ceil(hops / _CROWDED_HOPS / leap_share(self._problem)), 1)
+            part, (_, begins, ends) = stages.copy(), stages[stage]
+            part[stage, 1:] = ends - (ends - begins) * np.array([left, left - share])
+            job.put(stages=part)
+            self._stages(step, step + 1, stage, stage + 1)
+            left -= share
+        job.put(stages=stages)

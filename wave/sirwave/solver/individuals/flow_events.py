@@ -1,0 +1,124 @@
+"""A period's flows as events, packed for the loops."""
+
+from __future__ import annotations
+
+import graphlib
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from sirwave.base.numbers import Array
+from sirwave.compiler.cache import kernel_address
+from sirwave.model.expression import Expr, apply, name, number
+from sirwave.model.model import Flow
+from sirwave.problem.problem import Problem
+from sirwave.solver.individuals.loops.rates import rates_source
+from sirwave.terms.dynamics import Dynamics
+
+
+def no_event(flow: Flow, finding: str) -> str:
+    """Say that a rate cannot be an event's, and what to do."""
+    return (
+        f"The rate {flow.rate} {finding}, so it cannot be that of an event among individuals. "
+        'Write what it adds and what it takes away as two flows, or bound it with "max(..., 0)".'
+    )
+
+
+def lingering(problem: Problem) -> set[str]:
+    """Return the compartments that must be empty for a run to be over.
+
+    Besides the infected, those are the ones that drain for good, as a quarantine does.
+    """
+    model = problem.model.spelled_out
+    healthy = [
+        flow
+        for flow, idle in zip(model.flows, problem.idle_flows, strict=True)
+        if not (idle or flow.source in model.infected or flow.rate.vanishes_with(*model.infected))
+    ]
+    order: graphlib.TopologicalSorter[str | None] = graphlib.TopologicalSorter()
+    for flow in healthy:
+        order.add(flow.target or "#gone", flow.source)
+    try:
+        drains = None not in list(order.static_order())
+    except graphlib.CycleError:
+        drains = False
+    if not drains and any(map(model.infects, healthy)):
+        # New cases can come at any time.
+        return {*model.compartments}
+    return {*model.infected, *(flow.source or "" for flow in healthy if drains)}
+
+
+class FlowEvents:
+    """`conditions` are those at which a well-mixed run must halt, with the very event."""
+
+    def __init__(self, problem: Problem, dynamics: Dynamics, conditions: Sequence[Expr]) -> None:
+        self._problem, self._dynamics = problem, dynamics
+        reaction = dynamics.reaction
+        self.slots = dict(reaction.scalars)
+        self.origins = list(range(len(reaction.model.flows)))
+        """For each kind of event, the flow that it stands for."""
+        flows = list(reaction.model.flows)
+        for index, flow in enumerate(reaction.model.flows):
+            if flow.source is None and reaction.signed[index]:
+                # Net growth, as in logistic births. Where it is negative, it removes.
+                flows[index] = replace(flow, rate=apply("max", flow.rate, number(0)))
+                flows.append(
+                    Flow(flow.target, None, apply("max", apply("neg", flow.rate), number(0)))
+                )
+                self.origins.append(index)
+        self.model = replace(reaction.model, flows=tuple(flows))
+        variables = {"t", *self.model.compartments}
+        self._conditions = [
+            each.map_parts(lambda part: part.names.isdisjoint(variables), self._slot)
+            for each in conditions
+        ]
+
+    def _slot(self, part: Expr) -> Expr:
+        self.slots[key := f"#c{len(self.slots)}"] = part
+        return name(key)
+
+    @cached_property
+    def at_a_distance(self) -> Array:
+        averaged = self._dynamics.reaction.averaged
+        return np.array([not flow.rate.names.isdisjoint(averaged) for flow in self.model.flows])
+
+    @cached_property
+    def contact_needs_infected(self) -> bool:
+        flows = self._problem.model.spelled_out.flows
+        return all(
+            flows[origin].rate.vanishes_with(*self.model.infected)
+            for origin, distant in zip(self.origins, self.at_a_distance, strict=True)
+            if distant
+        )
+
+    @cached_property
+    def packed(self) -> dict[str, Array | float]:
+        """Its part of the job."""
+        reaction, model = self._dynamics.reaction, self.model
+        grid, roles = self._problem.grid, self._problem.model.roles
+        rows = {each: row for row, each in enumerate([*model.compartments, None])}
+        acts = ~np.array(reaction.idle)[self.origins]
+        infects = [model.infects(f) and f.target in roles.infected_hosts for f in model.flows]
+        traits = [
+            acts & ~self.at_a_distance,
+            acts & self.at_a_distance,
+            model.stoichiometry[self._problem.model.reported_rows].sum(axis=0),
+            np.where(infects, 0, np.inf),
+            [flow.rate.vanishes_with(*model.infected) for flow in model.flows],
+        ]
+        moving = {movement.compartment for movement in self._dynamics.movements}
+        marks = model.infected, moving, lingering(self._problem)
+        names = [*reaction.fields, *reaction.averaged]
+        fields = (reaction.fields.get(each, 0.0) for each in names)
+        source = rates_source(model, list(self.slots), names, self._conditions)
+        return {
+            "rates_loop": kernel_address("solver.individuals.loops.rates", source),
+            "flows": len(model.flows),
+            "slot_count": len(self.slots),
+            "ends": np.array([(rows[f.source], rows[f.target]) for f in model.flows], np.int64),
+            "traits": np.array(traits, float),
+            "roles": np.array([[c in each for c in model.compartments] for each in marks], float),
+            "fields": np.array([np.broadcast_to(field, grid.shape) for field in fields], float),
+        }

@@ -1,0 +1,1 @@
+"""The compiled loops of individuals, and the record through which Python drives them."""

@@ -1,0 +1,75 @@
+"""What Python and the loops share: one record of numbers and of the addresses of arrays.
+
+Counts are floats that hold whole numbers. Arrays by compartment have one more entry, which stands
+for the world outside.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from sirwave.base.numbers import Array
+
+MOST_INDIVIDUALS = 1e15
+"""Floats count exactly up to nine times this."""
+
+LOCAL, CONTACT, MOVE, RECORD = range(4)
+"""The kinds of stage in a step: flows within a cell, flows that use near(), movement, totals."""
+KIND, FROM, TO, STAGE_FIELDS = range(4)
+"""A stage has its kind, and the shares of the step between which it acts."""
+
+LEVEL, DELAY, NEEDS_INFECTED = CONTACT + 1, CONTACT + 2, CONTACT + 3
+"""The rows of `traits`, after those that mark the LOCAL and the CONTACT flows. Per flow: what it
+adds to the epidemic curve; 0 if it infects a host and else infinity; if it needs any infected."""
+INFECTED, MOVES, LINGERS = range(3)
+"""The rows of `roles`, which mark compartments. A run is over once none that lingers is left."""
+
+WEST, EAST, SOUTH, NORTH, JUMP, WAYS = range(6)
+BELOW, ABOVE, OFFSET, FIRST, LAST, BRANCH_FIELDS = range(6)
+"""A branch of a kernel's tree: the chance up to it and with it, its cells, and its own branches."""
+MIRRORS, WRAPS, LOSES = range(3)
+"""What a wall does to a jump."""
+
+GOES_ON, CONDITION_CHANGED, OVER, BAD_RATE, TOO_MANY = range(5)
+"""The outcomes of a call."""
+
+_ARRAYS = (
+    *("counts", "totals", "events", "arrival", "awake", "is_awake", "scratch"),
+    *("sizes", "fields", "ends", "traits", "roles", "stages", "edges", "slots", "history"),
+    *("movers", "paces", "ways", "walkers", "walking", "walls", "land", "area"),
+    *("branches", "roots", "stack"),
+)
+_INTEGERS = (
+    *("rates_loop", "move_loop", "seed", "compartments", "flows", "rows", "columns", "cells"),
+    *("slot_count", "mover_count", "awake_count", "next_count", "ends_when_over"),
+    *("step", "last_step", "first_stage", "last_stage", "cell", "conditions", "outcome"),
+)
+_FLOATS = ("leap", "time", "last_event", "still_since", "level", "peak", "peak_time")
+JOB = np.dtype(
+    [(name, np.int64) for name in (*_ARRAYS, *_INTEGERS)]
+    + [(name, np.float64) for name in _FLOATS]
+    + [("key", np.uint64), ("stream", np.uint64)]
+)
+
+
+class Job:
+    """Python's side of the record. It keeps alive the arrays whose addresses it holds."""
+
+    def __init__(self) -> None:
+        self._memory = np.zeros(1, JOB)
+        self._record = self._memory[0]
+        self._arrays: dict[str, Array] = {}
+        self.address = self._memory.ctypes.data
+
+    def put(self, **values: Array | float) -> None:
+        for name, value in values.items():
+            if isinstance(value, np.ndarray):
+                assert value.flags.c_contiguous
+                self._arrays[name] = value
+                value = value.__array_interface__["data"][0]
+            self._record[name] = value
+
+    def __getitem__(self, name: str) -> Any:
+        return self._arrays[name] if name in self._arrays else self._record[name].item()

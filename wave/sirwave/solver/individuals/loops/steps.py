@@ -1,0 +1,151 @@
+"""The loop that takes steps, each as a row of stages. It visits only the cells that are awake."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numba
+from numba import types
+
+from sirwave.compiler.primitives import (
+    Pointer,
+    bits,
+    call_at,
+    doubles_at,
+    entry_point,
+    integers_at,
+    portable,
+    reader_of,
+)
+from sirwave.solver.individuals.loops.cell import evolve, is_still
+from sirwave.solver.individuals.loops.chance import keyed
+from sirwave.solver.individuals.loops.job import (
+    CONTACT,
+    FROM,
+    INFECTED,
+    JOB,
+    KIND,
+    LINGERS,
+    LOCAL,
+    MOVE,
+    MOVES,
+    NEEDS_INFECTED,
+    OVER,
+    STAGE_FIELDS,
+    TO,
+)
+
+job_at = reader_of(numba.from_dtype(JOB))
+
+
+@portable
+def wake(job: Any, cell: int) -> None:
+    if not integers_at(job.is_awake)[cell]:
+        integers_at(job.is_awake)[cell] = 1
+        integers_at(job.awake)[job.awake_count] = cell
+        job.awake_count += 1
+
+
+@portable
+def _visit(job: Any, kind: int, cell: int, start: float, end: float) -> bool:
+    """Let one kind of flows act in a cell, and return whether that changed it."""
+    counts, here, totals = doubles_at(job.counts), doubles_at(job.scratch), doubles_at(job.totals)
+    for row in range(job.compartments):
+        here[row] = counts[row * job.cells + cell]
+    here[job.compartments] = 0
+    job.cell, job.stream, job.last_event = cell, keyed(job.key, cell), -1.0
+    evolve(job, doubles_at(job.traits + 8 * kind * job.flows), start, end)
+    if job.last_event < 0:
+        return False
+    for row in range(job.compartments):
+        totals[row] += here[row] - counts[row * job.cells + cell]
+        counts[row * job.cells + cell] = here[row]
+    return True
+
+
+@portable
+def _marked(job: Any, role: int, counts: Pointer) -> float:
+    total = 0.0
+    for row in range(job.compartments):
+        total += counts[row] * doubles_at(job.roles)[role * job.compartments + row]
+    return total
+
+
+@portable
+def _is_lively(job: Any) -> bool:
+    """Whether anything can happen in the cell just visited, without help from another."""
+    here, traits, ends = doubles_at(job.scratch), doubles_at(job.traits), integers_at(job.ends)
+    if _marked(job, MOVES, here):
+        return True
+    has_infected = _marked(job, INFECTED, here) > 0
+    for flow in range(job.flows):
+        has_source = ends[2 * flow] == job.compartments or here[ends[2 * flow]] > 0
+        driven = has_infected or not traits[NEEDS_INFECTED * job.flows + flow]
+        if traits[LOCAL * job.flows + flow] and has_source and driven:
+            return True
+    return False
+
+
+@portable
+def _local_flows(job: Any, start: float, end: float) -> None:
+    awake, kept = integers_at(job.awake), 0
+    for index in range(job.awake_count):
+        cell = awake[index]
+        if not job.outcome:
+            _visit(job, LOCAL, cell, start, end)
+        if job.outcome or job.cells == 1 or _is_lively(job):
+            awake[kept] = cell
+            kept += 1
+        else:
+            integers_at(job.is_awake)[cell] = 0
+    job.awake_count = kept
+
+
+@portable
+def _contact_flows(job: Any, start: float, end: float) -> None:
+    for cell in range(job.cells):
+        inhabitable = doubles_at(job.sizes)[cell] > 0
+        if inhabitable and not job.outcome and _visit(job, CONTACT, cell, start, end):
+            wake(job, cell)
+
+
+@portable
+def _record(job: Any, time: float) -> None:
+    totals, history = doubles_at(job.totals), doubles_at(job.history)
+    for row in range(job.compartments):
+        history[job.step * job.compartments + row] = totals[row]
+    job.time = time
+    if job.ends_when_over and not _marked(job, LINGERS, totals):
+        # Well mixed, it was over with its last event, unless the healthy go on changing.
+        still = job.cells == 1 and is_still(job, doubles_at(job.traits), time)
+        job.outcome, job.still_since = OVER, job.last_event if still else -1.0
+
+
+def _take_steps(address: int) -> int:
+    """Take the stages from `first_stage` of each step from `step`. It ends at one that is cut."""
+    job = job_at(address)
+    edges, stages = doubles_at(job.edges), doubles_at(job.stages)
+    while job.step < job.last_step:
+        first, last = edges[job.step], edges[job.step + 1]
+        for stage in range(job.first_stage, job.last_stage):
+            kind, shares = stages[stage * STAGE_FIELDS + KIND], stage * STAGE_FIELDS
+            start = first + (last - first) * stages[shares + FROM]
+            end = last - (last - first) * (1 - stages[shares + TO])
+            job.key = keyed(keyed(job.seed, bits(start)), stage)
+            if kind == LOCAL:
+                _local_flows(job, start, end)
+            elif kind == CONTACT:
+                _contact_flows(job, start, end)
+            elif kind == MOVE:
+                call_at(job.move_loop, (address, end - start))
+            else:
+                _record(job, last)
+            if job.outcome:
+                return 0
+        job.step += 1
+    return 0
+
+
+def build() -> Any:
+    signature = types.int64(types.int64)
+    return entry_point(signature, _take_steps, fused=False)

@@ -1,0 +1,88 @@
+"""Who is where, as whole numbers, and the changes to that which happen at once."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sirwave.base.numbers import Array, random_key
+from sirwave.compiler.cache import callable_at, kernel_address
+from sirwave.problem.problem import Problem
+from sirwave.solver.individuals.loops.job import Job
+
+_WHOLE = 1e-9
+"""An amount within this share of a whole number is that number."""
+
+
+def cell_sizes(problem: Problem) -> Array:
+    """Return, for each cell, the individuals that make a density of 1."""
+    assert problem.individuals is not None
+    size = problem.individuals.per_unit * problem.grid.volume
+    return np.full(problem.grid.shape, size, float).reshape(-1)
+
+
+def rounded(amounts: Array, key: int) -> Array:
+    """Round up or down so that every value is right on average, and every sum of a run of them
+    is off by less than one."""
+    nearest = np.rint(amounts)
+    amounts = np.where(np.abs(amounts - nearest) <= _WHOLE * np.sqrt(nearest), nearest, amounts)
+    whole = np.floor(amounts)
+    passed = np.floor(np.cumsum(amounts - whole) + key / 2**64)
+    return whole + np.diff(passed, prepend=0).reshape(amounts.shape)
+
+
+class Population:
+    """`counts` has the axes (compartment, cell)."""
+
+    def __init__(self, problem: Problem, state: Array | None = None) -> None:
+        """Take the densities of a frame, or else draw those of t = 0."""
+        assert problem.individuals is not None
+        self._problem, self._seed = problem, problem.individuals.seed
+        self.sizes = cell_sizes(problem)
+        if state is not None:
+            self.counts = np.rint(state.reshape(len(state), -1) * self.sizes)
+            return
+        grid = problem.grid
+        start = np.empty((len(problem.model.compartments), *grid.shape))
+        for row, field in enumerate(problem.start.fields):
+            start[row] = grid.inside(field, 0.0)
+        amounts = start.reshape(len(start), -1) * self.sizes
+        self.counts = rounded(amounts, random_key(self._seed, "start"))
+        self.jump(0.0)
+
+    def densities(self) -> Array:
+        state = self.counts / np.where(self.sizes > 0, self.sizes, 1.0)
+        return state.reshape(len(state), *self._problem.grid.shape)
+
+    def jump(self, time: float) -> None:
+        """Carry out the outbreaks and then the moves that are due."""
+        problem, counts = self._problem, self.counts
+        for index, outbreak in enumerate(problem.schedule.outbreaks):
+            if outbreak.time == time:
+                transfers = outbreak.transfers(problem.model, problem.grid, self.densities())
+                self._transfer(transfers, random_key(self._seed, "outbreak", index))
+        for index, move in enumerate(problem.schedule.moves):
+            if move.time == time:
+                source, *target = problem.model.rows(filter(None, [move.source, move.target]))
+                chances = np.full(problem.grid.shape, move.share(problem.coefficients), float)
+                moved = _thinned(counts[source], chances, random_key(self._seed, "move", index))
+                counts[source] -= moved
+                counts[target] += moved
+
+    def _transfer(self, transfers: list[tuple[int | None, list[int], Array]], key: int) -> None:
+        taken = rounded(np.array([density * self.sizes for *_, density in transfers]), key)
+        for (source, targets, _), cases in zip(transfers, taken, strict=True):
+            if source is not None:
+                self.counts[source] -= cases
+            for index, target in enumerate(targets):
+                share = rounded(cases / (len(targets) - index), random_key(key, target))
+                self.counts[target] += share
+                cases -= share
+
+
+def _thinned(counts: Array, chances: Array, key: int) -> Array:
+    """Take each individual with its cell's chance."""
+    job, taken = Job(), counts.copy()
+    job.put(cells=len(counts), key=key)
+    thin = callable_at(kernel_address("solver.individuals.loops.thinning"), 3)
+    thin(job.address, taken.ctypes.data, chances.ctypes.data)
+    return taken

@@ -1,0 +1,192 @@
+"""Whole individuals. One step for the driver is many of the loops' own."""
+
+from __future__ import annotations
+
+import math
+from typing import NoReturn
+
+import numpy as np
+
+from sirwave.base.errors import RunError
+from sirwave.base.numbers import Array
+from sirwave.model.evaluate import evaluate
+from sirwave.problem.equations import Stepping
+from sirwave.problem.problem import Problem
+from sirwave.solver.frame import Counted
+from sirwave.solver.individuals.engine import Engine
+from sirwave.solver.individuals.flow_events import no_event
+from sirwave.solver.individuals.loops.job import (
+    BAD_RATE,
+    CONDITION_CHANGED,
+    LINGERS,
+    MOST_INDIVIDUALS,
+    OVER,
+    TOO_MANY,
+)
+from sirwave.solver.individuals.period import Period
+from sirwave.solver.individuals.population import Population
+from sirwave.solver.individuals.timetable import Steps, Timetable, leap_share
+from sirwave.solver.steppers.stepper import Segment, Stepper
+from sirwave.space.grid import cell_of
+
+_CELL_STEPS = 2_000_000
+"""A call to the loops does no more than this, so that an interrupt is heeded soon."""
+
+
+class IndividualStepper(Stepper):
+    copies, default_order, highest_order = 4, 2, 2
+    halts_at_conditions = True
+
+    @classmethod
+    def describe(cls, problem: Problem) -> str:
+        return f"single events, and leaps of at most {leap_share(problem):.1%} where they are many"
+
+    @classmethod
+    def step_error(cls, problem: Problem, e_foldings: float) -> float:
+        # A leap multiplies by 1 + z + z^2 / 2, whose logarithm falls short of z by z^3 / 6.
+        return e_foldings**2 / 6
+
+    @classmethod
+    def longest_step(cls, problem: Problem) -> float:
+        segment = Segment(problem.dynamics(0.0, cls.stepping(problem)), 0.0, math.inf)
+        leap = leap_share(problem) / (problem.typical.fastest_flow or 1e-300)
+        return min(Timetable(problem, segment, []).longest(0.0, 0.0), 2 * leap)
+
+    @classmethod
+    def stepping(cls, problem: Problem) -> Stepping:
+        return Stepping(2, 0.0, discrete=True)
+
+    @classmethod
+    def initial_state(cls, problem: Problem) -> Array:
+        return Population(problem).densities()
+
+    def __init__(self, problem: Problem, time: float, state: Array, threads: int) -> None:
+        super().__init__(problem, time, state, threads)
+        assert problem.individuals is not None
+        self._population = Population(problem, state)
+        self._engine = Engine(problem, self._population, threads)
+        self._job, self._amount = self._engine.job, problem.individuals.per_unit * problem.grid.size
+        self._host_rows = problem.model.rows(problem.model.roles.infected_hosts)
+        self._earlier_events = np.zeros(len(problem.model.flows))
+        self._period: Period | None = None
+        if not time:
+            self._note_arrivals(self._population.counts[self._host_rows].any(axis=0))
+
+    def recall(self, counted: Counted) -> None:
+        self._earlier_events = np.array(counted.events)
+
+    def counted(self) -> Counted:
+        peak = self._job["peak_time"], self._job["peak"] / self._amount
+        return Counted(self._events().tolist(), None if self.problem.grid.axes else peak)
+
+    def _events(self) -> Array:
+        """Count the events of each flow so far, leaving out those in which it ran backwards."""
+        if self._period is None:
+            return self._earlier_events
+        return self._earlier_events + self._job["events"][: len(self._earlier_events)]
+
+    @property
+    def arrival(self) -> Array:
+        """When someone was first infected in each cell; infinite if no one was."""
+        return self._job["arrival"]
+
+    def _note_arrivals(self, cells: Array) -> None:
+        np.minimum(self.arrival, self.time, out=self.arrival, where=cells)
+
+    def jump(self) -> None:
+        before = self._population.counts[self._host_rows].sum(axis=0)
+        self._population.jump(self.time)
+        self._note_arrivals(self._population.counts[self._host_rows].sum(axis=0) > before)
+        self.state = self._population.densities()
+
+    def start(self, segment: Segment, memory: object = None) -> None:
+        self._earlier_events = self._events()
+        self._period = self.problem.remembered(segment, lambda: Period(self.problem, segment))
+        self._engine.begin(self._period)
+        if self._job["level"] > self._job["peak"]:
+            self._job.put(peak=self._job["level"], peak_time=self.time)
+        self._steps, self._next = Steps(np.array([self.time]), np.empty(0)), 0
+
+    def means(self) -> Array:
+        return self._job["totals"] / self._amount
+
+    @property
+    def is_over(self) -> bool:
+        return not self._job["totals"] @ self._job["roles"][LINGERS]
+
+    def step(self, target: float) -> None:
+        assert self._period is not None
+        job, grid, self.previous = self._job, self.problem.grid, self.state
+        if self._next == len(self._steps.edges) - 1:
+            self._use(self._period.timetable.steps(self.time, target), 0)
+            job.put(history=np.empty((len(self._steps.slots), len(self.state))))
+        # On a grid, conditions are looked at after every step. Well mixed, the loop watches them.
+        at_once = 1 if grid.axes and self.problem.conditions else _CELL_STEPS // grid.cells + 1
+        first, last = self._next, min(self._next + at_once, len(self._steps.slots))
+        job.put(conditions=self._conditions(), ends_when_over=not self.is_over)
+        outcome = self._engine.take(self._steps, first, last)
+        if outcome in (BAD_RATE, TOO_MANY):
+            self._fail(outcome)
+        self._next, self.time = job["step"], job["time"]
+        if outcome == OVER and job["still_since"] >= 0:
+            self.time = job["still_since"]
+        times = self._steps.edges[first + 1 : self._next + 1]
+        times = times[times < self.time]
+        if outcome in (OVER, CONDITION_CHANGED):
+            self._cut_step()
+        means = job["history"][first : first + len(times)] / self._amount
+        self.passed = np.column_stack([times, means])
+        self.state = self._population.densities()
+
+    def _use(self, steps: Steps, next_step: int) -> None:
+        self._steps, self._next = steps, next_step
+        self._job.put(edges=steps.edges, slots=steps.slots)
+
+    def _cut_step(self) -> None:
+        """Let the step in which the loop halted go on from there."""
+        if self.time >= self._steps.edges[self._next + 1]:
+            self._next += 1
+            return
+        edges = self._steps.edges.copy()
+        edges[self._next] = self.time
+        self._use(Steps(edges, self._steps.slots), self._next)
+
+    def _conditions(self) -> int:
+        if self.problem.grid.axes or not self.problem.conditions:
+            return 0
+        known = dict(zip(self.problem.model.compartments, self.means(), strict=True))
+        values = (evaluate(each, known | {"t": self.time}) for each in self.problem.conditions)
+        return sum(1 << bit for bit, value in enumerate(values) if value)
+
+    def state_at(self, time: float) -> Array:
+        """Well mixed, return the state at a frame that the last step passed."""
+        assert self.passed is not None
+        row = int(np.searchsorted(self.passed[:, 0], time, "right")) - 1
+        return self.passed[row, 1:] if row >= 0 else self.previous
+
+    def close(self) -> None:
+        if self._engine.pool:
+            self._engine.pool.close()
+
+    def _fail(self, outcome: int) -> NoReturn:
+        assert self._period is not None
+        grid, model, time = self.problem.grid, self.problem.model, self._job["time"]
+        cell = cell_of(self._job["cell"], grid.shape) if grid.axes else ()
+        where = f"{grid.describe_place(cell)}, " * bool(cell) + f"t = {time:.6g}"
+        if outcome == TOO_MANY:
+            raise RunError(
+                f"The model blew up: at {where} it is on its way to over {MOST_INDIVIDUALS:g} "
+                "individuals. Check the rates for unbounded growth."
+            )
+        state = self._population.densities()
+        kinetics = self._period.segment.dynamics.reaction.kinetics_in(time, state)
+        rates = kinetics.rates(state).reshape(-1, grid.cells)[:, self._job["cell"]]
+        is_net = [flow.source is None for flow in model.flows]
+        worst = int(np.where(np.isfinite(rates), np.where(is_net, np.inf, rates), -np.inf).argmin())
+        raise RunError(no_event(model.flows[worst], f"becomes {rates[worst]:.3g} at {where}"))
+
+
+class MixedIndividualStepper(IndividualStepper):
+    """Its steps pass over many frames, all of which it keeps."""
+
+    interpolates = True

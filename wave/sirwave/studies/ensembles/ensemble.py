@@ -1,0 +1,244 @@
+"""Many runs of one scenario: with individuals, with drawn values, or with both."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sirwave.base import limits
+from sirwave.base.errors import InputError
+from sirwave.base.files import PathLike, output_path, replacing
+from sirwave.base.machine import thread_count
+from sirwave.base.numbers import Array, random_key
+from sirwave.results.ensemble_file import write_ensemble
+from sirwave.results.ensemble_runs import CURVE_RUNS, EnsembleRuns
+from sirwave.results.ensembles import Ensemble
+from sirwave.scenario.choosing.individuals import new_seed, without_chance
+from sirwave.scenario.choosing.planning import make_plan
+from sirwave.scenario.plan import Plan
+from sirwave.scenario.reading.overrides import place_of
+from sirwave.scenario.scenario import Scenario, ScenarioLike, load
+from sirwave.scenario.schema import read_seed
+from sirwave.solver.cost import expected_steps
+from sirwave.studies.ensembles.batches import SEED, Batch, forget_plan
+from sirwave.studies.ensembles.draws import Draw, read_draw
+from sirwave.studies.ensembles.events import Event, read_event
+from sirwave.studies.ensembles.gathering import Gathering
+from sirwave.studies.export import write_ensemble_csv
+from sirwave.studies.parallel.ledger import Ledger, earlier_seed
+from sirwave.studies.parallel.parcels import Packer, Parcel
+from sirwave.studies.parallel.sharing import Workforce
+
+Draws = Mapping[str, str | Sequence[float]]
+_BASELINE = -1
+_FEWEST_BATCHES, _LARGEST_BATCH, _LARGEST_DRAWN_BATCH = 20, 500, 10
+_BATCH_CELL_STEPS = 2e7
+"""A batch is kept to about a second, so that little is lost in an interruption."""
+_TICKS = 2**24
+"""In the expected length of a run."""
+
+
+def ensemble(
+    scenario: ScenarioLike,
+    runs: int = 200,
+    output: PathLike | None = None,
+    *,
+    seed: int | None = None,
+    draw: Draws | None = None,
+    events: Sequence[str] = (),
+    force: bool = False,
+    jobs: int | None = None,
+    scheduler: Any = None,
+) -> Ensemble:
+    """Run a scenario many times, and give the spread of its figures and the chance of events.
+
+    Parameters
+    ----------
+    scenario : Scenario, str, path or dict
+        It needs [individuals], or something to `draw`.
+    runs : int
+    output : str or path, optional
+        An .h5 or .csv file. With one, an interrupted ensemble goes on when it is called again.
+    seed : int, optional
+        By default that of [individuals], or else a new one. It alone decides the outcome.
+    draw : dict, optional
+        For each uncertain key "low:high", "normal(mean, sd)" or "lognormal(median, sigma)".
+    events : list of str
+        Conditions on the figures of a summary, such as "spread.distance>200".
+    force, jobs, scheduler
+        As for `sweep`.
+
+    Returns
+    -------
+    Ensemble
+
+    Examples
+    --------
+    >>> runs = sirwave.ensemble("village", 1000, seed=1, events=["final.R>21"])
+    >>> low, high = runs.events["final.R>21"].interval
+    >>> low < 0.479 < high
+    True
+    """
+    study = Study.of(load(scenario), runs, seed, draw or {}, events)
+    return ensemble_observed(study, output, force, Workforce(jobs, scheduler))
+
+
+@dataclass(frozen=True)
+class Study:
+    scenario: Scenario
+    runs: int
+    seed: int | None
+    draws: list[Draw]
+    events: list[Event]
+
+    @classmethod
+    def of(
+        cls, scenario: Scenario, runs: int, seed: int | None, draw: Draws, events: Sequence[str]
+    ) -> Study:
+        if not isinstance(runs, Real) or not runs >= 1 or runs % 1:
+            raise InputError(f"The number of runs is {runs}; it must be a whole number, 1 or more.")
+        limits.require(runs, limits.RUNS, "runs", "Use fewer.")
+        if not isinstance(draw, Mapping):
+            raise InputError('draw must be a dict, as in {"R0": "1.5:2.5"}.')
+        if not (scenario.spec.individuals or draw):
+            raise InputError(
+                f"{scenario.name} leaves nothing to chance, so all runs would be the same. Add "
+                "--set individuals.per_unit=1000, or draw a value, as in --draw R0=1.5:2.5."
+            )
+        tables = scenario.spec.tables()
+        if any(place_of(key, tables) == ("individuals", "seed") for key in draw):
+            raise InputError("Every run has its own seed already. Leave it out of what is drawn.")
+        try:
+            given = (
+                read_seed(seed) if seed is not None else tables.get("individuals", {}).get("seed")
+            )
+        except InputError as error:
+            raise InputError(f"The seed: {error}") from error
+        draws = [read_draw(key, text) for key, text in draw.items()]
+        texts = [events] if isinstance(events, str) else dict.fromkeys(events)
+        return cls(scenario, int(runs), given, draws, list(map(read_event, texts)))
+
+
+def ensemble_observed(
+    study: Study, output: PathLike | None, force: bool, workforce: Workforce
+) -> Ensemble:
+    thread_count(workforce.jobs)
+    path = None if output is None else output_path(output, (".h5", ".hdf5", ".csv"), replace=force)
+    seed = next(each for each in (study.seed, earlier_seed(path), new_seed()) if each is not None)
+    with ExitStack() as stack:
+        runs = _Runs(study, seed, in_full=True).carry_out(workforce, path, stack)
+        if path:
+            with replacing(path) as draft:
+                (write_ensemble_csv if path.suffix.lower() == ".csv" else write_ensemble)(
+                    runs, draft
+                )
+    return Ensemble(runs)
+
+
+def figures_alone(study: Study, seed: int, workforce: Workforce) -> EnsembleRuns:
+    """Run an ensemble with no curves, no maps and no run without chance."""
+    with ExitStack() as stack:
+        return _Runs(study, seed, in_full=False).carry_out(workforce, None, stack)
+
+
+class _Runs:
+    def __init__(self, study: Study, seed: int, *, in_full: bool) -> None:
+        self._study, self._seed, self._in_full = study, seed, in_full
+        middle = {draw.key: draw.median for draw in study.draws}
+        scenario = study.scenario.with_values(
+            middle | {SEED: seed} if study.scenario.spec.individuals else middle
+        )
+        self._plan = make_plan(scenario)
+        self._scenario = scenario.with_values(_shared_choices(self._plan))
+        self._inputs: dict[str, Array] = {d.key: d.values(seed, study.runs) for d in study.draws}
+        if scenario.spec.individuals:
+            # Small enough for a float, a spreadsheet and JSON to hold exactly.
+            seeds = (random_key(seed, "run", run) >> 16 for run in range(study.runs))
+            self._inputs[SEED] = np.fromiter(seeds, np.int64)
+        problem, tables = self._plan.problem, scenario.spec.tables()
+        places = [place_of(key, tables) for key in middle]
+        one_grid = problem.grid.axes and all(p[0] != "domain" or p[1] == "mask" for p in places)
+        self._tick = (problem.span or 1.0) / _TICKS if one_grid and in_full else None
+        self._curves = min(study.runs, CURVE_RUNS) * in_full
+        self._cell_steps = problem.grid.cells * max(expected_steps(problem), problem.frame_count)
+
+    def _batches(self) -> dict[int, Batch]:
+        runs, largest = (
+            self._study.runs,
+            _LARGEST_DRAWN_BATCH if self._study.draws else _LARGEST_BATCH,
+        )
+        size = int(
+            max(min(runs / _FEWEST_BATCHES, largest, _BATCH_CELL_STEPS / self._cell_steps), 1)
+        )
+        columns = {key: values.tolist() for key, values in self._inputs.items()}
+        inputs = [{key: column[run] for key, column in columns.items()} for run in range(runs)]
+        return {
+            first: self._batch(
+                first, inputs[first : first + size], self._curves - first, self._tick
+            )
+            for first in range(0, runs, size)
+        }
+
+    def _batch(
+        self, first: int, inputs: list[dict[str, float]], curves: int, tick: float | None
+    ) -> Batch:
+        return Batch(first, tuple(inputs), curves, tick, "time.end" in self._plan.chosen)
+
+    def carry_out(self, workforce: Workforce, path: Path | None, stack: ExitStack) -> EnsembleRuns:
+        """The stack keeps the finished runs on disk, until it is closed without an error."""
+        study, packer, batches = self._study, Packer(), self._batches()
+        parcel = packer.pack(self._scenario, batches[0])
+        parcels: dict[int, Parcel] = {
+            n: replace(parcel, task=batch) for n, batch in batches.items()
+        }
+        compartments = len(self._plan.problem.model.compartments)
+        gathered, baseline = (
+            Gathering(study.runs, self._curves, compartments),
+            Gathering(1, 1, compartments),
+        )
+        if self._in_full:
+            batches[_BASELINE] = self._batch(0, [{}], 1, None)
+            parcels[_BASELINE] = packer.pack(without_chance(self._plan), batches[_BASELINE])
+        ledger = stack.enter_context(Ledger(path, parcels, self._seed, "runs")) if path else None
+        stack.callback(forget_plan)
+        workforce.done(0, study.runs)
+        outcomes = workforce.outcomes(parcels, ledger, brief=self._cell_steps < _BATCH_CELL_STEPS)
+        for index, outcome in stack.enter_context(closing(outcomes)):
+            (baseline if index == _BASELINE else gathered).add(batches[index], outcome)
+            for event in study.events if gathered.keys else ():
+                event.used(gathered.keys)
+            workforce.done(gathered.done, study.runs)
+        gathered.require_a_run()
+        return self._put_together(gathered, baseline)
+
+    def _put_together(self, gathered: Gathering, baseline: Gathering) -> EnsembleRuns:
+        events = {event.text: gathered.event(event) for event in self._study.events}
+        warnings = [note for _, notes in events.values() for note in notes]
+        has_baseline = baseline.finished.any()
+        if self._in_full and not has_baseline:
+            cause = baseline.warnings()[0].partition(": ")[2]
+            warnings.append(f"The deterministic run failed, and is not shown: {cause}")
+        return EnsembleRuns(
+            plan=self._plan,
+            seed=self._seed,
+            inputs=self._inputs,
+            figures=gathered.figures,
+            events={text: happened for text, (happened, _) in events.items()},
+            curves=gathered.curves,
+            baseline=baseline.curves if has_baseline else None,
+            baseline_figures={key: float(values[0]) for key, values in baseline.figures.items()},
+            maps=gathered.maps(self._tick, self._plan.problem.grid.mask),
+            warnings=[*warnings, *self._plan.notes, *gathered.warnings()],
+        )
+
+
+def _shared_choices(plan: Plan) -> dict[str, Any]:
+    """Runs can be set beside one another only if they have one domain, and on it one end."""
+    starts = ("domain.", "time.") if plan.problem.grid.axes else ()
+    return {key: value for key, value in plan.chosen.items() if key.startswith(starts)}
