@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -112,7 +113,7 @@ class Reaction(Term):
     def _densities(self) -> dict[str, Evaluator]:
         return {slot: evaluator(guarded(expr)) for slot, expr in self.averaged.items()}
 
-    def to_average(self, slot: str, time: float, state: Array) -> Value:
+    def to_average(self, slot: str, time: float, state: Sequence[Value] | Array) -> Value:
         """Return the X of one near(X)."""
         known = dict(zip(self.model.compartments, state, strict=True))
         with np.errstate(all="ignore"):

@@ -160,7 +160,7 @@ class Invasion:
         return self.grows and not self.steepest
 
     @cached_property
-    def _by_contact(self) -> Array:
+    def by_contact(self) -> Array:
         """The part of the Jacobian that passes through near()."""
         at_home = self.model.with_averages(lambda node: apply("fixed", node))
         gains, losses = infected_jacobians(Kinetics(at_home, self.kinetics.values), self.state)
@@ -169,7 +169,7 @@ class Invasion:
     @cached_property
     def contact_rate(self) -> float:
         """How much the growth rate rises with the share by which near() does."""
-        raised = leading_eigenvalue(np.nan_to_num(self.matrix + _NUDGE * self._by_contact))
+        raised = leading_eigenvalue(np.nan_to_num(self.matrix + _NUDGE * self.by_contact))
         rise = float(raised - leading_eigenvalue(np.nan_to_num(self.matrix))) / _NUDGE
         return rise if self.linear and rise > 0 else min(self.turnover, 1e6) or 1.0
 
@@ -222,7 +222,7 @@ class Invasion:
             for each in self.carriers:
                 added = each.on_grid(edge, *grid) if grid else each.growth(edge)
                 if each.row is None:
-                    matrix += added * self._by_contact
+                    matrix += added * self.by_contact
                 else:
                     matrix[rows.index(each.row), rows.index(each.row)] += added
             return float(leading_eigenvalue(matrix))

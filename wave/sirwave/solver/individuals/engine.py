@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from sirwave.base.numbers import GAUSS_POINTS
+from sirwave.base.numbers import GAUSS_POINTS, Value
 from sirwave.compiler.cache import callable_at, kernel_address
 from sirwave.compiler.thread_pool import ThreadPool
 from sirwave.problem.problem import Problem
@@ -58,7 +58,7 @@ class Engine:
             totals=totals,
             level=totals[self._problem.model.reported_rows].sum(),
             events=np.zeros(flows),
-            scratch=np.zeros(8 * (len(counts) + 1 + 2 * flows)),
+            scratch=np.zeros(8 * (len(counts) + 1 + flows)),
         )
         awake = np.zeros(cells, np.int64)
         inhabitable = np.flatnonzero(self._population.sizes)
@@ -98,8 +98,13 @@ class Engine:
         return bool(infected.any()) or not self._period.flows.contact_needs_infected
 
     def _average(self, start: float, length: float, *, second_half: bool) -> None:
-        """Fill in each near(X). In the second half, it is carried on as it changed in the first."""
-        dynamics, state = self._period.segment.dynamics, self._population.densities()
+        """Fill in each near(X). In the second half, it is carried on as it changed in the first.
+
+        Twice that change gives the terms of exp(z) up to z^2 / 2. A share z / 3 more, with the
+        typical z, gives the next as well: the cases of cases of cases within one step.
+        """
+        weight = 2 + 2 / 3 * min(self._period.contact_growth * length, 2 * self.job["leap"])
+        dynamics = self._period.segment.dynamics
         reaction, grid, contact = dynamics.reaction, dynamics.grid, dynamics.contact
         assert contact is not None
         times = self._period.segment.inside(start + length * GAUSS_POINTS)
@@ -111,11 +116,21 @@ class Engine:
                 self._steady = set()
         for index, slot in enumerate(reaction.averaged, len(reaction.fields)):
             if slot not in self._steady:
-                density = reaction.to_average(slot, times.mean(), state)
+                density = reaction.to_average(slot, times.mean(), self._densities_in(slot))
                 near = self._convolution(density, grid.land, self.pool).reshape(grid.shape)
-                fields = self.job["fields"]
-                fields[index] = np.maximum(2 * near - fields[index], 0) if second_half else near
+                field = self.job["fields"][index]
+                if second_half:
+                    near -= field
+                    near *= weight
+                    near += field
+                np.maximum(near, 0, out=field)
         self._steady = dynamics.steady_averages
+
+    def _densities_in(self, slot: str) -> list[Value]:
+        """Return the densities that a near(X) uses, and 0 for the others."""
+        used = self._period.segment.dynamics.reaction.averaged[slot].names
+        names = enumerate(self._problem.model.compartments)
+        return [self._population.density(row) if name in used else 0.0 for row, name in names]
 
     def _move(self, step: int, stage: int, start: float, length: float) -> None:
         """Move at rates that change, in as many parts as it takes to follow them."""

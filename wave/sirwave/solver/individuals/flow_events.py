@@ -14,7 +14,7 @@ from sirwave.compiler.cache import kernel_address
 from sirwave.model.expression import Expr, apply, name, number
 from sirwave.model.model import Flow
 from sirwave.problem.problem import Problem
-from sirwave.solver.individuals.loops.rates import rates_source
+from sirwave.solver.individuals.loops.single_events import EventLoop
 from sirwave.terms.dynamics import Dynamics
 
 
@@ -79,6 +79,14 @@ class FlowEvents:
         self.slots[key := f"#c{len(self.slots)}"] = part
         return name(key)
 
+    def _divided_once(self, rate: Expr, constants: dict[Expr, str]) -> Expr:
+        """Multiply by a constant in place of dividing by what no event changes, such as N."""
+        args = tuple(self._divided_once(arg, constants) for arg in rate.args)
+        if rate.op == "/" and self._dynamics.reaction.is_conserved(rate.args[1]):
+            key = constants.setdefault(apply("/", number(1), rate.args[1]), f"#k{len(constants)}")
+            return apply("*", args[0], name(key))
+        return Expr(rate.op, args) if args else rate
+
     @cached_property
     def at_a_distance(self) -> Array:
         averaged = self._dynamics.reaction.averaged
@@ -107,14 +115,21 @@ class FlowEvents:
             model.stoichiometry[self._problem.model.reported_rows].sum(axis=0),
             np.where(infects, 0, np.inf),
             [flow.rate.vanishes_with(*model.infected) for flow in model.flows],
+            *model.stoichiometry,
         ]
         moving = {movement.compartment for movement in self._dynamics.movements}
         marks = model.infected, moving, lingering(self._problem)
         names = [*reaction.fields, *reaction.averaged]
         fields = (reaction.fields.get(each, 0.0) for each in names)
-        source = rates_source(model, list(self.slots), names, self._conditions)
+        constants: dict[Expr, str] = {}
+        quicker = model.with_rates([self._divided_once(f.rate, constants) for f in model.flows])
+        named = {key: expr for expr, key in constants.items()}
+        loop = EventLoop(quicker, list(self.slots), names, named, self._conditions)
+        generator, has_contact = "solver.individuals.loops.single_events", self.at_a_distance.any()
         return {
-            "rates_loop": kernel_address("solver.individuals.loops.rates", source),
+            "event_loop": kernel_address(generator, loop.source),
+            "survey_loop": kernel_address(generator, loop.survey_source) if has_contact else 0,
+            "survey": np.zeros(grid.cells * has_contact),
             "flows": len(model.flows),
             "slot_count": len(self.slots),
             "ends": np.array([(rows[f.source], rows[f.target]) for f in model.flows], np.int64),

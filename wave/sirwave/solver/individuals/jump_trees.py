@@ -52,28 +52,40 @@ class _Forest:
         return first, self._count - 1
 
     def tree(self, parts: Parts, height: float, width: float) -> Span:
-        plane = len(self._grid.axes) == 2
-        shares, spans = [], []
-        for share, size in weights.gaussians_on(parts, min(a.spacing for a in self._grid.axes)):
+        gaussians = weights.gaussians_on(parts, min(axis.spacing for axis in self._grid.axes))
+        if len(self._grid.axes) == 1:
+            lines = [share * self._bell(size / width, -1) for share, size in gaussians]
+            lines += [weights.stencil(parts, (width,))] if parts.rings else []
+            longest = max(map(len, lines))
+            merged = np.sum([np.pad(line, (longest - len(line)) // 2) for line in lines], axis=0)
+            return self._choice(merged, _LEAF)
+        shares, spans = [share for share, _ in gaussians], []
+        for _, size in gaussians:
             along = self._choice(self._bell(size / width, -1), _LEAF)
-            spans.append(self._choice(self._bell(size / height, 0), along) if plane else along)
-            shares.append(share)
+            spans.append(self._choice(self._bell(size / height, 0), along))
         if parts.rings:
-            stencil = np.atleast_2d(
-                weights.stencil(parts, (height, width)[-len(self._grid.axes) :])
+            stencil = weights.stencil(parts, (height, width))
+            spans.append(
+                self._choice(stencil.sum(axis=1), [self._choice(n, _LEAF) for n in stencil])
             )
-            lines = [self._choice(line, _LEAF) for line in stencil]
-            spans.append(self._choice(stencil.sum(axis=1), lines))
             shares.append(float(stencil.sum()))
         return self._choice(np.array(shares), spans, moves=False)
 
     def _bell(self, width: float, axis: int) -> Array:
         """Return the weights of a Gaussian that is so many cells wide."""
         twice = 2 * self._grid.shape[axis]
-        if width < twice or "absorbing" not in self._grid.walls[axis]:
-            # Between closed walls, anything wider gives the mean as well.
-            width = min(width, twice)
-            return weights.bell(width, weights.radius(width, 2))
-        near = np.exp(-((np.arange(-twice, twice + 1) / width) ** 2) / 2)
-        near /= width * math.sqrt(2 * math.pi)
-        return np.pad(near, 1, constant_values=(1 - near.sum()) / 2)
+        is_open = "absorbing" in self._grid.walls[axis]
+        if is_open and width > twice:
+            near = np.exp(-((np.arange(-twice, twice + 1) / width) ** 2) / 2)
+            near /= width * math.sqrt(2 * math.pi)
+            return np.pad(near, 1, constant_values=(1 - near.sum()) / 2)
+        # Between closed walls, anything wider gives the mean as well.
+        reach = weights.radius(width := min(width, twice), 2)
+        bell, cells = weights.bell(width, reach), np.arange(-reach, reach + 1)
+        if reach <= twice:
+            return bell
+        # Twice the length is beyond an open wall, and between closed ones it leads back home.
+        folded = (
+            np.clip(cells, -twice, twice) if is_open else (cells + twice // 2) % twice - twice // 2
+        )
+        return np.bincount(folded + twice, bell, 2 * twice + 1)

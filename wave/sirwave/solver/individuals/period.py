@@ -20,6 +20,7 @@ from sirwave.solver.individuals.loops.job import CONTACT, LOCAL, LOSES, MIRRORS,
 from sirwave.solver.individuals.timetable import Timetable
 from sirwave.solver.steppers.stepper import Segment
 from sirwave.terms.convolution import Convolution
+from sirwave.theory.r0_and_speed import leading_eigenvalue
 
 _FATES = {"periodic": WRAPS, "absorbing": LOSES, "no-flux": MIRRORS, "outflow": MIRRORS}
 
@@ -39,6 +40,13 @@ class Period:
             middle = [(MOVE, 0.0, 0.5), *middle, (MOVE, 0.5, 1.0)] if middle else [(MOVE, 0.0, 1.0)]
         halves = [(LOCAL, 0.0, 0.5), *middle, (LOCAL, 0.5, 1.0)]
         return [*(halves if middle else [(LOCAL, 0.0, 1.0)]), (RECORD, 1.0, 1.0)]
+
+    @cached_property
+    def contact_growth(self) -> float:
+        """The rate at which the typical place's infected would multiply by contact alone."""
+        typical, start = self._problem.typical, self.segment.start
+        ahead = self._problem.dynamics(start).invasion(typical.fastest.state, typical.size, start)
+        return max(float(leading_eigenvalue(np.nan_to_num(ahead.by_contact))), 0.0)
 
     @cached_property
     def convolution(self) -> Convolution:

@@ -38,6 +38,7 @@ class Population:
         assert problem.individuals is not None
         self._problem, self._seed = problem, problem.individuals.seed
         self.sizes = cell_sizes(problem)
+        self._divisors = np.where(self.sizes > 0, self.sizes, 1.0)
         if state is not None:
             self.counts = np.rint(state.reshape(len(state), -1) * self.sizes)
             return
@@ -50,8 +51,10 @@ class Population:
         self.jump(0.0)
 
     def densities(self) -> Array:
-        state = self.counts / np.where(self.sizes > 0, self.sizes, 1.0)
-        return state.reshape(len(state), *self._problem.grid.shape)
+        return (self.counts / self._divisors).reshape(-1, *self._problem.grid.shape)
+
+    def density(self, row: int) -> Array:
+        return (self.counts[row] / self._divisors).reshape(self._problem.grid.shape)
 
     def jump(self, time: float) -> None:
         """Carry out the outbreaks and then the moves that are due."""

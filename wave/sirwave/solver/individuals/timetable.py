@@ -85,9 +85,8 @@ class Timetable:
         rate = self._first_rate
         if dynamics.timed:
             rate = max(self._fastest_rate(time) for time in (first, (first + last) / 2, last))
-        # Without a contact, each half of a step has a leap of its own.
-        leaps = 1 if dynamics.contact else 2
-        return min(given, leaps * leap_share(problem) / rate if rate else math.inf)
+        # Each half of a step has a leap of its own.
+        return min(given, 2 * leap_share(problem) / rate if rate else math.inf)
 
     @cached_property
     def _first_rate(self) -> float:

@@ -1,7 +1,7 @@
 """The flows within one cell, over a stretch of time.
 
-Events are taken one by one (Gillespie, 1977), which is exact. A flow that would have many events
-while no count changes by more than the share `job.leap` takes them in one leap instead, by the weak
+Events are taken one by one. A flow that would have many of them while no count changes by more than
+the share `job.leap` takes them in one leap instead. That is done by the weak
 trapezoidal rule (Anderson and Koyama, 2012), which is of second order in means and variances alike.
 The rare flows beside it keep their single events, half before the leap and half after.
 
@@ -14,7 +14,7 @@ import math
 from typing import Any
 
 from sirwave.compiler.primitives import Pointer, call_at, doubles_at, integers_at, portable
-from sirwave.solver.individuals.loops.chance import poisson, uniform
+from sirwave.solver.individuals.loops.chance import poisson
 from sirwave.solver.individuals.loops.job import (
     BAD_RATE,
     CONDITION_CHANGED,
@@ -26,36 +26,40 @@ from sirwave.solver.individuals.loops.job import (
 
 _MANY = 8
 """A leap costs about as much as this many single events."""
+BUSY = 2.0 * _MANY
+"""With this many events still to come in a cell, it is looked whether a leap would pay."""
 _BETWEEN_LOOKS = 256
 """After this many single events, it is looked again whether a leap would pay."""
 _ENDLESS = 10**7
 """Rare flows that have so many events within one leap are exploding."""
 _RATE_CHANGE = 3
 """A rate may change this many times as much as a count may, as it has several factors."""
+_SHORTEST = 1 / 64
+"""A leap is cut to no less than this share for a rate that jumps, as one may do again and again."""
 _GAINS, _LOSSES, _TRIAL, _RATES, _OTHER_RATES, _FREQUENT, _RARE = range(1, 8)
 
 
 @portable
 def _array(job: Any, which: int) -> Pointer:
-    return doubles_at(job.scratch + 8 * which * (job.compartments + 1 + 2 * job.flows))
+    return doubles_at(job.scratch + 8 * which * (job.compartments + 1 + job.flows))
 
 
 @portable
-def _evaluate(job: Any, counts: Pointer, allowed: Pointer, out: Pointer, time: float) -> int:
-    slots = doubles_at(job.slots + 8 * job.step * job.slot_count)
-    place = job.cells, job.cell, doubles_at(job.sizes)[job.cell]
-    arrays = counts, slots, doubles_at(job.fields), allowed, out
-    return call_at(job.rates_loop, (*arrays, *place, time))
+def _evaluate(job: Any, counts: Pointer, allowed: Pointer, rates: Pointer, time: float) -> int:
+    """Work out the rates, and return which conditions hold."""
+    return call_at(job.event_loop, (job.address, counts, allowed, rates, time, time, 0, 0.0))
 
 
 @portable
-def _update(job: Any, allowed: Pointer, time: float) -> float:
-    """Bring the rates up to date and return their sum. Note if that ends the call."""
-    rates = _array(job, _RATES)
-    conditions = _evaluate(job, doubles_at(job.scratch), allowed, rates, time)
-    if conditions != job.conditions:
-        job.outcome, job.time = BAD_RATE if conditions < 0 else CONDITION_CHANGED, time
-    return rates[2 * job.flows - 1]
+def _single_events(
+    job: Any, allowed: Pointer, time: float, end: float, most: int, busy: float
+) -> float:
+    """Return the time reached, and note if something there ends the call."""
+    counts, rates = doubles_at(job.scratch), _array(job, _RATES)
+    held = call_at(job.event_loop, (job.address, counts, allowed, rates, time, end, most, busy))
+    if held != job.conditions:
+        job.outcome, job.time = BAD_RATE if held < 0 else CONDITION_CHANGED, job.reached
+    return job.reached
 
 
 @portable
@@ -64,39 +68,10 @@ def _happen(job: Any, flow: int, count: float, time: float) -> None:
     counts[ends[2 * flow]] -= count
     counts[ends[2 * flow + 1]] += count
     doubles_at(job.events)[flow] += count
-    arrival = doubles_at(job.arrival)
-    arrival[job.cell] = min(arrival[job.cell], time + traits[DELAY * job.flows + flow])
+    if count and not traits[DELAY * job.flows + flow]:
+        doubles_at(job.arrival)[job.cell] = min(doubles_at(job.arrival)[job.cell], time)
     job.level += count * traits[LEVEL * job.flows + flow]
     job.last_event = time
-
-
-@portable
-def _note_peak(job: Any, time: float) -> None:
-    job.peak_time = time if job.level > job.peak else job.peak_time
-    job.peak = max(job.peak, job.level)
-
-
-@portable
-def _single_events(job: Any, allowed: Pointer, time: float, end: float, most: int) -> float:
-    """Go on from rates that are up to date, and return the time reached."""
-    rates, flows = _array(job, _RATES), job.flows
-    for _ in range(most):
-        if job.outcome:
-            break
-        total, u = rates[2 * flows - 1], uniform(job)
-        # Most cells have no event, and the first test spares them the logarithm.
-        if u <= 1 - total * (end - time):
-            return end
-        time -= math.log(u) / total
-        if time >= end:
-            return end
-        drawn, flow = uniform(job) * total, 0
-        for other in range(flows - 1):
-            flow += rates[flows + other] <= drawn
-        _happen(job, flow, 1.0, time)
-        _note_peak(job, time)
-        _update(job, allowed, time)
-    return time
 
 
 @portable
@@ -114,12 +89,13 @@ def _leap_length(job: Any, allowed: Pointer, time: float, left: float) -> float:
         turnover = max(turnover, max(gains[row], losses[row]) / max(counts[row], 1.0))
     # Leaps of equal length, with a little slack for a step that was made for just one.
     length = left / max(math.ceil(left * turnover / job.leap - 0.2), 1)
-    later = _array(job, _OTHER_RATES)
-    while length * rates[2 * job.flows - 1] >= _MANY:
+    later, shortest = _array(job, _OTHER_RATES), length * _SHORTEST
+    total = job.total_rate
+    while length * total >= _MANY:
         for row in range(job.compartments):
             trial[row] = max(counts[row] + length * (gains[row] - losses[row]), 0.0)
         smooth = _evaluate(job, trial, allowed, later, time + length) == job.conditions
-        for flow in range(job.flows):
+        for flow in range(job.flows if length > shortest else 0):
             change = abs(later[flow] - rates[flow]) - _RATE_CHANGE * job.leap * rates[flow]
             smooth &= change * length < 1
         if smooth:
@@ -146,13 +122,14 @@ def _leap(job: Any, time: float, length: float) -> None:
                 if counts[ends[2 * flow + 1]] > MOST_INDIVIDUALS:
                     job.outcome, job.time = TOO_MANY, time
         counts[job.compartments] = 0
-    _note_peak(job, time + length)
+    if job.level > job.peak:
+        job.peak, job.peak_time = job.level, time + length
 
 
 @portable
 def _rare_events(job: Any, time: float, end: float) -> None:
-    if not job.outcome and _update(job, _array(job, _RARE), time):
-        reached = _single_events(job, _array(job, _RARE), time, end, _ENDLESS)
+    if not job.outcome:
+        reached = _single_events(job, _array(job, _RARE), time, end, _ENDLESS, math.inf)
         if reached < end and not job.outcome:
             job.outcome, job.time = TOO_MANY, reached
 
@@ -160,33 +137,35 @@ def _rare_events(job: Any, time: float, end: float) -> None:
 @portable
 def is_still(job: Any, allowed: Pointer, time: float) -> bool:
     """Whether no flow has any rate."""
-    rates = _array(job, _RATES)
-    _evaluate(job, doubles_at(job.scratch), allowed, rates, time)
-    return not rates[2 * job.flows - 1]
+    _evaluate(job, doubles_at(job.scratch), allowed, _array(job, _RATES), time)
+    return not job.total_rate
+
+
+@portable
+def _leap_or_not(job: Any, allowed: Pointer, time: float, end: float) -> float:
+    """Go on from rates that are up to date, and return the time reached."""
+    rates, frequent, rare = _array(job, _RATES), _array(job, _FREQUENT), _array(job, _RARE)
+    length, leaps, others = _leap_length(job, allowed, time, end - time), False, False
+    for flow in range(job.flows):
+        frequent[flow] = rates[flow] * length >= _MANY
+        rare[flow] = allowed[flow] - frequent[flow]
+        leaps, others = leaps | (frequent[flow] > 0), others | (rare[flow] > 0)
+    if not leaps:
+        return _single_events(job, allowed, time, end, _BETWEEN_LOOKS, math.inf)
+    after = time + length if 1.5 * length < end - time else end
+    if others:
+        _rare_events(job, time, time + length / 2)
+    if not job.outcome:
+        _leap(job, time, length)
+    if others:
+        _rare_events(job, time + length / 2, after)
+    return after
 
 
 @portable
 def evolve(job: Any, allowed: Pointer, time: float, end: float) -> None:
     """Let the allowed flows act on the counts in the scratch space."""
-    rates, frequent, rare = _array(job, _RATES), _array(job, _FREQUENT), _array(job, _RARE)
     while time < end and not job.outcome:
-        total, length, leaps, others = _update(job, allowed, time), 0.0, False, False
-        if not total or job.outcome:
-            return
-        if total * (end - time) >= 2 * _MANY:
-            length = _leap_length(job, allowed, time, end - time)
-            for flow in range(job.flows):
-                frequent[flow] = rates[flow] * length >= _MANY
-                rare[flow] = allowed[flow] - frequent[flow]
-                leaps, others = leaps | (frequent[flow] > 0), others | (rare[flow] > 0)
-        if not leaps:
-            time = _single_events(job, allowed, time, end, _BETWEEN_LOOKS)
-            continue
-        after = time + length if 1.5 * length < end - time else end
-        if others:
-            _rare_events(job, time, time + length / 2)
-        if not job.outcome:
-            _leap(job, time, length)
-        if others and not job.outcome:
-            _rare_events(job, time + length / 2, after)
-        time = after
+        time = _single_events(job, allowed, time, end, _BETWEEN_LOOKS, BUSY)
+        if time < end and not job.outcome:
+            time = _leap_or_not(job, allowed, time, end)

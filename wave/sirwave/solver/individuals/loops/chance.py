@@ -1,9 +1,10 @@
 """Random numbers that depend only on the seed, the time and the place.
 
 Each cell gets a new stream in every stage, so no generator has a state to store or to share.
-The streams are SplitMix64 (Steele, Lea and Flood, 2014). Large counts are drawn by transformed
-rejection (Hoermann, 1993), whose constants stand here as published. NumPy's generators cannot be
-called without numba's runtime, and do not promise the same numbers in every version.
+The streams are SplitMix64 (Steele, Lea and Flood, 2014). Waiting times are drawn by the ziggurat
+method (Marsaglia and Tsang, 2000), and large counts by transformed rejection (Hoermann, 1993),
+whose constants stand here as published. NumPy's generators cannot be called without numba's
+runtime, and do not promise the same numbers in every version.
 """
 
 from __future__ import annotations
@@ -16,10 +17,26 @@ import numpy as np
 from sirwave.compiler.primitives import portable
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_APART = np.uint64(0xD1B54A32D192ED03)
 _FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 _BY_SEARCH = 10
 """Below this mean, adding up the chances of 0, 1, 2 and so on is the quicker way."""
 _LOG_FACTORIALS = tuple(math.lgamma(k + 1) for k in range(16))
+
+
+_LAYERS, _TAIL = 256, 7.69711747013104972
+
+
+def _layer_widths() -> list[float]:
+    """Cover exp(-x) with layers of equal area. The lowest is widened to stand for the tail too."""
+    widths, area = [_TAIL + 1, _TAIL], (_TAIL + 1) * math.exp(-_TAIL)
+    while len(widths) < _LAYERS:
+        widths.append(-math.log(math.exp(-widths[-1]) + area / widths[-1]))
+    return [*widths, 0.0]
+
+
+_WIDTHS = np.array(_layer_widths())
+_HEIGHTS = np.exp(-_WIDTHS)
 
 
 @portable
@@ -36,10 +53,42 @@ def keyed(key: Any, number: int) -> Any:
 
 
 @portable
+def stream_of(key: Any, cell: int) -> Any:
+    """Return where a cell's stream starts. That is scrambled when it is drawn from."""
+    return key + np.uint64(cell) * _APART
+
+
+@portable
+def drawn_from(stream: Any) -> tuple[Any, float]:
+    """Return what follows in a stream, and a number between 0 and 1 that is neither."""
+    stream += _GOLDEN
+    return stream, (float(np.int64(_mixed(stream) >> np.uint64(12))) + 0.5) * 2.0**-52
+
+
+@portable
 def uniform(job: Any) -> float:
-    """Draw from between 0 and 1, without either."""
-    job.stream += _GOLDEN
-    return (float(np.int64(_mixed(job.stream) >> np.uint64(12))) + 0.5) * 2.0**-52
+    job.stream, number = drawn_from(job.stream)
+    return number
+
+
+@portable
+def waiting_time(stream: Any) -> tuple[Any, float]:
+    """Return what follows in a stream, and an exponential number with the mean 1."""
+    beyond = 0.0
+    while True:
+        stream += _GOLDEN
+        random = _mixed(stream)
+        layer = np.int64(random & np.uint64(_LAYERS - 1))
+        x = (float(np.int64(random >> np.uint64(12))) + 0.5) * 2.0**-52 * _WIDTHS[layer]
+        if x < _WIDTHS[layer + 1]:
+            return stream, beyond + x
+        if not layer:
+            # The tail is the same law again.
+            beyond += _TAIL
+            continue
+        stream, u = drawn_from(stream)
+        if _HEIGHTS[layer] + u * (_HEIGHTS[layer + 1] - _HEIGHTS[layer]) < math.exp(-x):
+            return stream, beyond + x
 
 
 @portable

@@ -20,9 +20,10 @@ LOCAL, CONTACT, MOVE, RECORD = range(4)
 KIND, FROM, TO, STAGE_FIELDS = range(4)
 """A stage has its kind, and the shares of the step between which it acts."""
 
-LEVEL, DELAY, NEEDS_INFECTED = CONTACT + 1, CONTACT + 2, CONTACT + 3
+LEVEL, DELAY, NEEDS_INFECTED, CHANGES = range(CONTACT + 1, CONTACT + 5)
 """The rows of `traits`, after those that mark the LOCAL and the CONTACT flows. Per flow: what it
-adds to the epidemic curve; 0 if it infects a host and else infinity; if it needs any infected."""
+adds to the epidemic curve; 0 if it infects a host, and else infinity; whether it needs any
+infected; and from CHANGES on, what it adds to each compartment."""
 INFECTED, MOVES, LINGERS = range(3)
 """The rows of `roles`, which mark compartments. A run is over once none that lingers is left."""
 
@@ -35,21 +36,20 @@ MIRRORS, WRAPS, LOSES = range(3)
 GOES_ON, CONDITION_CHANGED, OVER, BAD_RATE, TOO_MANY = range(5)
 """The outcomes of a call."""
 
-_ARRAYS = (
-    *("counts", "totals", "events", "arrival", "awake", "is_awake", "scratch"),
-    *("sizes", "fields", "ends", "traits", "roles", "stages", "edges", "slots", "history"),
-    *("movers", "paces", "ways", "walkers", "walking", "walls", "land", "area"),
-    *("branches", "roots", "stack"),
-)
-_INTEGERS = (
-    *("rates_loop", "move_loop", "seed", "compartments", "flows", "rows", "columns", "cells"),
-    *("slot_count", "mover_count", "awake_count", "next_count", "ends_when_over"),
-    *("step", "last_step", "first_stage", "last_stage", "cell", "conditions", "outcome"),
-)
-_FLOATS = ("leap", "time", "last_event", "still_since", "level", "peak", "peak_time")
+_ARRAYS = """
+    counts totals events arrival awake is_awake scratch survey
+    sizes fields ends traits roles stages edges slots history
+    movers paces ways walkers walking walls land area branches roots stack
+"""
+_INTEGERS = """
+    address event_loop survey_loop move_loop
+    seed compartments flows rows columns cells slot_count mover_count ends_when_over
+    step last_step first_stage last_stage cell awake_count next_count conditions outcome
+"""
+_FLOATS = "leap time reached total_rate last_event still_since level peak peak_time"
 JOB = np.dtype(
-    [(name, np.int64) for name in (*_ARRAYS, *_INTEGERS)]
-    + [(name, np.float64) for name in _FLOATS]
+    [(name, np.int64) for name in (_ARRAYS + _INTEGERS).split()]
+    + [(name, np.float64) for name in _FLOATS.split()]
     + [("key", np.uint64), ("stream", np.uint64)]
 )
 
@@ -61,7 +61,7 @@ class Job:
         self._memory = np.zeros(1, JOB)
         self._record = self._memory[0]
         self._arrays: dict[str, Array] = {}
-        self.address = self._memory.ctypes.data
+        self.address = self._record["address"] = self._memory.ctypes.data
 
     def put(self, **values: Array | float) -> None:
         for name, value in values.items():

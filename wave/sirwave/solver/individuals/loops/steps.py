@@ -1,4 +1,7 @@
-"""The loop that takes steps, each as a row of stages. It visits only the cells that are awake."""
+"""The loop that takes steps, each as a row of stages.
+
+Without a contact it visits only the cells that are awake: those in which something can happen.
+"""
 
 from __future__ import annotations
 
@@ -17,10 +20,9 @@ from sirwave.compiler.primitives import (
     portable,
     reader_of,
 )
-from sirwave.solver.individuals.loops.cell import evolve, is_still
-from sirwave.solver.individuals.loops.chance import keyed
+from sirwave.solver.individuals.loops.cell import BUSY, evolve, is_still
+from sirwave.solver.individuals.loops.chance import keyed, stream_of, waiting_time
 from sirwave.solver.individuals.loops.job import (
-    CONTACT,
     FROM,
     INFECTED,
     JOB,
@@ -31,6 +33,7 @@ from sirwave.solver.individuals.loops.job import (
     MOVES,
     NEEDS_INFECTED,
     OVER,
+    RECORD,
     STAGE_FIELDS,
     TO,
 )
@@ -47,20 +50,19 @@ def wake(job: Any, cell: int) -> None:
 
 
 @portable
-def _visit(job: Any, kind: int, cell: int, start: float, end: float) -> bool:
-    """Let one kind of flows act in a cell, and return whether that changed it."""
+def _visit(job: Any, kind: int, cell: int, start: float, end: float) -> None:
+    """Let one kind of flows act in a cell."""
     counts, here, totals = doubles_at(job.counts), doubles_at(job.scratch), doubles_at(job.totals)
     for row in range(job.compartments):
         here[row] = counts[row * job.cells + cell]
     here[job.compartments] = 0
-    job.cell, job.stream, job.last_event = cell, keyed(job.key, cell), -1.0
+    job.cell, job.stream, job.last_event = cell, stream_of(job.key, cell), -1.0
     evolve(job, doubles_at(job.traits + 8 * kind * job.flows), start, end)
     if job.last_event < 0:
-        return False
+        return
     for row in range(job.compartments):
         totals[row] += here[row] - counts[row * job.cells + cell]
         counts[row * job.cells + cell] = here[row]
-    return True
 
 
 @portable
@@ -87,7 +89,7 @@ def _is_lively(job: Any) -> bool:
 
 
 @portable
-def _local_flows(job: Any, start: float, end: float) -> None:
+def _among_the_awake(job: Any, start: float, end: float) -> None:
     awake, kept = integers_at(job.awake), 0
     for index in range(job.awake_count):
         cell = awake[index]
@@ -102,11 +104,17 @@ def _local_flows(job: Any, start: float, end: float) -> None:
 
 
 @portable
-def _contact_flows(job: Any, start: float, end: float) -> None:
+def _everywhere(job: Any, kind: int, start: float, end: float) -> None:
+    """A contact reaches every cell. One is visited only if its first random number has an event."""
+    rates, allowed = doubles_at(job.survey), doubles_at(job.traits + 8 * kind * job.flows)
+    call_at(job.survey_loop, (job.address, doubles_at(job.counts), allowed, rates))
+    key = job.key
     for cell in range(job.cells):
-        inhabitable = doubles_at(job.sizes)[cell] > 0
-        if inhabitable and not job.outcome and _visit(job, CONTACT, cell, start, end):
-            wake(job, cell)
+        expected = rates[cell] * (end - start)
+        if expected >= BUSY or (expected and waiting_time(stream_of(key, cell))[1] < expected):
+            _visit(job, kind, cell, start, end)
+            if job.outcome:
+                return
 
 
 @portable
@@ -132,14 +140,14 @@ def _take_steps(address: int) -> int:
             start = first + (last - first) * stages[shares + FROM]
             end = last - (last - first) * (1 - stages[shares + TO])
             job.key = keyed(keyed(job.seed, bits(start)), stage)
-            if kind == LOCAL:
-                _local_flows(job, start, end)
-            elif kind == CONTACT:
-                _contact_flows(job, start, end)
+            if kind == RECORD:
+                _record(job, last)
             elif kind == MOVE:
                 call_at(job.move_loop, (address, end - start))
+            elif job.survey_loop:
+                _everywhere(job, int(kind), start, end)
             else:
-                _record(job, last)
+                _among_the_awake(job, start, end)
             if job.outcome:
                 return 0
         job.step += 1

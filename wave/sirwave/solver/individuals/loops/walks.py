@@ -12,7 +12,7 @@ from typing import Any
 from numba import types
 
 from sirwave.compiler.primitives import doubles_at, entry_point, integers_at, portable
-from sirwave.solver.individuals.loops.chance import binomial, keyed, uniform
+from sirwave.solver.individuals.loops.chance import binomial, keyed, stream_of, uniform
 from sirwave.solver.individuals.loops.job import (
     ABOVE,
     BELOW,
@@ -178,7 +178,7 @@ def _walk(job: Any, mover: int, mean: float) -> None:
         for index in range(present):
             cell = walking[side + index]
             count, walkers[side + cell] = walkers[side + cell], 0.0
-            job.stream = keyed(key, cell)
+            job.stream = stream_of(key, cell)
             going = binomial(job, count, chance)
             counts[cell] += count - going
             wake(job, cell)
