@@ -98,6 +98,7 @@ def lockdown_has_two_waves(result):
 BUNDLED = {
     "flatten-the-curve": (lambda s, _: s.peak.value, 0.2185557),
     "fox-barrier": (lambda _, r: r["S"][-1, -1], 2),
+    "fox-barrier-individuals": (lambda s, _: s.individuals.population, 48_020),
     "fox-rabies": (lambda s, _: s.wave.speed, 48.99),
     "landscape": (lambda _, r: 1.0 * (r["R"][-1, 0, -1] > 0.5 and not r["R"][-1, 44, 72]), 1),
     "lockdown": (lambda _, r: lockdown_has_two_waves(r), 2),
@@ -114,6 +115,7 @@ BUNDLED = {
     "sir-wave": (lambda s, _: s.wave.speed, 2**0.5),
     "sis": (lambda s, _: s.final.I, 2 / 3),
     "vaccination": (lambda s, _: s.stop_time, 35.6491),
+    "village": (lambda s, _: s.final.S + s.final.R, 100),
 }
 
 

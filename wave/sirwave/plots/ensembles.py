@@ -31,7 +31,7 @@ def draw_ensemble(runs: EnsembleRuns, kind: str, size: style.Size | None) -> sty
         figure = style.new_figure(title, size or (6.4, 1.2 + tall if kind in MAPS else 4.4))
         draw_ensemble_panel(figure.subplots(), runs, kind)
         return figure
-    figure = style.new_figure(title, size or (13, 4.4 + (tall + 0.8) * bool(runs.maps)))
+    figure = style.new_figure(title, size or (14, 4.4 + (tall + 0.8) * bool(runs.maps)))
     layout = [np.repeat(_panels(runs)[:3], 2), *[np.repeat(list(MAPS), 3)] * bool(runs.maps)]
     panels = figure.subplot_mosaic(
         [row.tolist() for row in layout], height_ratios=[3.2, tall][: len(layout)]
@@ -158,13 +158,14 @@ def _draw_sizes(axes: Axes, runs: EnsembleRuns) -> None:
         ],
     )
     if expected is not None:
-        axes.axvline(expected, ls="--", color=style.THEORY, lw=1, label=_baseline_label(runs))
+        axes.axvline(
+            expected, ymax=0.75, ls="--", color=style.THEORY, lw=1, label=_baseline_label(runs)
+        )
     still_going = int(np.nansum(runs.figures["ongoing"]))
     title = f"Sizes so far: {still_going:,} are still going" if still_going else "Final sizes"
     axes.set(xlabel=label, ylabel="runs", title=title)
-    axes.set_ylim(top=1.25 * axes.get_ylim()[1])
-    axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-    if high >= 1e5:
-        axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    axes.set_ylim(top=1.35 * axes.get_ylim()[1])
+    axes.locator_params("y", integer=True)
+    axes.locator_params("x", nbins=4)
     if axes.get_legend_handles_labels()[1]:
-        axes.legend(loc="upper center", ncols=2)
+        axes.legend(loc="upper center")

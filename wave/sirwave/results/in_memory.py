@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sirwave.analysis.run import Run
+from sirwave.analysis.wave.ragged import profile_times
 from sirwave.base.numbers import Array
 from sirwave.problem.problem import Problem
 from sirwave.solver.driver import simulate
@@ -18,11 +19,13 @@ class _Arrays(dict[str, Array]):
 
 
 def run_in_memory(problem: Problem, threads: int) -> Run:
-    """Well-mixed individuals get no frames between the first and the last: the history has them."""
-    only_last = [problem.last_time] if problem.individuals and not problem.grid.axes else []
+    """Of individuals, only the frames that a summary reads are kept. The run is the same."""
+    wanted = []
+    if problem.individuals:
+        wanted = [*(profile_times(problem) if problem.grid.axes else ()), problem.last_time]
     times, states, histories = [], [], []
     arrival = np.full(problem.grid.cells, np.nan)
-    for frame in simulate(problem, threads, times=only_last):
+    for frame in simulate(problem, threads, times=wanted):
         times.append(frame.time)
         states.append(frame.state.copy())
         histories.append(frame.history)

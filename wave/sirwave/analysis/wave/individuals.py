@@ -80,7 +80,7 @@ def _along(transect: Transect) -> Wave:
         return Wave(figures, [f"The wave is not measured: {cause}"], track, invasion=invasion)
     speed = advance.speed(start, end)
     frames = np.flatnonzero(track.time >= start + FIRST_SHARE * (end - start))
-    peak, width = mean_shape(transect, frames, length) if len(frames) else (None, None)
+    peak, width = mean_shape(transect, frames, length)
     # A front of many forms slowly, and a ring lags too. Neither is taken out of a mean speed.
     forming = _FORMING * length * np.log(1 / FIRST_SHARE) / ((1 - FIRST_SHARE) * (end - start))
     leaps = stepper_for(problem).step_error(problem, problem.method.accuracy.leap) * speed.value

@@ -16,7 +16,8 @@ from sirwave.analysis.run import Run
 from sirwave.analysis.wave.front import Track, shape_of
 from sirwave.analysis.wave.speed import FIRST_SHARE, Speed
 from sirwave.analysis.wave.transect import Transect
-from sirwave.base.numbers import Array
+from sirwave.base.numbers import Array, tidy
+from sirwave.problem.problem import Problem
 
 _PARTS, _STUDENT = 8, 2.36
 """The way is cut into so many parts. For their scatter, this factor gives a 95% interval."""
@@ -24,7 +25,7 @@ _FROM_THE_WALL = 3
 """In decay lengths: from here on, the wall sends individuals back into the front."""
 _MARGIN = 6
 """Decay lengths from the seed, the wall and anyone infected, within which S_end is not read."""
-_PROFILES = 40
+_PROFILES = 30
 
 
 @dataclass(frozen=True)
@@ -75,12 +76,25 @@ class Advance:
         return Track(self.transect, distance, end < self.times[-1], 0.0)
 
 
+def profile_times(problem: Problem) -> list[float]:
+    """Return the times of the only frames that a measurement reads, besides the first and last."""
+
+    def times() -> list[float]:
+        every, stride = problem.timing.save_every or 1.0, math.ceil(problem.frame_count / _PROFILES)
+        frames = range(stride, math.ceil(problem.last_time / every - 1e-6), stride)
+        return [tidy(frame * every) for frame in frames]
+
+    return problem.remembered("profile times", times)
+
+
 def mean_shape(transect: Transect, frames: Array, length: float) -> tuple[float, float]:
     """Return the peak and the width of the mean profile.
 
     Frames are laid over one another at the place that has the same number ahead of it.
     """
-    chosen = frames[:: max(len(frames) // _PROFILES, 1)]
+    chosen = frames[np.isin(transect.run.time[frames], profile_times(transect.run.problem))]
+    if not len(chosen):
+        return math.nan, math.nan
     names = transect.run.problem.model.roles.reported
     profiles = np.array([transect.read(names, int(frame)) for frame in chosen])
     ahead = np.cumsum(profiles[:, ::-1], axis=1)[:, ::-1]

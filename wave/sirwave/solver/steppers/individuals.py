@@ -76,7 +76,7 @@ class IndividualStepper(Stepper):
         self._earlier_events = np.array(counted.events)
 
     def counted(self) -> Counted:
-        peak = self._job["peak_time"], self._job["peak"] / self._amount
+        peak = min(self._job["peak_time"], self.time), self._job["peak"] / self._amount
         return Counted(self._events().tolist(), None if self.problem.grid.axes else peak)
 
     def _events(self) -> Array:

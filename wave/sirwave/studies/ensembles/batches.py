@@ -42,7 +42,6 @@ class Batch:
     """Of how many of its runs the curves are wanted."""
     tick: float | None
     """Arrival times are summed as whole ticks, so that their order cannot matter. None: no map."""
-    end_was_chosen: bool
 
     def __call__(self, parcel: Parcel, threads: int) -> Outcome:
         found = _Found(self)
@@ -90,7 +89,7 @@ class _Found:
     maps: Array | None = None
 
     def add(self, number: int, run: Run) -> None:
-        summary = summarise(run, end_was_chosen=self.batch.end_was_chosen)
+        summary = summarise(run, end_was_chosen=False)
         figures = flattened(plain(summary)).items()
         self.figures.append({k: v for k, v in figures if isinstance(v, int | float | None)})
         for warning in summary.warnings:

@@ -179,16 +179,11 @@ class _Runs:
         columns = {key: values.tolist() for key, values in self._inputs.items()}
         inputs = [{key: column[run] for key, column in columns.items()} for run in range(runs)]
         return {
-            first: self._batch(
-                first, inputs[first : first + size], self._curves - first, self._tick
+            first: Batch(
+                first, tuple(inputs[first : first + size]), self._curves - first, self._tick
             )
             for first in range(0, runs, size)
         }
-
-    def _batch(
-        self, first: int, inputs: list[dict[str, float]], curves: int, tick: float | None
-    ) -> Batch:
-        return Batch(first, tuple(inputs), curves, tick, "time.end" in self._plan.chosen)
 
     def carry_out(self, workforce: Workforce, path: Path | None, stack: ExitStack) -> EnsembleRuns:
         """The stack keeps the finished runs on disk, until it is closed without an error."""
@@ -203,7 +198,7 @@ class _Runs:
             Gathering(1, 1, compartments),
         )
         if self._in_full:
-            batches[_BASELINE] = self._batch(0, [{}], 1, None)
+            batches[_BASELINE] = Batch(0, ({},), 1, None)
             parcels[_BASELINE] = packer.pack(without_chance(self._plan), batches[_BASELINE])
         ledger = stack.enter_context(Ledger(path, parcels, self._seed, "runs")) if path else None
         stack.callback(forget_plan)
