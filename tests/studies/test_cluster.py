@@ -14,6 +14,7 @@ from distributed import Client, LocalCluster
 import sirwave
 from sirwave import InputError, RunError
 from sirwave.results.journal import read_records
+from sirwave.studies.parallel.sharing import Workforce
 from sirwave.studies.sweep import sweep_observed
 from support import DOMAINS, sir
 
@@ -62,7 +63,10 @@ def test_cluster_sweep_survives_a_killed_worker_and_ships_its_files(tmp_path):
         (point,) = sirwave.sweep("sis", {"beta": [0.4]}, scheduler=client)
         assert pytest.approx(0.5) == point.final.S
         address = cluster.scheduler_address
-        assert sweep_observed(scenario, VARY, None, False, None, address, sabotage) == expected
+        assert (
+            sweep_observed(scenario, VARY, None, False, Workforce(None, address, sabotage))
+            == expected
+        )
 
 
 @pytest.mark.parametrize(
@@ -93,7 +97,9 @@ def test_scheduler_that_closes_interrupts_the_sweep_and_it_resumes():
             if done == 3:
                 cluster.close()
 
-        sweep_observed(sir(), VARY, "s.h5", False, None, cluster.scheduler_address, close)
+        sweep_observed(
+            sir(), VARY, "s.h5", False, Workforce(None, cluster.scheduler_address, close)
+        )
     assert "same command" in caught.value.__notes__[0]
     assert not Path("s.h5").exists()
     assert 3 <= len(list(read_records(Path("s.h5.partial")))) < 12
@@ -111,7 +117,9 @@ def test_sweep_says_that_it_waits_for_workers_and_goes_on_when_one_comes():
             cluster.scale(1)
 
         vary = {"beta": [1]}
-        points = sweep_observed(sir(), vary, None, False, None, cluster, lambda *_: None, notify)
+        points = sweep_observed(
+            sir(), vary, None, False, Workforce(scheduler=cluster, notify=notify)
+        )
     assert points.column("r0") == pytest.approx([2])
     assert ["has no workers" in message for message in heard] == [True]
 

@@ -13,6 +13,7 @@ import sirwave
 from sirwave import InputError
 from sirwave.results.journal import read_records
 from sirwave.studies import sweep as sweeping
+from sirwave.studies.parallel import sharing
 from support import (
     box_area,
     cli,
@@ -72,9 +73,9 @@ def test_interrupted_sweep_keeps_its_finished_points(name, monkeypatch):
     child.send_signal(getattr(signal, name))
     # This returns only once the workers have gone too.
     assert "Traceback" not in child.communicate(timeout=60)[1]
-    kept, asked, run_locally = len(list(read_records(journal))), [], sweeping.run_locally
+    kept, asked, run_locally = len(list(read_records(journal))), [], sharing.run_locally
     monkeypatch.setattr(
-        sweeping,
+        sharing,
         "run_locally",
         lambda parcels, cores: asked.extend(parcels) or run_locally(parcels, cores),
     )
@@ -130,14 +131,18 @@ def test_each_file_is_read_once_and_a_changed_companion_voids_the_finished_point
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        sweeping.sweep_observed(scenario, vary, "s.h5", False, 1, None, stop)
+        sweeping.sweep_observed(scenario, vary, "s.h5", False, sharing.Workforce(1, done=stop))
     assert opened == files
     Path("p.tif.aux.xml").unlink()
     counts = []
     points = sweeping.sweep_observed(
-        scenario, vary, "s.h5", False, 1, None, lambda done, _: counts.append(done)
+        scenario,
+        vary,
+        "s.h5",
+        False,
+        sharing.Workforce(1, done=lambda done, _: counts.append(done)),
     )
-    assert counts == [1, 2, 3, 4]
+    assert counts == [0, 1, 2, 3, 4]
     assert points.column("map.area") == pytest.approx(box_area(0, 0, 0.8, 0.8), rel=1e-6)
 
 

@@ -47,7 +47,7 @@ def chances(problem: Problem) -> Chances | None:
         invasion = problem.dynamics(time).invasion(hosts, problem.typical.size, time, at_the_seed)
         each = extinction_chances(invasion)
         chance = None if each is None else minor_outbreak(each, cases)
-    everyone = problem.headcount(grid.mean(problem.start.total(model.roles.hosts)))
+    everyone = problem.headcount(grid.mean(problem.start.total(model.roles.counted)))
     return Chances(everyone, problem.hosts_per_cell if grid.axes else None, cases.sum(), chance)
 
 

@@ -20,7 +20,7 @@ def headcounts(run: Run) -> Headcounts | None:
         for flow, count in zip(model.flows, run.counted.events, strict=True)
         if model.infects(flow) and flow.target in model.roles.infected_hosts
     )
-    hosts = round(problem.headcount(run.step_means[0, model.rows(model.roles.hosts)].sum()))
+    hosts = round(problem.headcount(run.step_means[0, model.rows(model.roles.counted)].sum()))
     # One species that grows has no hosts to count, and any end to it is early.
     few = cases < hosts ** (2 / 3) or not model.roles.infectable
     return Headcounts(hosts, round(cases), few and not still_going(run))

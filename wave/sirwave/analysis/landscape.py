@@ -138,10 +138,9 @@ def map_figures(run: Run, peak: float) -> MapFigures:
         weights = np.asarray(grid.volume)[known]
         found = np.quantile(speeds[known], [0.1, 0.5, 0.9], weights=weights, method="inverted_cdf")
         quantiles = LocalSpeeds(*found)
-    hosts = [name for name in run.means if name not in problem.model.roles.outsiders]
     return MapFigures(
         area=grid.size,
-        population=grid.size * sum(run.means[name][0] for name in hosts),
+        population=grid.size * sum(run.means[name][0] for name in problem.model.roles.counted),
         peak=grid.size * peak,
         final={name: grid.size * curve[-1] for name, curve in run.means.items()},
         local_speed=quantiles,

@@ -119,6 +119,11 @@ class Roles:
         return self._ordered(ends - self.hosts)
 
     @cached_property
+    def counted(self) -> tuple[str, ...]:
+        """The compartments that make up a head count: the hosts, and those that only moves fill."""
+        return self._ordered({*self._model.compartments} - {*self.outsiders})
+
+    @cached_property
     def hosts_unclear(self) -> bool:
         """Whether there are several species, and nothing tells which is the host."""
         among = [species for species in self.species if species & self.hosts]

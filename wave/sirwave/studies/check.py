@@ -119,7 +119,7 @@ def _typical(problem: Problem, expr: Expr) -> float:
 def _threshold_notes(problem: Problem, efficacy: float) -> list[str]:
     model, roles, state = problem.model, problem.model.roles, problem.typical.ahead.state
     notes = []
-    hosts = state[model.rows(name for name in model.compartments if name not in roles.outsiders)]
+    hosts = state[model.rows(roles.counted)]
     if 0 < state[model.susceptible_rows].sum() < 0.999 * hosts.sum():
         notes.append(
             "Not everyone is susceptible: R0 is the effective one, "

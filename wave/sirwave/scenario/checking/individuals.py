@@ -31,7 +31,7 @@ def check_individuals(scenario: Scenario, problem: Problem) -> None:
 def _check_population(scenario: Scenario, problem: Problem) -> None:
     assert scenario.spec.individuals is not None
     grid, model, given = problem.grid, problem.model, scenario.spec.individuals.per_unit
-    hosts = grid.typical(problem.start.total(model.roles.hosts))
+    hosts = grid.typical(problem.start.total(model.roles.counted))
     if not model.roles.infectable:
         hosts = problem.typical.size
     if not grid.axes:

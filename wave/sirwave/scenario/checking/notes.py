@@ -34,7 +34,7 @@ def _populations(scenario: Scenario) -> Iterator[str]:
     spec, model, roles = scenario.spec, scenario.model, scenario.model.roles
     rates = (expr for place, expr in names.quantities(spec) if place[0] in ("parameters", "model"))
     if roles.outsiders and names.local_total(spec, model) and any("N" in e.names for e in rates):
-        hosts = " + ".join(name for name in model.compartments if name not in roles.outsiders)
+        hosts = " + ".join(roles.counted)
         yield (
             f"N counts every compartment, also {', '.join(roles.outsiders)}. "
             f'To count the hosts alone, add N = "{hosts}" to [parameters].'
