@@ -96,6 +96,7 @@ def lockdown_has_two_waves(result):
 
 
 BUNDLED = {
+    "ages": (lambda s, _: s.outputs.cases.total + s.final.S, 999_990),
     "flatten-the-curve": (lambda s, _: s.peak.value, 0.2185557),
     "fox-barrier": (lambda _, r: r["S"][-1, -1], 2),
     "fox-barrier-individuals": (lambda s, _: s.individuals.population, 48_020),
@@ -109,6 +110,7 @@ BUNDLED = {
     "new-york-1968": (lambda s, _: s.peak.time, 80),
     "no-outbreak": (lambda s, _: s.growth_rate, -0.1),
     "quarantine": (lambda s, _: s.final.S, 0.20319),
+    "reacting-lockdown": (lambda s, r: np.interp(s.switches[0], r.time, r["beds"]).round(-1), 400),
     "ring": (lambda s, _: s.wave.s_end, 0.203188),
     "river": (lambda s, _: s.r0, 2**0.5),
     "seir": (lambda s, _: s.final.S, 0.0198273),

@@ -130,12 +130,12 @@ def test_many_individuals_do_as_densities_and_few_stay_whole(name):
     assert sirwave.analyze(few).individuals.cases > 0
 
 
-@pytest.mark.parametrize("changes", [{"initial.S": "0.7 + 0.3 * sin(x)"}, {"contact.scale": 1}])
-def test_taking_the_processes_in_turns_is_of_second_order(changes):
+@pytest.mark.parametrize(
+    ("changes", "dt"), [({"initial.S": "0.7 + 0.3 * sin(x)"}, 0.2), ({"contact.scale": 1}, 0.1)]
+)
+def test_taking_the_processes_in_turns_is_of_second_order(changes, dt):
     changes = changes | {"solver.accuracy": "draft", "diffusion.I": 0.5}
-    ends = [
-        sirwave.run(spatial(changes | {"solver.dt": 0.2 / n}, 1e12))["I"][-1] for n in (1, 2, 4)
-    ]
+    ends = [sirwave.run(spatial(changes | {"solver.dt": dt / n}, 1e12))["I"][-1] for n in (1, 2, 4)]
     coarse, fine = np.abs(np.diff(ends, axis=0)).max(axis=1)
     assert coarse / fine > 3.5
 

@@ -32,7 +32,7 @@ def chances(problem: Problem) -> Chances | None:
     state, time = problem.initial_state(), 0.0
     for later in sorted(problem.schedule.jump_times - {0.0}):
         if not state[rows].any():
-            problem.jump(time := later, state)
+            problem.schedule.jump(time := later, model, problem.coefficients, state)
     infected = state[rows].sum(axis=0)
     cases, chance = np.array([problem.headcount(grid.mean(state[row])) for row in rows]), None
 

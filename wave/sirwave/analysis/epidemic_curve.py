@@ -19,28 +19,36 @@ _LEVEL = 1e-4
 
 def epidemic_curve(run: Run) -> tuple[Array, Array]:
     """Return the mean of I at every step of the solver."""
-    times, means = run.step_times, run.step_means
-    return times, means[:, run.problem.model.reported_rows].sum(axis=1)
+    return run.step_times, run.step_total(run.problem.model.roles.reported)
 
 
 def has_peaked(curve: Array) -> bool:
     """Whether a curve is highest at its start, or has come down again."""
-    return not curve[0] < (1 - _LEVEL) * curve.max() < curve[-1]
+    return not curve[0] < curve.max() - _LEVEL * abs(curve.max()) < curve[-1]
 
 
 def peak(run: Run) -> Peak:
     """Return the curve's highest value, and its time; the last time if it has not come down."""
     if run.counted and run.counted.peak:
         return Peak(*run.counted.peak)
-    times, curve = epidemic_curve(run)
+    # SciPy's methods have put the root of the slope into the history.
+    return highest(run, *epidemic_curve(run), refined=stepper_for(run.problem).compiled)
+
+
+def highest(run: Run, times: Array, curve: Array, *, refined: bool = True) -> Peak:
+    """Return any curve's peak. Difference equations and individuals have none between steps."""
+    known = np.isfinite(curve)
+    if not known.any():
+        return Peak(None, np.nan)
+    times, curve = times[known], curve[known]
     index = int(curve.argmax())
     time, value = float(times[index]), float(curve[index])
     if not has_peaked(curve):
         return Peak(float(times[-1]), value)
-    # SciPy's methods have put the root of the slope into the history; difference equations have
-    # no values between their steps.
+    if not refined or stepper_for(run.problem).discrete or run.problem.individuals:
+        return Peak(time, value)
     switches = np.array([0.0, *run.problem.switches(float(times[-1])), np.inf])
-    if stepper_for(run.problem).compiled and time not in switches:
+    if time not in switches:
         after = int(np.searchsorted(switches, time))
         smooth = (times > switches[after - 1]) & (times < switches[after])
         time, value = summit(times[smooth], curve[smooth], index - int(smooth.argmax()))
@@ -69,7 +77,7 @@ def duration(times: Array, curve: Array, *, whole: bool = False) -> float | None
 def still_going(run: Run) -> bool:
     """Whether many are still infected at the end, or their number is rising somewhere."""
     problem = run.problem
-    infected = run.step_means[:, problem.model.infected_rows].sum(axis=1)
+    infected = run.step_total(problem.model.infected)
     if problem.individuals:
         return bool(infected[-1])
     share = 5 * _VISIBLE if run.ending == "stop_when" else _OVER

@@ -88,6 +88,35 @@ class Headcounts:
 
 
 @dataclass(frozen=True)
+class GroupFigures:
+    attack: float | None
+    peak: Peak
+    final: dict[str, float]
+
+
+@dataclass(frozen=True)
+class RegionFigures(GroupFigures):
+    """Its amounts are means over the region."""
+
+    arrival: float | None
+    size: float
+
+
+@dataclass(frozen=True)
+class OutputFigures:
+    peak: Peak
+    final: float
+    total: float | None = field(metadata=ONLY_IF_ANY)
+
+
+@dataclass(frozen=True)
+class TriggerFigures:
+    starts: int
+    first_start: float | None
+    time_on: float
+
+
+@dataclass(frozen=True)
 class Summary(Thresholds):
     peak: Peak
     final: dict[str, float]
@@ -98,6 +127,14 @@ class Summary(Thresholds):
     ongoing: bool
     complete: bool
     individuals: Headcounts | None = field(metadata=ONLY_IF_ANY)
+    attack: float | None = field(metadata=ONLY_IF_ANY)
+    """That of all groups together."""
+    groups: dict[str, GroupFigures] | None = field(metadata=ONLY_IF_ANY)
+    regions: dict[str, RegionFigures] | None = field(metadata=ONLY_IF_ANY)
+    outputs: dict[str, OutputFigures] | None = field(metadata=ONLY_IF_ANY)
+    switches: list[float] | None = field(metadata=ONLY_IF_ANY)
+    triggers: dict[int, TriggerFigures] | None = field(metadata=ONLY_IF_ANY)
+    """By the place of the intervention in the scenario."""
     warnings: list[str]
 
     @property

@@ -15,11 +15,7 @@ def headcounts(run: Run) -> Headcounts | None:
     problem, model = run.problem, run.problem.model
     if run.counted is None:
         return None
-    cases = sum(
-        count
-        for flow, count in zip(model.flows, run.counted.events, strict=True)
-        if model.infects(flow) and flow.target in model.roles.infected_hosts
-    )
+    cases = sum(run.counted.events[flow] for flow in model.host_infections)
     hosts = round(problem.headcount(run.step_means[0, model.rows(model.roles.counted)].sum()))
     # One species that grows has no hosts to count, and any end to it is early.
     few = cases < hosts ** (2 / 3) or not model.roles.infectable

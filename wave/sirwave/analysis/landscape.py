@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from sirwave.analysis.figures import AcceleratingSpread, LocalSpeeds, MapFigures, Spread
@@ -9,7 +11,7 @@ from sirwave.analysis.predictions import accelerates
 from sirwave.analysis.run import Run
 from sirwave.analysis.wave.transect import seed_cell
 from sirwave.base.errors import InputError
-from sirwave.base.numbers import Array
+from sirwave.base.numbers import Array, Value
 from sirwave.space.grid import SIDES
 
 LANDSCAPES = {"arrival": "arrival_time", "local-speed": "local_speed", "attack": "attack_rate"}
@@ -47,13 +49,23 @@ def local_speed(run: Run) -> Array:
 
 
 def attack_rate(run: Run) -> Array | None:
-    """Return the share of each cell's susceptible hosts that was infected.
+    """Return the share of each cell's susceptible hosts that was infected."""
+    if (counts := exposed_and_left(run, run.problem.model.roles.susceptible)) is None:
+        return None
+    exposed, left = counts
+    return np.clip(
+        1 - np.divide(left, exposed, out=np.full(left.shape, np.nan), where=exposed > 0), 0, 1
+    )
+
+
+def exposed_and_left(run: Run, classes: Sequence[str]) -> tuple[Value, Array] | None:
+    """Return how many of some susceptibles there would be without infection, and how many are.
 
     Those whom an intervention moved out are not counted. None if their number also changes in
     other ways, so that its fall is no count of infections.
     """
     problem = run.problem
-    model, classes, end = problem.model, problem.model.roles.susceptible, run.time[-1]
+    model, end = problem.model, run.time[-1]
     if not classes:
         return None
     for time in [time for time in problem.periods if time < end or not time]:
@@ -63,9 +75,8 @@ def attack_rate(run: Run) -> Array | None:
             for flow, idle in zip(model.flows, dynamics.reaction.idle, strict=True)
             if not model.infects(flow)
         )
-        if any(other_ways) or dynamics.moving_rows & {*model.susceptible_rows}:
+        if any(other_ways) or dynamics.moving_rows & {*model.rows(classes)}:
             return None
-    # Who would be left if there had been no infection.
     spared = {name: problem.start.total([name]) for name in classes}
     for move in problem.schedule.moves_until(end):
         if move.source in classes:
@@ -75,11 +86,7 @@ def attack_rate(run: Run) -> Array | None:
                 spared[move.target] = spared[move.target] + moved
         elif move.target in classes:
             return None
-    exposed = problem.grid.inside(sum(spared.values()), 0.0)
-    left = run.total(classes, len(run.time) - 1)
-    return np.clip(
-        1 - np.divide(left, exposed, out=np.full(left.shape, np.nan), where=exposed > 0), 0, 1
-    )
+    return problem.grid.inside(sum(spared.values()), 0.0), run.total(classes, len(run.time) - 1)
 
 
 def spread(run: Run) -> Spread:
@@ -114,13 +121,14 @@ def pile_ups(run: Run) -> list[str]:
     if not carried or not problem.model.roles.susceptible or grid.chart:
         return []
     total = run.total(problem.model.compartments, len(run.time) - 1)
+    piled = problem.model.label(sorted(carried), ", ")
     most = np.nanmax(run.total(problem.model.compartments, 0))
     for index, axis in enumerate(grid.axes):
         for end, side in zip((0, -1), SIDES[axis.name], strict=True):
             density = np.nan_to_num(np.take(total, end, index)).max()
             if grid.walls[index][end] == "no-flux" and density > 2 * most:
                 notes.append(
-                    f"The drift has piled {', '.join(sorted(carried))} up against the {side} wall, "
+                    f"The drift has piled {piled} up against the {side} wall, "
                     f"to {density / most:.2g} times the highest density at the start, and the "
                     'figures for the whole domain include that. An "outflow" boundary lets it out.'
                 )
@@ -142,7 +150,7 @@ def map_figures(run: Run, peak: float) -> MapFigures:
         area=grid.size,
         population=grid.size * sum(run.means[name][0] for name in problem.model.roles.counted),
         peak=grid.size * peak,
-        final={name: grid.size * curve[-1] for name, curve in run.means.items()},
+        final={name: grid.size * mean for name, mean in run.final.items()},
         local_speed=quantiles,
         share_r0_above_1=grid.mean(1.0 * (problem.growth_field > 0)),
     )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sirwave.analysis.figures import ClosedForms, Thresholds
+from sirwave.base.numbers import Array
 from sirwave.problem.problem import Problem
 from sirwave.theory.equilibrium import Equilibrium, endemic_equilibrium
 from sirwave.theory.final_size import final_state, sir_peak
@@ -50,7 +51,7 @@ def thresholds(problem: Problem) -> tuple[Thresholds, list[str]]:
     if figures.herd_immunity is None:
         notes.append("There is no herd-immunity threshold: it spreads even with no susceptibles.")
     if problem.model.roles.hosts_unclear:
-        classes = ", ".join(problem.model.roles.infectable)
+        classes = problem.model.label(problem.model.roles.infectable, ", ")
         notes.append(
             f"Nothing tells the hosts from the vectors among {classes}, so there is no S_end and "
             "no attack rate. List the hosts' classes in [model] susceptible."
@@ -94,21 +95,26 @@ def equilibrium(problem: Problem) -> Equilibrium | None:
     return endemic_equilibrium(problem.typical.invasion.kinetics, initial)
 
 
-def closed_forms(problem: Problem) -> ClosedForms | None:
-    """Return the hosts' final susceptibles when well mixed, and the peak if it is SIR's."""
-    model, dynamics = problem.model, problem.dynamics(None)
-    untouched = (
-        not dynamics.timed and not problem.schedule.changes and not any(problem.schedule.planned)
+def final(problem: Problem) -> Array | None:
+    """Return the start with its susceptibles as a well-mixed epidemic leaves them, if known."""
+    model, dynamics, schedule = problem.model, problem.dynamics(None), problem.schedule
+    untouched = not (
+        dynamics.timed or schedule.changes or schedule.triggers or any(schedule.planned)
     )
     if problem.grid.axes or not untouched or problem.equations.extinction_density:
         return None
-    kinetics, start = problem.typical.invasion.kinetics, problem.initial_state()
+    start = problem.initial_state()
     if not start[model.infected_rows].any() or not model.susceptible_rows:
         return None
-    final = final_state(kinetics, start)
-    if final is None:
+    return final_state(problem.typical.invasion.kinetics, start)
+
+
+def closed_forms(problem: Problem) -> ClosedForms | None:
+    """Return the hosts' final susceptibles when well mixed, and the peak if it is SIR's."""
+    if (state := final(problem)) is None:
         return None
-    return ClosedForms(sir_peak(kinetics, start), float(final[model.susceptible_rows].sum()))
+    peak = sir_peak(problem.typical.invasion.kinetics, problem.initial_state())
+    return ClosedForms(peak, float(state[problem.model.susceptible_rows].sum()))
 
 
 def accelerates(problem: Problem) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
@@ -18,6 +18,8 @@ class Store(Protocol):
     def read(self, name: str, *where: Any) -> Array:
         """Read a dataset, or the part of it that `where` indexes."""
 
+    def __contains__(self, name: object) -> bool: ...
+
 
 @dataclass(frozen=True, eq=False)
 class Run:
@@ -32,6 +34,11 @@ class Run:
     counted: Counted | None = None
     """What a run of individuals has counted."""
 
+    @cached_property
+    def worked_out(self) -> dict[str, Any]:
+        """The curves that have been derived from it, by name."""
+        return {}
+
     @property
     def complete(self) -> bool:
         return self.ending is not None
@@ -41,6 +48,7 @@ class Run:
         return self.store.read(name, *where)
 
     def total(self, names: Sequence[str], *where: Any) -> Array:
+        names = self.problem.model.grouped(names)
         return sum((self.read(name, *where) for name in names[1:]), self.read(names[0], *where))
 
     def state(self, frame: int) -> list[Array]:
@@ -62,9 +70,20 @@ class Run:
 
     @cached_property
     def means(self) -> dict[str, Array]:
-        """Each compartment's mean over the domain, at every frame."""
-        names = self.problem.model.compartments
-        if not self.problem.grid.axes:
-            return {name: self.read(name) for name in names}
-        at_frames = self.step_means[np.searchsorted(self.step_times, self.time, "right") - 1]
-        return dict(zip(names, at_frames.T, strict=True))
+        """The mean over the domain of each compartment and each sum of them, at every frame."""
+        model = self.problem.model
+        names = [*model.sums, *model.compartments]
+        if self.problem.grid.axes:
+            means = self.step_means[np.searchsorted(self.step_times, self.time, "right") - 1].T
+        else:
+            means = np.array([self.read(name) for name in model.compartments])
+        return dict(zip(names, model.summed(means, names), strict=True))
+
+    @property
+    def final(self) -> dict[str, float]:
+        """The last means of the compartments as they are written."""
+        return {name: self.means[name][-1] for name in self.problem.model.as_written.compartments}
+
+    def step_total(self, names: Iterable[str]) -> Array:
+        """Return the domain mean of a sum of compartments, at every step."""
+        return self.step_means[:, self.problem.model.rows(names)].sum(axis=1)

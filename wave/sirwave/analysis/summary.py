@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from sirwave.analysis import epidemic_curve, headcounts, landscape, predictions
+from sirwave.analysis import breakdown, epidemic_curve, headcounts, landscape, predictions, triggers
 from sirwave.analysis.figures import MapSummary, SpatialSummary, Summary, WellMixedSummary
+from sirwave.analysis.outputs.named import output_figures
 from sirwave.analysis.run import Run
 from sirwave.analysis.wave.discretisation import expected_resolution_warning
 from sirwave.analysis.wave.measure import measure_wave
@@ -18,11 +19,15 @@ def summarise(run: Run, *, end_was_chosen: bool) -> Summary:
     problem, counts = run.problem, headcounts.headcounts(run)
     # Remembered, because the runs of an ensemble share their problem.
     thresholds, notes = problem.remembered("thresholds", lambda: predictions.thresholds(problem))
-    warnings = [*headcounts.notes(counts), *notes]
+    regions, rough_in_regions = breakdown.region_figures(run)
+    outputs, rough_outputs = output_figures(run)
+    switched, model = triggers.trigger_figures(run), problem.model
+    warnings = [*headcounts.notes(counts), *notes, *triggers.notes(switched)]
+    warnings += _on_frames([*rough_outputs, *rough_in_regions])
     summary = Summary(
         **vars(thresholds),
         peak=epidemic_curve.peak(run),
-        final={name: curve[-1] for name, curve in run.means.items()},
+        final=run.final,
         stop_time=run.time[-1] if run.ending == "stop_when" else None,
         wave=None,
         duration=epidemic_curve.duration(*epidemic_curve.epidemic_curve(run), whole=bool(counts)),
@@ -30,6 +35,12 @@ def summarise(run: Run, *, end_was_chosen: bool) -> Summary:
         ongoing=epidemic_curve.still_going(run),
         complete=run.complete,
         individuals=counts,
+        attack=breakdown.attack(run, list(model.roles.susceptible)) if model.groups else None,
+        groups=breakdown.group_figures(run) or None,
+        regions=regions or None,
+        outputs=outputs or None,
+        switches=[each.time for each in problem.schedule.switches] if switched else None,
+        triggers=switched or None,
         warnings=[],
     )
     if not problem.grid.axes:
@@ -55,11 +66,17 @@ def summarise(run: Run, *, end_was_chosen: bool) -> Summary:
     return replace(summary, warnings=[*_ending_warnings(run, summary, by_design), *warnings])
 
 
+def _on_frames(rough: list[str]) -> list[str]:
+    listed = ", ".join(rough[:3]) + f" and {len(rough) - 3} more" * (len(rough) > 3)
+    note = f"The frames are too far apart to give {listed} within 1%. Lower [time] save_every."
+    return [note] if rough else []
+
+
 def is_endemic(run: Run, summary: Summary) -> bool:
     """Whether the infection is still there, and has settled."""
     steady = summary.equilibrium if isinstance(summary, WellMixedSummary) else None
     at_equilibrium = steady is not None and all(
-        abs(summary.final[key] - value) <= 1e-4 * value for key, value in steady.state.items()
+        abs(run.means[key][-1] - value) <= 1e-4 * value for key, value in steady.state.items()
     )
     return summary.ongoing and (at_equilibrium or run.ending == "rest" or _stands_still(run))
 
@@ -87,7 +104,7 @@ def _ending_warnings(run: Run, summary: Summary, by_design: bool) -> list[str]:
         warnings.append("stop_when never turned from false to true.")
     if not summary.ongoing or by_design:
         return warnings
-    name = " + ".join(run.problem.model.roles.reported)
+    name = run.problem.model.curve_label
     level = epidemic_curve.epidemic_curve(run)[1][-1]
     if is_endemic(run, summary):
         return [*warnings, f"The infection has become endemic: {name} has settled at {level:.4g}."]

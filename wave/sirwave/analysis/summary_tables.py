@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import numpy as np
+
+from sirwave.analysis.breakdown_tables import breakdown_tables
 from sirwave.analysis.figures import (
     AcceleratingSpread,
     DriftingWaveFigures,
@@ -20,7 +23,7 @@ from sirwave.theory.equilibrium import Equilibrium
 
 def escaped_label(problem: Problem) -> str:
     """Name S_end / S0, with the classes that it adds up if the model has several."""
-    roles = problem.model.roles
+    roles = problem.model.as_written.roles
     several = len(roles.infectable) > 1
     return "S_end / S0" + f" ({' + '.join(roles.susceptible)})" * several
 
@@ -29,7 +32,7 @@ def threshold_table(
     problem: Problem, figures: Thresholds, steady: Equilibrium | None, heading: str
 ) -> Table:
     """Lay out the theory. Each row says which state it holds for, where that could be mistaken."""
-    table, roles = Table([heading]), problem.model.roles
+    table, roles = Table([heading]), problem.model.as_written.roles
     when = " of the typical place" * (not problem.typical.uniform)
     when += " at t = 0" * problem.dynamics(None).timed
     when += ", before interventions" * problem.schedule.intervenes
@@ -43,7 +46,10 @@ def threshold_table(
     alike = f", if {', '.join(roles.infectable)} fall alike" * (len(roles.infectable) > 1)
     table.add(f"herd-immunity threshold{alike}", figures.herd_immunity)
     if steady:
-        state = ", ".join(f"{name} = {show(value)}" for name, value in steady.state.items())
+        model = problem.model
+        names, parts = model.as_written.compartments, np.array(list(steady.state.values()))
+        totals = zip(names, model.summed(parts, names).tolist(), strict=True)
+        state = ", ".join(f"{name} = {show(value)}" for name, value in totals)
         period = f"{show(steady.period, 4)} {problem.units.time}".rstrip()
         cycle = f", oscillating with period {period}" if steady.period else ""
         table.add(
@@ -64,11 +70,11 @@ def summary_tables(problem: Problem, summary: Summary) -> list[Table]:
         tables.append(_wave(problem, summary.wave))
     if isinstance(summary, MapSummary):
         tables.append(_map(problem, summary))
-    return tables
+    return tables + breakdown_tables(problem, summary)
 
 
 def _peak_label(problem: Problem, summary: Summary) -> str:
-    name = " + ".join(problem.model.roles.reported)
+    name = problem.model.curve_label
     return f"peak {name}" if summary.has_peaked else f"highest {name} so far"
 
 
@@ -94,7 +100,7 @@ def _epidemic(problem: Problem, summary: Summary) -> Table:
         table.add(with_unit("duration", units.time), show(summary.duration, 4))
     ending = "end" if summary.stop_time is None else "stopped at"
     table.add(with_unit(ending, units.time), summary.end_time)
-    final, classes = dict(summary.final), problem.model.roles.susceptible
+    final, classes = dict(summary.final), problem.model.as_written.roles.susceptible
     if theory:
         final[" + ".join(classes)] = sum(final[name] for name in classes)
     for name, value in final.items():
@@ -126,7 +132,7 @@ def _wave(problem: Problem, wave: WaveFigures) -> Table:
         table.add(with_unit(label, units.speed), measured, show(theory, 7))
     if problem.model.roles.susceptible:
         table.add(escaped_label(problem), show(wave.s_end, 7), show(wave.s_end_theory, 7))
-    table.add(f"peak {' + '.join(problem.model.roles.reported)}", wave.peak)
+    table.add(f"peak {problem.model.curve_label}", wave.peak)
     table.add(with_unit("width", units.length), show(wave.width, 4))
     return table
 

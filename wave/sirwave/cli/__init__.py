@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import atexit
+import functools
+import gc
 import signal
 import sys
 import threading
@@ -13,6 +16,13 @@ from sirwave.base.errors import InputError, SirwaveError
 from sirwave.base.text import printable
 from sirwave.base.version import __version__
 from sirwave.cli import observations, outputs, runs, scenarios, studies
+
+
+@functools.cache
+def _collect_garbage_seldom() -> None:
+    """Searching the libraries' objects for cycles, as they load and at exit, is a fifth of a run."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
 
 
 class _Commands(click.Group):
@@ -27,6 +37,7 @@ class _Commands(click.Group):
         if threading.current_thread() is threading.main_thread():
             earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
             ctx.call_on_close(lambda: signal.signal(signal.SIGTERM, earlier))
+        _collect_garbage_seldom()
         try:
             return super().invoke(ctx)
         except BrokenPipeError:

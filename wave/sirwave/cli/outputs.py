@@ -15,7 +15,8 @@ from sirwave.cli import options, progress
     default="overview",
     help=(
         "overview (the default), totals, phase, snapshots, spacetime, speed, profile, arrival, "
-        "local-speed or attack. For an ensemble: totals, infected, sizes, chance or arrival."
+        "local-speed, attack, groups, regions, outputs, incidence, Rt, or an output's name. "
+        "For an ensemble: totals, infected, sizes, chance, arrival, or an output's name."
     ),
 )
 @options.size
@@ -61,7 +62,8 @@ def animate(
 @click.option(
     "--kind",
     help=(
-        "totals (the default for CSV), fields, arrival, local-speed, attack, or a compartment. "
+        "totals (the default for CSV), fields, arrival, local-speed, attack, regions, outputs "
+        "(with the incidence and Rt), or the name of a compartment or an output. "
         "For an ensemble: runs (the default for CSV), totals, chance or arrival."
     ),
 )

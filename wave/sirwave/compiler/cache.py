@@ -1,6 +1,6 @@
 """Compiled kernels on disk.
 
-numba compiles a kernel once; its machine code is stored with a checksum and later loaded through
+A kernel is compiled once; its machine code is stored with a checksum and later loaded through
 llvmlite alone. numba's own cache would need numba imported, which takes longer than most runs,
 and would execute a damaged entry. An entry's name is a hash of all that went into it, so an
 upgrade or another processor simply misses. If the folder cannot be written, nothing is lost but

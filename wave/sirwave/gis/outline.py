@@ -112,9 +112,23 @@ def read_outline(
     crs: str | None = None,
 ) -> Outline:
     """Read the features whose attributes each have one of the values in `where`."""
+    features, own_crs = picked_features(path, layer, where)
+    return outline_of(path, features, own_crs, crs)
+
+
+def picked_features(
+    path: Path, layer: str | None, where: Mapping[str, Sequence[str]] | None
+) -> tuple[list[Feature], str | None]:
     features, own_crs = read_features(path, layer)
     for attribute, values in (where or {}).items():
         features = _picked(path, features, attribute, values)
+    return features, own_crs
+
+
+def outline_of(
+    path: Path, features: list[Feature], own_crs: str | None, crs: str | None
+) -> Outline:
+    """Its polygons are those of the features, in their order."""
     polygons = [polygon for feature in features for polygon in feature.polygons]
     if not np.isfinite(shapely().get_coordinates(polygons)).all():
         raise InputError(f"{path}: has a corner that is not a finite number.")
@@ -149,20 +163,25 @@ def _give_crs(path: Path) -> str:
     return f'Give it, as in {{ file = "{path.name}", crs = "EPSG:32632" }}.'
 
 
-def _picked(
-    path: Path, features: list[Feature], attribute: str, values: Sequence[str]
-) -> list[Feature]:
+def attribute_values(path: Path, features: list[Feature], attribute: str) -> tuple[str, list[str]]:
+    """Return an attribute's name as the file has it, and its value in each feature."""
     names = {plain_math(name): name for feature in features for name in feature.attributes}
     if (name := match_name(plain_math(attribute), names)) is None:
         choices = _choices(attribute, list(names)) if names else "Its features have none."
         raise InputError(f'{path}: has no attribute "{shorten(attribute)}". {choices}')
-    texts = [_as_text(feature.attributes.get(names[name])) for feature in features]
+    return names[name], [_as_text(feature.attributes.get(names[name])) for feature in features]
+
+
+def _picked(
+    path: Path, features: list[Feature], attribute: str, values: Sequence[str]
+) -> list[Feature]:
+    name, texts = attribute_values(path, features, attribute)
     wanted = set()
     for value in values:
         alike = {text for text in texts if text.casefold() == _as_text(value).casefold()}
         if not alike:
             raise InputError(
-                f'{path}: no feature has {names[name]} = "{shorten(value)}". '
+                f'{path}: no feature has {name} = "{shorten(value)}". '
                 f"{_choices(value, sorted(set(texts) - {''}))}"
             )
         wanted |= alike & {value} or alike

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from sirwave.model.expression import parse
+from sirwave.model.expression import SHARE, parse
 from sirwave.model.model import Flow, Model
 
 _INFECTION = "infection"
@@ -24,13 +24,21 @@ class Entry:
         """The parameters that a scenario may leave out."""
         return {*self.defaults, *filter(None, [self.capacity])}
 
-    def model(self, incidence: str, *, contact: bool = False) -> Model:
+    def model(self, incidence: str, *, contact: bool = False, groups: bool = False) -> Model:
         seen = "near({})" if contact else "({})"
-        infection = f"beta * S * {seen.format('I')}"
-        if incidence == "frequency":
-            infection += f" / {seen.format(' + '.join(self.compartments))}"
+        ill, everyone = seen.format("I"), seen.format(" + ".join(self.compartments))
+        if groups:
+            infection = (
+                f"beta * S * contacts({ill} / {everyone if incidence == 'frequency' else 'share'})"
+            )
+        else:
+            infection = f"beta * S * {ill}" + f" / {everyone}" * (incidence == "frequency")
         flows = (
-            Flow(source, target, parse(infection if rate == _INFECTION else rate))
+            Flow(
+                source,
+                target,
+                parse(infection if rate == _INFECTION else rate).substitute({"share": SHARE}),
+            )
             for source, target, rate in self.flows
         )
         return Model(tuple(self.compartments), tuple(self.infected), tuple(flows))

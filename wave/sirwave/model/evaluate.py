@@ -6,14 +6,15 @@ derivatives can be taken exactly by the complex step.
 
 from __future__ import annotations
 
+import functools
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from sirwave.base.numbers import Array, Value
-from sirwave.model.expression import Expr
+from sirwave.model.expression import EACH, SHARE, Expr, shared_parts
 
 Evaluator: TypeAlias = Callable[[Mapping[str, Value]], Value]
 SMALLEST_LOG_ARGUMENT = 1e-300
@@ -60,6 +61,10 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     # In a uniform population, what is near is what is here. "fixed" has a slope of 0.
     "near": lambda a: a,
     "fixed": np.real,
+    # Groups are written out before anything is solved. These serve the checks that come first.
+    EACH: lambda *values: np.array(np.broadcast_arrays(*values)),
+    SHARE.op: lambda: np.float64(1),
+    "contacts": lambda a: a,
     **{
         function: getattr(np, function)
         for function in ("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")
@@ -74,6 +79,17 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 
 
+def steps_of(expr: Expr) -> Array:
+    """Return the times and the values of a steps()."""
+    return np.reshape([arg.number for arg in expr.args[1:]], (-1, 2)).T
+
+
+@functools.lru_cache(maxsize=64)
+def _steps_at(expr: Expr) -> Callable[[Value], Value]:
+    times, levels = steps_of(expr)
+    return lambda time: levels[np.searchsorted(times[1:], np.asarray(time).real, "right")]
+
+
 def evaluator(expr: Expr) -> Evaluator:
     """Turn an expression into a function of a mapping from names to NumPy values."""
     if expr.op == "number":
@@ -81,12 +97,46 @@ def evaluator(expr: Expr) -> Evaluator:
         return lambda _: constant
     if expr.op == "name":
         return operator.itemgetter(expr.name)
+    if expr.op == "steps":
+        level_at, clock = _steps_at(expr), evaluator(expr.args[0])
+        return lambda values: level_at(clock(values))
     operation = _OPERATIONS[expr.op]
     parts = [evaluator(arg) for arg in expr.args]
     if len(parts) == 2:
         left, right = parts
         return lambda values: operation(left(values), right(values))
     return lambda values: operation(*[part(values) for part in parts])
+
+
+def joint_evaluator(exprs: Iterable[Expr]) -> Callable[[Mapping[str, Value]], list[Value]]:
+    """Turn many expressions into one function, which works out each common part once.
+
+    It is written as straight-line Python, several times as fast as nested calls. That code holds
+    only generated names: the expressions' own names and numbers are handed to it as values.
+    """
+    steps, rest = shared_parts(exprs)
+    given: dict[str, Any] = {}
+
+    def handed(value: Any) -> str:
+        given[word := f"c{len(given)}"] = value
+        return word
+
+    def code(expr: Expr) -> str:
+        if expr.op == "name":
+            return local.get(expr.name) or f"values[{handed(expr.name)}]"
+        if expr.op == "number":
+            return handed(np.float64(expr.number))
+        if expr.op == "steps":
+            return f"{handed(_steps_at(expr))}({code(expr.args[0])})"
+        if expr.op in ("+", "-", "*"):
+            return f"({f' {expr.op} '.join(map(code, expr.args))})"
+        return f"{handed(_OPERATIONS[expr.op])}({', '.join(map(code, expr.args))})"
+
+    local = {key: f"s{index}" for index, key in enumerate(steps)}
+    lines = [f"{local[key]} = {code(step)}" for key, step in steps.items()]
+    lines.append(f"return [{', '.join(map(code, rest))}]")
+    exec("def evaluate(values):\n " + "\n ".join(lines), given)
+    return given["evaluate"]
 
 
 def evaluate(expr: Expr, values: Mapping[str, Value] | None = None) -> Value:

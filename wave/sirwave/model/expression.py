@@ -12,7 +12,8 @@ import itertools
 import math
 import re
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from sirwave.base import limits
@@ -21,14 +22,20 @@ from sirwave.base.text import plain_math, shorten
 
 FUNCTIONS = {
     **dict.fromkeys(["exp", "log", "log10", "sqrt", "abs", "sign", "floor", "ceil"], 1),
-    **dict.fromkeys(["sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "near"], 1),
+    **dict.fromkeys(["sin", "cos", "tan", "atan", "sinh", "cosh", "tanh"], 1),
+    **dict.fromkeys(["near", "contacts"], 1),
     **dict.fromkeys(["min", "max", "mod", "pow", "hypot"], 2),
     "where": 3,
     "clip": 3,
+    "steps": 2,
 }
 """The functions that a user may call, with their numbers of arguments."""
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 
+EACH = "each"
+"""The operation whose arguments are the values of the groups. A scenario writes it as a list."""
+
+_PLAIN_SUM = 8
 _ALIASES = {"ln": "log", "arctan": "atan", "minimum": "min", "maximum": "max"}
 _OPERATORS: dict[type, str] = {
     ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "pow", ast.Mod: "mod",
@@ -52,15 +59,28 @@ class Expr:
     names: frozenset[str] = field(init=False, compare=False, repr=False)
     size: int = field(init=False, compare=False, repr=False)
     depth: int = field(init=False, compare=False, repr=False)
+    ops: frozenset[str] = field(init=False, compare=False, repr=False)
+    _hash: int = field(init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
-        own = frozenset([self.name] if self.op == "name" else [])
-        object.__setattr__(self, "names", own.union(*(arg.names for arg in self.args)))
-        object.__setattr__(self, "size", 1 + sum(arg.size for arg in self.args))
-        object.__setattr__(self, "depth", 1 + max((arg.depth for arg in self.args), default=0))
-        way_out = "Simplify the expression, and the parameters that it uses."
-        limits.require(self.size, limits.EXPRESSION_NODES, "terms in an expression", way_out)
-        limits.require(self.depth, limits.EXPRESSION_DEPTH, "levels of nesting", way_out)
+        names, ops, size, depth = {self.name} if self.op == "name" else set(), {self.op}, 1, 0
+        for arg in self.args:
+            names |= arg.names
+            ops |= arg.ops
+            size, depth = size + arg.size, max(depth, arg.depth)
+        known = {"names": frozenset(names), "ops": frozenset(ops), "size": size, "depth": depth + 1}
+        vars(self).update(known, _hash=hash((self.op, self.args, self.number, self.name)))
+        if size > limits.EXPRESSION_NODES or depth >= limits.EXPRESSION_DEPTH:
+            way_out = "Simplify the expression, and the parameters that it uses."
+            limits.require(size, limits.EXPRESSION_NODES, "terms in an expression", way_out)
+            limits.require(depth + 1, limits.EXPRESSION_DEPTH, "levels of nesting", way_out)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __reduce__(self) -> tuple[type[Expr], tuple[object, ...]]:
+        """Its hash holds in one process only."""
+        return Expr, (self.op, self.args, self.number, self.name)
 
     def substitute(self, meanings: Mapping[str, Expr]) -> Expr:
         """Replace names by expressions."""
@@ -81,26 +101,24 @@ class Expr:
 
         With `linearly` it must also fall at least as fast as they do, which a root does not.
         """
+        if self.names.isdisjoint(words) and "number" not in self.ops:
+            return False
         zero = [arg.vanishes_with(*words, linearly=linearly) for arg in self.args]
         if self.op in ("*", "min"):
             return any(zero)
-        if self.op in ("+", "-", "max"):
+        if self.op in ("+", "-", "max", EACH):
             return all(zero)
         if self.op == "where":
             return all(zero[1:])
         if self.op in ("pow", "sqrt"):
             return zero[0] and not (linearly and self.args[-1].number < 1)
-        if self.op in ("/", "neg", "abs", "tanh", "sin", "near"):
+        if self.op in ("/", "neg", "abs", "tanh", "sin", "near", "contacts"):
             return zero[0]
         return self.name in words if self.op == "name" else self == number(0)
 
     def map_parts(self, whole: Callable[[Expr], bool], change: Callable[[Expr], Expr]) -> Expr:
         """Apply `change` to the largest parts that are `whole`."""
-        if whole(self):
-            return change(self)
-        if not self.args:
-            return self
-        return Expr(self.op, tuple(arg.map_parts(whole, change) for arg in self.args))
+        return part_mapper(whole, change)(self)
 
     def __str__(self) -> str:
         """Write the expression as a user would; `parse` reads it back."""
@@ -108,8 +126,13 @@ class Expr:
             return repr(self.number).removesuffix(".0")
         if self.op == "name":
             return self.name
+        if self.op == SHARE.op:
+            return self.op
+        if self.op == EACH:
+            return f"[{', '.join(map(str, self.args))}]"
         if self.op not in _BINDING:
-            return f"{self.op}({', '.join(map(str, self.args))})"
+            # The first argument of steps is the time, which is never written.
+            return f"{self.op}({', '.join(map(str, self.args[self.op == 'steps' :]))})"
         binding = _BINDING[self.op]
         if len(self.args) == 1:
             return {"neg": "-", "not": "not "}[self.op] + self.args[0].bracketed(binding)
@@ -121,6 +144,10 @@ class Expr:
         """Write the expression, in brackets if it binds more loosely than `binding`."""
         own = _BINDING["neg"] if self.number < 0 else _BINDING.get(self.op, 9)
         return f"({self})" if own < binding else str(self)
+
+
+SHARE = Expr("share")
+"""A group's share of the population. As it is no name, no parameter can be taken for it."""
 
 
 def number(value: float) -> Expr:
@@ -140,12 +167,59 @@ def chain(op: str, terms: Iterable[Expr]) -> Expr:
     return functools.reduce(functools.partial(apply, op), terms)
 
 
+def total(terms: Sequence[Expr]) -> Expr:
+    """Add up many terms, in a tree that stays shallow."""
+    if len(terms) <= _PLAIN_SUM:
+        return chain("+", terms)
+    return apply("+", total(terms[: len(terms) // 2]), total(terms[len(terms) // 2 :]))
+
+
+def part_mapper(
+    whole: Callable[[Expr], bool], change: Callable[[Expr], Expr]
+) -> Callable[[Expr], Expr]:
+    """Return `map_parts` for many expressions. A part that recurs is changed only once."""
+
+    @functools.cache
+    def mapped(expr: Expr) -> Expr:
+        if whole(expr):
+            return change(expr)
+        return Expr(expr.op, tuple(map(mapped, expr.args))) if expr.args else expr
+
+    return mapped
+
+
+def shared_parts(exprs: Iterable[Expr]) -> tuple[dict[str, Expr], list[Expr]]:
+    """Name each part that occurs more than once, so that it need be worked out only once.
+
+    Returns those parts in an order in which they can be, and the expressions written with them.
+    """
+    exprs, steps, uses = list(exprs), dict[str, Expr](), Counter[Expr]()
+
+    def count(expr: Expr) -> None:
+        uses[expr] += 1
+        for arg in expr.args if uses[expr] == 1 else ():
+            count(arg)
+
+    @functools.cache
+    def shortened(expr: Expr) -> Expr:
+        short = Expr(expr.op, tuple(map(shortened, expr.args))) if expr.args else expr
+        if uses[expr] == 1 or not expr.args:
+            return short
+        steps[key := f"#shared {len(steps)}"] = short
+        return name(key)
+
+    for expr in exprs:
+        count(expr)
+    return steps, list(map(shortened, exprs))
+
+
 @functools.lru_cache(maxsize=1024)
 def parse(source: str | float) -> Expr:
     """Read a number or an arithmetic expression."""
     if not isinstance(source, str):
         return _finite(source)
-    limits.require(len(source), limits.EXPRESSION_CHARACTERS, "characters", "Shorten it.")
+    longest = limits.SCENARIO_BYTES if source.startswith("steps(") else limits.EXPRESSION_CHARACTERS
+    limits.require(len(source), longest, "characters", "Shorten it.")
     text = " ".join(plain_math(source).split()).replace("^", "**")
     # A prefix makes `lambda` and Python's other keywords ordinary names.
     text = _WORD.sub(lambda word: word[0] if word[0] in _GRAMMAR else "_" + word[0], text)
@@ -217,6 +291,8 @@ def _call(word: str, nodes: list[ast.expr]) -> Expr:
     args = [_convert(node) for node in nodes]
     if function in ("min", "max") and len(args) >= 2:
         return chain(function, args)
+    if function == "steps":
+        return _steps(args)
     if len(args) != FUNCTIONS[function]:
         raise InputError(f"{function} takes {FUNCTIONS[function]} argument(s), not {len(args)}.")
     if function == "clip":
@@ -224,3 +300,19 @@ def _call(word: str, nodes: list[ast.expr]) -> Expr:
     if function == "hypot":
         return apply("sqrt", chain("+", (apply("*", arg, arg) for arg in args)))
     return apply(function, *args)
+
+
+def _steps(args: list[Expr]) -> Expr:
+    """Read steps(time, value, time, value, ...), in which each value holds until the next time."""
+    values = [-arg.args[0].number if arg.op == "neg" else arg.number for arg in args]
+    if (
+        not args
+        or len(args) % 2
+        or any(arg.ops - {"number", "neg"} or arg.size > 2 for arg in args)
+    ):
+        raise InputError(
+            "steps takes pairs of numbers, a time and a value: steps(0, 0.5, 20, 0.1)."
+        )
+    if values[0] > 0 or any(a >= b for a, b in itertools.pairwise(values[::2])):
+        raise InputError("The times in steps must rise, and the first must be 0 or less.")
+    return apply("steps", name("t"), *map(number, values))

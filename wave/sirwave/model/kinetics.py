@@ -3,26 +3,33 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping, Sequence
+import functools
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from sirwave.base.numbers import Array, Value
-from sirwave.model.evaluate import evaluator
+from sirwave.model.evaluate import joint_evaluator
 from sirwave.model.expression import Expr
 from sirwave.model.model import Model
 
 _SAFE = {"/": "safe_divide", "pow": "safe_pow", "log": "safe_log"}
 
 
+@functools.lru_cache(maxsize=4096)
 def guarded(rate: Expr) -> Expr:
     """Give a rate the value 0 where an empty cell or compartment would make it 0/0."""
-    if not rate.args:
+    if rate.ops.isdisjoint(_SAFE):
         return rate
     literal_power = rate.op == "pow" and rate.args[1].op == "number" and rate.args[1].number >= 0
     op = rate.op if literal_power else _SAFE.get(rate.op, rate.op)
     return Expr(op, tuple(map(guarded, rate.args)))
+
+
+@functools.lru_cache(maxsize=128)
+def _evaluator(rates: tuple[Expr, ...]) -> Callable[[Mapping[str, Value]], list[Value]]:
+    return joint_evaluator(map(guarded, rates))
 
 
 class Kinetics:
@@ -33,7 +40,7 @@ class Kinetics:
         self.values: dict[str, Value] = {
             key: np.asarray(value)[()] for key, value in values.items()
         }
-        self._rates = [evaluator(guarded(flow.rate)) for flow in model.flows]
+        self._rates = _evaluator(tuple(flow.rate for flow in model.flows))
 
     def with_values(self, values: Mapping[str, Value]) -> Kinetics:
         other = copy.copy(self)
@@ -44,7 +51,7 @@ class Kinetics:
         """Return the rate of every flow."""
         known = self.values | dict(zip(self.model.compartments, state, strict=True))
         with np.errstate(all="ignore"):
-            rates = [rate(known) for rate in self._rates]
+            rates = self._rates(known)
         if isinstance(state, np.ndarray) and state.ndim == 1 and self._uniform:
             return np.array(rates)
         shaped = np.broadcast_arrays(*rates, *state)
@@ -69,6 +76,9 @@ class Kinetics:
     ) -> Array:
         """Differentiate every rate (axis 0) by the compartments `rows` (axis 1)."""
         step = share * (max(float(np.max(row)) for row in state) or 1.0)
+        if self._uniform and not any(map(np.ndim, state)):
+            shifts = np.arange(len(state))[:, None] == np.array(rows)
+            return np.imag(self.rates(np.array(state)[:, None] + 1j * step * shifts)) / step
         columns = []
         for row in rows:
             shifted = [np.asarray(value)[()] for value in state]

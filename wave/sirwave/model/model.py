@@ -9,8 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from sirwave.base.numbers import Array
-from sirwave.model.expression import Expr, apply, chain, name
-from sirwave.model.roles import Roles, reachable
+from sirwave.model.expression import Expr, apply, name, total
+from sirwave.model.roles import Roles, SplitRoles, reachable
+from sirwave.model.splitting import Splitting
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,74 @@ class Model:
     """The hosts' susceptible classes, if the scenario lists them. `roles` has them in any case."""
     formulas: tuple[tuple[str, Expr], ...] = ()
     """The parameters that depend on the compartments, and so are really part of the rates."""
+    splitting: Splitting | None = None
+    """If its groups or stages have been written out, what it was made from."""
+
+    @property
+    def as_written(self) -> Model:
+        """The model as the scenario has it. Figures speak of its compartments."""
+        return self.splitting.model if self.splitting else self
+
+    @property
+    def groups(self) -> tuple[str, ...]:
+        return self.splitting.groups if self.splitting else ()
+
+    @property
+    def sums(self) -> Mapping[str, tuple[str, ...]]:
+        """The names that stand for a sum of compartments, such as S for S_young and S_old."""
+        return self.splitting.sums if self.splitting else {}
+
+    @property
+    def named(self) -> list[str]:
+        """The compartments as they are written, and then those of each group. No stage is one."""
+        whole, splitting = self.as_written.compartments, self.splitting
+        groups = range(len(self.groups))
+        return [*whole, *(splitting.in_group(c, g) for c in whole for g in groups if splitting)]
+
+    def of_group(self, compartments: Iterable[str], group: int) -> list[str]:
+        """Pick the parts that belong to one group."""
+        assert self.splitting is not None
+        return [part for part in compartments if self.splitting.origins[part][1] == group]
+
+    def summed(self, state: Array, names: Iterable[str]) -> Array:
+        """From one row per compartment, make one for each of some compartments or sums."""
+        return np.array([state[self.rows([each])].sum(axis=0) for each in names])
+
+    def parts(self, names: Iterable[str]) -> list[str]:
+        return [part for each in names for part in self.sums.get(each, [each])]
+
+    def with_sums_written_out(self, expr: Expr) -> Expr:
+        used = expr.names.intersection(self.sums)
+        return expr.substitute({each: total(list(map(name, self.sums[each]))) for each in used})
+
+    def grouped(self, compartments: Iterable[str]) -> list[str]:
+        """List some compartments, with a sum's name for all of its parts."""
+        left, words = list(compartments), dict[str, str]()
+        for whole, parts in self.sums.items():
+            if {*parts} <= {*left} - {*words}:
+                words |= dict.fromkeys(parts, whole)
+        return list(dict.fromkeys(words.get(each, each) for each in left))
+
+    def label(self, compartments: Iterable[str], between: str = " + ") -> str:
+        return between.join(self.grouped(compartments))
+
+    @property
+    def curve_label(self) -> str:
+        """The name of the epidemic curve."""
+        return self.label(self.roles.reported)
+
+    def flows_between(self, source: str | None, target: str | None) -> tuple[int, ...]:
+        ends = [self.parts([end]) if end else [None] for end in (source, target)]
+        flows = enumerate(self.flows)
+        return tuple(n for n, flow in flows if flow.source in ends[0] and flow.target in ends[1])
+
+    @cached_property
+    def host_infections(self) -> tuple[int, ...]:
+        """The flows that make new cases among the hosts."""
+        flows = enumerate(self.flows)
+        return tuple(
+            n for n, f in flows if self.infects(f) and f.target in self.roles.infected_hosts
+        )
 
     @cached_property
     def names(self) -> frozenset[str]:
@@ -47,10 +116,10 @@ class Model:
 
     @cached_property
     def roles(self) -> Roles:
-        return Roles(self.spelled_out)
+        return SplitRoles(self, self.splitting) if self.splitting else Roles(self.spelled_out)
 
     def rows(self, compartments: Iterable[str]) -> list[int]:
-        return [self.compartments.index(compartment) for compartment in compartments]
+        return [self.compartments.index(part) for part in self.parts(compartments)]
 
     @cached_property
     def infected_rows(self) -> list[int]:
@@ -76,7 +145,7 @@ class Model:
     @cached_property
     def averaged(self) -> list[Expr]:
         """Each near(X) that the rates use."""
-        nodes = (node for flow in self.flows for node in flow.rate.walk())
+        nodes = (node for f in self.flows if "near" in f.rate.ops for node in f.rate.walk())
         return list(dict.fromkeys(node for node in nodes if node.op == "near"))
 
     def with_averages(self, change: Callable[[Expr], Expr]) -> Model:
@@ -106,7 +175,7 @@ class Model:
 
         At a distance, it is the place of those who infect that counts.
         """
-        alive = apply("reaches", chain("+", map(name, self.infected)), density)
+        alive = apply("reaches", total(list(map(name, self.infected))), density)
 
         def at_source(part: Expr) -> Expr:
             if not part.vanishes_with(*self.infected):

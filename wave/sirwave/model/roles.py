@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 if TYPE_CHECKING:
     from sirwave.model.model import Flow, Model
+    from sirwave.model.splitting import Splitting
 
 Population: TypeAlias = frozenset[str]
 Node = TypeVar("Node")
@@ -173,3 +174,23 @@ class Roles:
         if "I" in reachable(stages, self._links):
             return ("I",)
         return self._ordered(first) or self.reported
+
+
+class SplitRoles(Roles):
+    """Each group and stage has the role of the compartment that it is a part of."""
+
+    def __init__(self, model: Model, splitting: Splitting) -> None:
+        super().__init__(model)
+        self._splitting, self._whole = splitting, splitting.model.roles
+        self.hosts, self.hosts_unclear = (
+            frozenset(model.parts(self._whole.hosts)),
+            self._whole.hosts_unclear,
+        )
+        self.infectable, self.susceptible, self.unvaccinated, self.reported = (
+            tuple(model.parts(getattr(self._whole, role)))
+            for role in ("infectable", "susceptible", "unvaccinated", "reported")
+        )
+
+    def first_cases(self, source: str) -> tuple[str, ...]:
+        whole, group = self._splitting.origins[source]
+        return tuple(self._splitting.stages_of(n, group)[0] for n in self._whole.first_cases(whole))

@@ -44,6 +44,10 @@ class Sliding:
 
 
 def sliding(model: Model) -> Sliding:
+    if all(
+        flow.rate.ops.isdisjoint([*_ORDERINGS, *_STAIRS, "mod", "sign"]) for flow in model.flows
+    ):
+        return Sliding(model, {})
     steps: dict[str, Expr] = {}
     plain = model.with_rates([_as_comparisons(flow.rate, steps) for flow in model.flows])
     shares: dict[Threshold, Expr] = {}

@@ -15,6 +15,7 @@ from sirwave.analysis.run import Run
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
 from sirwave.base.report import show
+from sirwave.model.evaluate import constant
 from sirwave.plots import style
 from sirwave.problem.problem import Problem
 from sirwave.problem.units import HEAD_COUNT, with_unit
@@ -24,9 +25,9 @@ _MOST_POINTS = 4000
 
 
 def totals(run: Run) -> tuple[Array, Array]:
-    """Return times and means, at the solver's steps; on a map, head counts."""
-    times, means = run.step_times, run.step_means
-    grid = run.problem.grid
+    """Return the solver's steps, and the compartments as written; on a map, as head counts."""
+    times, grid = run.step_times, run.problem.grid
+    means = np.column_stack([run.step_total([name]) for name in run.final])
     keep = np.unique(np.linspace(0, len(times) - 1, _MOST_POINTS).round().astype(int))
     return times[keep], means[keep] * (grid.size if grid.chart else 1)
 
@@ -61,7 +62,8 @@ def legend_above(axes: Axes, side: str = "right") -> None:
 def shade_interventions(axes: Axes, run: style.Spanning) -> None:
     schedule, end = run.problem.schedule, run.time[-1]
     periods = sorted({(c.start, min(c.end, end)) for c in schedule.changes if c.start < end})
-    for index, period in enumerate(period for period in periods if period != (0, end)):
+    throughout = None if schedule.switches else (0, end)
+    for index, period in enumerate(period for period in periods if period != throughout):
         axes.axvspan(
             *period, color=style.FAINT, alpha=0.15, lw=0, label=None if index else "intervention"
         )
@@ -73,8 +75,8 @@ def shade_interventions(axes: Axes, run: style.Spanning) -> None:
 def _numbers(problem: Problem) -> dict[str, object]:
     """Return the parameters, with those that are the same everywhere and always as numbers."""
     coefficients = problem.coefficients
-    values = {name: coefficients.value(each, 0.0) for name, each in coefficients.parameters.items()}
-    return {name: float(v) if np.ndim(v) == 0 else "varying" for name, v in values.items()}
+    meanings = {name: coefficients.meanings[name] for name in coefficients.parameters}
+    return {name: "varying" if each.names else constant(each) for name, each in meanings.items()}
 
 
 def _names(runs: Sequence[Run]) -> list[str]:
@@ -98,7 +100,7 @@ def _names(runs: Sequence[Run]) -> list[str]:
     ]
 
 
-def _labelled(runs: Sequence[Run]) -> Iterator[tuple[Run, str, str]]:
+def labelled(runs: Sequence[Run]) -> Iterator[tuple[Run, str, str]]:
     colours = itertools.cycle(style.PALETTE if len(runs) > 1 else [style.MEASURED])
     return zip(runs, _names(runs), colours, strict=False)
 
@@ -106,7 +108,7 @@ def _labelled(runs: Sequence[Run]) -> Iterator[tuple[Run, str, str]]:
 def draw_overlay(axes: Axes, runs: Sequence[Run]) -> None:
     """Draw the epidemic curves of several runs, each with its peak."""
     last = 0.0
-    for run, name, colour in _labelled(runs):
+    for run, name, colour in labelled(runs):
         grid = run.problem.grid
         size = grid.size if grid.chart else 1
         times, curve = epidemic_curve(run)
@@ -137,9 +139,9 @@ def _threshold(problem: Problem) -> float | None:
 def draw_phase(axes: Axes, runs: Sequence[Run]) -> None:
     """Draw I against S, with the S below which the infection cannot grow."""
     several = len(runs) > 1
-    for run, name, colour in _labelled(runs):
+    for run, name, colour in labelled(runs):
         problem = run.problem
-        model = problem.model
+        model = problem.model.as_written
         if not model.susceptible_rows:
             raise InputError("The phase plane needs a model with susceptibles.")
         means = totals(run)[1]
@@ -165,7 +167,7 @@ def draw_phase(axes: Axes, runs: Sequence[Run]) -> None:
             )
     first = runs[0]
     axes.set(
-        xlabel=totals_label(first, " + ".join(first.problem.model.roles.susceptible)),
+        xlabel=totals_label(first, " + ".join(first.problem.model.as_written.roles.susceptible)),
         ylabel=totals_label(first, style.infected_name(first.problem)),
     )
     axes.set_xlim(left=0)

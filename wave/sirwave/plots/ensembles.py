@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
@@ -11,6 +13,7 @@ from matplotlib.ticker import EngFormatter
 from sirwave.base.errors import InputError, suggest
 from sirwave.base.numbers import Array
 from sirwave.plots import curves, fields, style
+from sirwave.plots.reported import output_label, output_scale
 from sirwave.plots.surface import Surface
 from sirwave.problem.units import HEAD_COUNT, with_unit
 from sirwave.results.ensemble_runs import MAPS, EnsembleRuns
@@ -20,7 +23,8 @@ _BINS, _EXAMPLES = 40, 12
 
 
 def _panels(runs: EnsembleRuns) -> list[str]:
-    return ["totals", "infected", "sizes", *(MAPS if runs.maps else ())]
+    maps = MAPS if runs.maps else ()
+    return ["totals", "infected", "sizes", *maps, *runs.problem.reporting.asked]
 
 
 def draw_ensemble(runs: EnsembleRuns, kind: str, size: style.Size | None) -> style.Sheet:
@@ -53,11 +57,18 @@ def draw_ensemble_panel(axes: Axes, runs: EnsembleRuns, kind: str) -> None:
         _draw_sizes(axes, runs)
     elif kind == "totals":
         _draw_totals(axes, runs)
+    elif kind == "infected":
+        _draw_spread(axes, runs, runs.problem.model.as_written.roles.reported)
+        axes.set_title("The epidemic curve")
+        axes.set_ylabel(curves.totals_label(runs, style.infected_name(runs.problem)))
     else:
-        _draw_infected(axes, runs)
+        _draw_spread(axes, runs, [kind])
+        axes.set_ylabel(output_label(runs.problem, kind))
 
 
-def _heads(runs: EnsembleRuns) -> float:
+def _heads(runs: EnsembleRuns, name: str = "") -> float:
+    if name in runs.problem.reporting.asked:
+        return output_scale(runs.problem, name)
     return runs.problem.grid.size if runs.problem.grid.chart else 1.0
 
 
@@ -65,19 +76,21 @@ def _baseline_label(runs: EnsembleRuns) -> str:
     return "deterministic" if runs.problem.individuals else "at the medians"
 
 
-def _draw_band(axes: Axes, runs: EnsembleRuns, rows: list[int], colour: str, label: str) -> None:
-    bands = {key: _heads(runs) * band for key, band in runs.bands_of(rows).items()}
+def _draw_band(
+    axes: Axes, runs: EnsembleRuns, names: Sequence[str], colour: str, label: str
+) -> None:
+    heads = _heads(runs, names[0])
+    bands = {key: heads * band for key, band in runs.bands_of(names).items()}
     for low, high, alpha in _BANDS:
         axes.fill_between(runs.time, bands[low], bands[high], color=colour, alpha=alpha, lw=0)
     axes.plot(runs.time, bands["q50"], color=colour, label=label)
     if runs.baseline:
-        curve = _heads(runs) * runs.baseline.at(runs.time)[0, rows].sum(axis=0)
-        axes.plot(runs.time, curve, "--", color=style.THEORY, lw=1)
+        axes.plot(runs.time, heads * runs.baseline_of(names), "--", color=style.THEORY, lw=1)
 
 
-def _finish(axes: Axes, runs: EnsembleRuns, name: str = "") -> None:
+def _finish(axes: Axes, runs: EnsembleRuns) -> None:
     curves.shade_interventions(axes, runs)
-    axes.set(xlabel=style.time_label(runs.problem), ylabel=curves.totals_label(runs, name))
+    axes.set(xlabel=style.time_label(runs.problem), ylabel=curves.totals_label(runs))
     ends = runs.curves.ends[runs.banded]
     axes.set_xlim(0, np.quantile(ends, 0.95) or None)
     axes.set_ylim(bottom=0)
@@ -86,22 +99,22 @@ def _finish(axes: Axes, runs: EnsembleRuns, name: str = "") -> None:
 
 
 def _draw_totals(axes: Axes, runs: EnsembleRuns) -> None:
-    for row, (name, colour) in enumerate(style.colours(runs.problem.model).items()):
-        _draw_band(axes, runs, [row], colour, name)
+    for name, colour in style.colours(runs.problem.model).items():
+        _draw_band(axes, runs, [name], colour, name)
     _finish(axes, runs)
     curves.legend_above(axes)
     if runs.died_out.any() and runs.took_off.any():
         axes.set_title(f"The {runs.took_off.sum():,} that took off")
 
 
-def _draw_infected(axes: Axes, runs: EnsembleRuns) -> None:
-    """Draw the epidemic curve, with the first few runs, whether or not they took off."""
-    rows, kept = runs.problem.model.reported_rows, runs.curves
+def _draw_spread(axes: Axes, runs: EnsembleRuns, names: Sequence[str]) -> None:
+    """Draw a sum of curves, with the first few runs, whether or not they took off."""
+    rows, kept = runs.rows(names), runs.curves
     for end, means in zip(kept.ends[:_EXAMPLES], kept.means, strict=False):
-        curve = _heads(runs) * means[rows].sum(axis=0)
+        curve = _heads(runs, names[0]) * means[rows].sum(axis=0)
         axes.plot(np.linspace(0, end, len(curve)), curve, color=style.FAINT, lw=0.4, alpha=0.7)
-    _draw_band(axes, runs, rows, style.MEASURED, "")
-    _finish(axes, runs, style.infected_name(runs.problem))
+    _draw_band(axes, runs, names, style.MEASURED, "")
+    _finish(axes, runs)
     axes.set_ylim(top=1.3 * axes.get_ylim()[1])
     handles = [
         Line2D([], [], color=style.MEASURED, label="median"),
@@ -110,13 +123,12 @@ def _draw_infected(axes: Axes, runs: EnsembleRuns) -> None:
         Line2D([], [], ls="--", color=style.THEORY, lw=1, label=_baseline_label(runs)),
     ]
     axes.legend(handles=handles[: 3 + bool(runs.baseline)], ncols=2, loc="upper right")
-    axes.set_title("The epidemic curve")
 
 
 def _sizes(runs: EnsembleRuns) -> tuple[Array, float | None, str]:
     """Return how large each epidemic was, the same without chance, and what that measures."""
     problem, figures, baseline = runs.problem, runs.figures, runs.baseline_figures
-    roles = problem.model.roles
+    roles = problem.model.as_written.roles
     classes = roles.susceptible or roles.reported
     keys = [f"final.{name}" for name in classes]
     finals = _heads(runs) * sum(figures[key] for key in keys)

@@ -35,11 +35,8 @@ def draw_line_snapshots(axes: Axes, run: Run) -> None:
     problem = run.problem
     (axis,) = problem.grid.axes
     frames = snapshot_frames(run)
-    shown = [
-        name
-        for name in run.problem.model.compartments
-        if name in (*problem.model.roles.susceptible, *problem.model.infected)
-    ]
+    model = problem.model.as_written
+    shown = [n for n in model.compartments if n in (*model.roles.susceptible, *model.infected)]
     for order, frame in enumerate(frames, start=1):
         for name in shown:
             label = name if order == len(frames) else None

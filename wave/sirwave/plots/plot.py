@@ -56,8 +56,9 @@ def plot(
         A .png, .svg or .pdf to save the figure as.
     kind : str
         For a result: "overview", "totals", "phase", "snapshots", "spacetime", "speed", "profile",
-        "arrival", "local-speed" or "attack". For an ensemble: "overview", "totals", "infected",
-        "sizes", "chance" or "arrival".
+        "arrival", "local-speed", "attack", "groups", "regions", "outputs", "incidence", "Rt", or
+        the name of an output. For an ensemble: "overview", "totals", "infected", "sizes",
+        "chance", "arrival", or the name of an output.
     size : (float, float), optional
         In inches.
     dpi : float

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 from matplotlib.axes import Axes
@@ -10,7 +11,7 @@ from sirwave.analysis.landscape import LANDSCAPES, attack_rate
 from sirwave.analysis.run import Run
 from sirwave.analysis.wave.measure import measure_wave
 from sirwave.base.errors import InputError, suggest
-from sirwave.plots import curves, fields, style, wave
+from sirwave.plots import curves, fields, reported, style, wave
 from sirwave.plots.surface import Surface
 
 _IN_TIME = ("overview", "totals", "phase")
@@ -26,6 +27,12 @@ def draw_results(runs: Sequence[Run], kind: str, size: style.Size | None) -> sty
     run, plane = runs[0], len(runs[0].problem.grid.axes) == 2
     if kind == "overview" and len(runs) == 1 and run.problem.grid.axes:
         return _overview(run, size)
+    if kind in ("groups", "regions"):
+        return _parts(run, kind, size)
+    if kind == "outputs" or (
+        kind == "overview" and len(runs) == 1 and run.problem.reporting.outputs
+    ):
+        return _outputs(runs, kind, size)
     if kind == "snapshots" and plane:
         natural = (9, 1.2 + 7 * Surface(run.problem).shape_ratio)
         figure = style.new_figure(title_of(run), size or natural)
@@ -41,10 +48,21 @@ def draw_results(runs: Sequence[Run], kind: str, size: style.Size | None) -> sty
 
 
 def _check_kind(runs: Sequence[Run], kind: str) -> None:
-    kinds = _IN_TIME if len(runs) > 1 or not runs[0].problem.grid.axes else _IN_TIME + _IN_SPACE
+    problem = runs[0].problem
+    outputs = [name for name in problem.outputs if all(name in r.problem.outputs for r in runs)]
+    kinds = [*_IN_TIME, "outputs", *outputs]
+    if len(runs) == 1:
+        kinds += _IN_SPACE * bool(problem.grid.axes)
+        kinds += ["groups"] * bool(problem.model.groups) + ["regions"] * bool(
+            problem.reporting.regions
+        )
     if kind not in kinds:
+        needs = dict.fromkeys(_IN_SPACE, "a domain") | {
+            "groups": "[groups]",
+            "regions": "[regions]",
+        }
         reason = (
-            "needs one result with a domain" if kind in _IN_SPACE else "is not a kind of figure"
+            f"needs one result with {needs[kind]}" if kind in needs else "is not a kind of figure"
         )
         raise InputError(f'"{kind}" {reason}. {suggest(kind, kinds)}')
 
@@ -54,9 +72,13 @@ def draw_panel(axes: Axes, runs: Sequence[Run], kind: str) -> None:
     run, dimensions = runs[0], len(runs[0].problem.grid.axes)
     if kind == "phase":
         curves.draw_phase(axes, runs)
-    elif len(runs) > 1:
+    elif kind not in (*_IN_TIME, *_IN_SPACE, "outputs", "groups", "regions"):
+        reported.draw_output(axes, runs, kind)
+    elif len(runs) > 1 and kind != "outputs":
         curves.draw_overlay(axes, runs)
-    elif (kind == "overview" and dimensions) or (kind == "snapshots" and dimensions == 2):
+    elif kind in ("groups", "regions"):
+        reported.draw_parts(axes, run, kind)
+    elif kind in ("outputs", *["overview"] * (dimensions > 0), *["snapshots"] * (dimensions > 1)):
         raise InputError(
             f'"{kind}" has several panels here, and ax holds one. Choose a kind such as "totals", '
             '"spacetime" or "arrival", or leave ax out.'
@@ -75,6 +97,35 @@ def draw_panel(axes: Axes, runs: Sequence[Run], kind: str) -> None:
             wave.draw_speed(axes, measured)
         else:
             wave.draw_profile(axes, run.problem, measured)
+
+
+def _parts(run: Run, kind: str, size: style.Size | None) -> style.Sheet:
+    figures = reported.figures_of(run, kind)
+    has_bars = any(each.attack is not None for each in figures.values())
+    height = min(max(4.2, 1.2 + 0.2 * len(figures)), 7.6)
+    figure = style.new_figure(title_of(run), size or (10 if has_bars else 7, height))
+    panels = figure.subplots(1, 1 + has_bars, squeeze=False, width_ratios=[2, 1][: 1 + has_bars])[0]
+    reported.draw_parts(panels[0], run, kind, legend=not has_bars)
+    if has_bars:
+        reported.draw_attack_bars(panels[1], figures)
+    return figure
+
+
+def _outputs(runs: Sequence[Run], kind: str, size: style.Size | None) -> style.Sheet:
+    """The overview has the totals and what was asked for. "outputs" has all that there are."""
+    problem, with_totals = runs[0].problem, kind == "overview"
+    names = list(problem.reporting.outputs if with_totals else problem.outputs)
+    names = [name for name in names if all(name in run.problem.outputs for run in runs)]
+    count = len(names) + with_totals
+    columns = 2 if count in (2, 4) else min(count, 3)
+    rows = math.ceil(count / columns)
+    figure = style.new_figure(title_of(runs[0]), size or (4.6 * columns, 0.6 + 3.2 * rows))
+    panels = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+    if with_totals:
+        curves.draw_totals(panels.pop(0), runs[0])
+    for axes, name in zip(panels, names, strict=True):
+        reported.draw_output(axes, runs, name)
+    return figure
 
 
 def _overview(run: Run, size: style.Size | None) -> style.Sheet:

@@ -69,9 +69,10 @@ class Scene:
 
 def _add_mixed(axes: Axes, run: Run, mixed: Run) -> None:
     grid = run.problem.grid
-    times, means = mixed.step_times, mixed.step_means
+    times = mixed.step_times
     limits = axes.get_xlim()
-    for colour, curve in zip(style.colours(run.problem.model).values(), means.T, strict=True):
+    for name, colour in style.colours(run.problem.model).items():
+        curve = mixed.step_total([name])
         axes.plot(
             [*times, max(times[-1], limits[1])],
             np.append(curve, curve[-1]) * (grid.size if grid.chart else 1),

@@ -29,24 +29,23 @@ def draw_comparison(comparison: Comparison, size: style.Size | None) -> style.Sh
         (comparison.individuals, "individuals", {"color": style.THEORY, "lw": 0.9}),
     )
     end = max(run.time[-1] for run in (own, comparison.pde or comparison.ode))
-    model, colours = problem.model, style.colours(problem.model)
+    model, colours = problem.model.as_written, style.colours(problem.model)
     figure = style.new_figure(problem.labels.title, size or (12 if comparison.pde else 9, 4))
     first, second, *local = figure.subplots(1, 3 if comparison.pde else 2)
     for axes, names in (
         (first, model.roles.susceptible or model.roles.reported),
         (second, model.roles.reported),
     ):
-        rows = [model.compartments.index(name) for name in names]
         for run, label, look in lines:
             if run is None:
                 continue
-            times, means = run.step_times, run.step_means
+            times, curve = run.step_times, run.step_total(names)
             if run.step_times[-1] < end and not still_going(run):
                 # This epidemic was over long before; it stays as it ended.
-                times, means = np.append(times, end), np.vstack([means, means[-1]])
+                times, curve = np.append(times, end), np.append(curve, curve[-1])
             scale = problem.grid.size if problem.grid.chart else 1
             options: dict[str, Any] = {"color": colours[names[0]], "lw": 1.5, **look}
-            axes.plot(times, scale * means[:, rows].sum(axis=1), label=label, **options)
+            axes.plot(times, scale * curve, label=label, **options)
         axes.set(
             xlabel=style.time_label(problem),
             ylabel=curves.totals_label(
@@ -75,7 +74,8 @@ def _draw_local(axes: Axes, comparison: Comparison) -> None:
     assert local is not None
     centre = comparison.courses.ode.peak.time or 0.0
     times = comparison.pde.time - (local.peak.time or 0.0)
-    for name in (*problem.model.roles.susceptible, *problem.model.roles.reported):
+    roles = problem.model.as_written.roles
+    for name in (*roles.susceptible, *roles.reported):
         colour = style.colours(problem.model)[name]
         axes.plot(
             ode.time - centre,

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from typing import Any, Protocol
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
@@ -116,10 +117,18 @@ def literal(text: str, length: int = 60) -> str:
 
 def colours(model: Model) -> dict[str, str]:
     """Give each compartment its colour, the same in every figure."""
+    model = model.as_written
     known = {name: _COLOURS[name] for name in model.compartments if name in _COLOURS}
     known.setdefault(model.roles.reported[0], MEASURED)
     spare = itertools.cycle([colour for colour in PALETTE if colour not in known.values()])
     return {name: known.get(name) or next(spare) for name in model.compartments}
+
+
+def series_colours(count: int) -> list[Any]:
+    """Colour some groups or regions. Too many for the palette run through a map, in order."""
+    if count <= len(PALETTE):
+        return list(PALETTE[:count])
+    return list(map(tuple, mpl.colormaps["viridis"](np.linspace(0, 0.92, count))))
 
 
 def time_label(problem: Problem, name: str = "time") -> str:
@@ -140,4 +149,4 @@ def density_label(problem: Problem, name: str = "density") -> str:
 
 def infected_name(problem: Problem) -> str:
     # A lone, upright I on a vertical axis reads as a dash.
-    return "infected, " + " + ".join(problem.model.roles.reported)
+    return "infected, " + problem.model.curve_label

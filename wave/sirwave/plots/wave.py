@@ -86,7 +86,7 @@ def draw_profile(
     axes: Axes, problem: Problem, wave: Wave | None, theory: WaveProfile | None = None
 ) -> None:
     """Draw the simulated wave as points, and the solution of the wave's own ODE as lines."""
-    model, colours = problem.model, style.colours(problem.model)
+    model, colours = problem.model.as_written, style.colours(problem.model)
     if theory is None and wave and wave.invasion:
         with suppress(InputError):
             theory = wave_profile(wave.invasion)

@@ -37,6 +37,12 @@ class Equations:
     """The kinds that there may be. A compartment has those for which it has a coefficient."""
     extinction_density: Expr | None = None
 
+    def definitions_under(self, changes: Iterable[Change]) -> dict[str, Expr]:
+        definitions = dict(self.coefficients.definitions)
+        for change in changes:
+            definitions[change.key] = change.applied(definitions.get(change.key, number(0)))
+        return definitions
+
     def dynamics(
         self, changes: Iterable[Change] = (), stepping: Stepping | None = None
     ) -> Dynamics:
@@ -44,9 +50,7 @@ class Equations:
 
         The extinction density applies only for a solver, as theory needs the growth of a few.
         """
-        model, definitions = self.model, dict(self.coefficients.definitions)
-        for change in changes:
-            definitions[change.key] = change.applied(definitions.get(change.key, number(0)))
+        model, definitions = self.model, self.definitions_under(changes)
         if stepping and self.extinction_density:
             definitions[_EXTINCTION] = self.extinction_density
             model = model.substitute(formulas(definitions, model.compartments))

@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from sirwave.base.numbers import Array, Value
-from sirwave.model.expression import Expr, chain, name
+from sirwave.model.expression import Expr
 from sirwave.model.model import Model
 from sirwave.problem.accuracy import ACCURACY, Accuracy
 from sirwave.problem.equations import Equations, Stepping
-from sirwave.problem.schedule import Change, Schedule
+from sirwave.problem.outputs import Output, Reporting
+from sirwave.problem.schedule import Change, Schedule, Switch
 from sirwave.problem.start import Start
 from sirwave.problem.switches import switch_times
 from sirwave.problem.typical import TypicalPlace
@@ -63,8 +64,12 @@ class Labels:
 
     title: str = ""
     units: Units = field(default_factory=Units)
-    r0_given: bool = False
-    """Whether the user gave R0, and beta was set to match."""
+    r0_per_beta: float | None = None
+    """If the user gave R0, and beta was set to match: the R0 that beta would have given."""
+
+    @property
+    def r0_given(self) -> bool:
+        return self.r0_per_beta is not None
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +83,7 @@ class Problem:
     labels: Labels = Labels()
     individuals: Individuals | None = None
     """None for densities, which leave nothing to chance."""
+    reporting: Reporting = field(default_factory=Reporting)
 
     @property
     def model(self) -> Model:
@@ -95,6 +101,10 @@ class Problem:
     def units(self) -> Units:
         return self.labels.units
 
+    @property
+    def outputs(self) -> dict[str, Output]:
+        return self.reporting.known(self.model)
+
     def on(self, grid: Grid, inputs: Mapping[str, Array]) -> Problem:
         """Return the same problem on part of its grid. The typical place stays the whole's."""
         return replace(
@@ -110,8 +120,19 @@ class Problem:
     def with_seed(self, seed: int) -> Problem:
         """Return another run of the same individuals. It keeps all that has been worked out."""
         assert self.individuals is not None
+        return self._but(individuals=replace(self.individuals, seed=seed))
+
+    def after(self, switches: Sequence[Switch]) -> Problem:
+        """Return it with what its triggers did in one run, as if that had been planned."""
+        if not self.schedule.triggers:
+            return self
+        # What sizes a run must stay as it was, so that a resumed one ends when the first would.
+        _ = self.last_time, self.last_switch, self.idle_flows, self._remembered
+        return self._but(schedule=self.schedule.after(switches))
+
+    def _but(self, **changed: object) -> Problem:
         other = copy.copy(self)
-        vars(other)["individuals"] = replace(self.individuals, seed=seed)
+        vars(other).update(changed)
         return other
 
     def headcount(self, mean: float) -> float:
@@ -130,11 +151,11 @@ class Problem:
 
     def remembered(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
         """Work something out once for a period. On a large grid, only the latest are kept."""
-        if key not in self._remembered:
-            if len(self._remembered) >= min(_KEPT_CELLS / self.grid.cells, _MOST_KEPT):
-                self._remembered.clear()
-            self._remembered[key] = make()
-        return self._remembered[key]
+        kept = self._remembered
+        kept[key] = found = kept.pop(key) if key in kept else make()
+        while len(kept) > max(min(_KEPT_CELLS / self.grid.cells, _MOST_KEPT), 1):
+            del kept[next(iter(kept))]
+        return cast(Kept, found)
 
     def dynamics(self, time: float | None, stepping: Stepping | None = None) -> Dynamics:
         """Return the terms from `time` on; None gives those with no intervention."""
@@ -166,41 +187,34 @@ class Problem:
     def expressions(self) -> list[Expr]:
         """Every expression that the run depends on, with the parameters written out."""
         rates = [flow.rate for flow in self.model.flows]
-        others = filter(None, [self.equations.extinction_density, self.timing.stop_when])
+        others = filter(None, [self.equations.extinction_density])
         return [
             *self.coefficients.meanings.values(),
             *map(self.coefficients.expand, [*rates, *others]),
             *self.start.values.values(),
             *self.schedule.expressions,
+            *self.conditions,
         ]
 
     @cached_property
     def conditions(self) -> list[Expr]:
         """The conditions on the domain means at which something is to happen, written out."""
-        total = {"N": chain("+", map(name, self.model.compartments))}
-        given = filter(None, [self.timing.stop_when])
-        return [self.coefficients.expand(each).substitute(total) for each in given]
+        stop_when = self.timing.stop_when and self.coefficients.expand(self.timing.stop_when)
+        others = (each for t in self.schedule.triggers for each in (t.when, t.until))
+        return list(filter(None, [stop_when, *others]))
 
     def switches(self, end: float) -> list[float]:
         """List every time in (0, end] at which a solver must stop and start afresh."""
         found = switch_times(self.expressions, end) if end > 0 else set()
         return sorted(time for time in found.union(self.schedule.planned) if 0 < time <= end)
 
-    def jump(self, time: float, state: Array, *, moves: bool = True) -> None:
-        """Carry out, in place, the outbreaks and then the moves that are due at `time`."""
-        for outbreak in self.schedule.outbreaks:
-            if outbreak.time == time:
-                outbreak.carry_out(self.model, self.grid, state)
-        for move in self.schedule.moves if moves else ():
-            if move.time == time:
-                move.carry_out(self.model, self.coefficients, state)
-
     def initial_state(self, *, moves: bool = True) -> Array:
         """Return the state at t = 0, after the outbreaks and moves of that instant."""
         state = np.empty((len(self.model.compartments), *self.grid.shape))
         for row, values in enumerate(self.start.fields):
             state[row] = self.grid.inside(values, 0.0)
-        self.jump(0.0, state, moves=moves)
+        schedule = self.schedule if moves else replace(self.schedule, moves=())
+        schedule.jump(0.0, self.model, self.coefficients, state)
         return state
 
     @cached_property
@@ -241,6 +255,8 @@ class Problem:
     def idle_flows(self) -> list[bool]:
         """Per flow, whether a parameter of 0 keeps it off in every period."""
         periods = [self.dynamics(time).reaction.idle for time in self.periods]
+        for trigger in self.schedule.triggers:
+            periods.append(self.equations.dynamics(trigger.changes).reaction.idle)
         return [all(flow) for flow in zip(*periods, strict=True)]
 
     @cached_property

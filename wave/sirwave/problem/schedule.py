@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,12 +21,15 @@ from sirwave.terms.coefficients import Coefficients
 class Change:
     """One coefficient's new value, or its factor, over a period and where `where` holds."""
 
-    start: float
-    end: float
+    # Changes that differ only in their times give the same terms.
+    start: float = field(compare=False)
+    end: float = field(compare=False)
     where: Expr | None
     kind: str
     key: str
     value: Expr
+    entry: int = 0
+    """The place of its intervention in the scenario, which is the order in which they apply."""
 
     def applied(self, old: Expr) -> Expr:
         new = apply("*", old, self.value) if self.kind == "scale" else self.value
@@ -45,6 +49,7 @@ class Move:
     target: str | None
     where: Expr | None
     fraction: Expr
+    entry: int = 0
 
     def share(self, coefficients: Coefficients) -> Value:
         inside = 1.0 if self.where is None else coefficients.value(self.where, self.time) != 0
@@ -102,14 +107,61 @@ class Outbreak:
 
 
 @dataclass(frozen=True)
+class Trigger:
+    """An intervention that acts from when `when` holds and `until` does not, until that does.
+
+    It can do so only between its start and its end. With no `when` it acts once, from its start.
+    """
+
+    entry: int
+    start: float
+    end: float
+    when: Expr | None
+    until: Expr | None
+    changes: tuple[Change, ...]
+    moves: tuple[Move, ...]
+
+
+class Switch(NamedTuple):
+    """A trigger starts or ends."""
+
+    time: float
+    entry: int
+    on: bool
+
+
+@dataclass(frozen=True)
 class Schedule:
     changes: tuple[Change, ...] = ()
     moves: tuple[Move, ...] = ()
     outbreaks: tuple[Outbreak, ...] = ()
+    triggers: tuple[Trigger, ...] = ()
+    switches: tuple[Switch, ...] = ()
+    """What the triggers have done so far. `changes` and `moves` include that."""
+
+    def after(self, switches: Sequence[Switch]) -> Schedule:
+        """Return the schedule of a run in which the triggers switch like this."""
+        triggers = {trigger.entry: trigger for trigger in self.triggers}
+        changes = [change for change in self.changes if change.entry not in triggers]
+        moves = [move for move in self.moves if move.entry not in triggers]
+        ends = dict.fromkeys(triggers, math.inf)
+        for time, entry, on in reversed(switches):
+            if on:
+                changes += [
+                    replace(c, start=time, end=ends[entry]) for c in triggers[entry].changes
+                ]
+                moves += [replace(move, time=time) for move in triggers[entry].moves]
+            ends[entry] = time
+        changes.sort(key=lambda change: change.entry)
+        return replace(self, changes=tuple(changes), moves=tuple(moves), switches=tuple(switches))
+
+    @property
+    def possible_changes(self) -> tuple[Change, ...]:
+        return tuple(change for trigger in self.triggers for change in trigger.changes)
 
     @property
     def intervenes(self) -> bool:
-        return bool(self.changes or self.moves)
+        return bool(self.changes or self.moves or self.triggers)
 
     @cached_property
     def jump_times(self) -> set[float]:
@@ -119,7 +171,9 @@ class Schedule:
     @cached_property
     def planned(self) -> list[float]:
         """The times at which an intervention or an outbreak starts or ends."""
-        times = {time for change in self.changes for time in (change.start, change.end)}
+        spans: list[Change | Trigger] = [*self.changes, *self.triggers]
+        times = {time for span in spans for time in (span.start, span.end)}
+        times |= {switch.time for switch in self.switches}
         return sorted((times | self.jump_times) - {math.inf})
 
     @property
@@ -130,8 +184,20 @@ class Schedule:
 
     @property
     def expressions(self) -> list[Expr]:
-        values = [*(c.value for c in self.changes), *(move.fraction for move in self.moves)]
-        return [*values, *(where for _, where in self.places)]
+        changes = *self.changes, *self.possible_changes
+        moves = *self.moves, *(move for trigger in self.triggers for move in trigger.moves)
+        found = [part for change in changes for part in (change.value, change.where)]
+        found += [part for move in moves for part in (move.fraction, move.where)]
+        return list(filter(None, found))
+
+    def jump(self, time: float, model: Model, coefficients: Coefficients, state: Array) -> None:
+        """Carry out, in place, the outbreaks and then the moves that are due at `time`."""
+        for outbreak in self.outbreaks:
+            if outbreak.time == time:
+                outbreak.carry_out(model, coefficients.grid, state)
+        for move in self.moves:
+            if move.time == time:
+                move.carry_out(model, coefficients, state)
 
     def changes_at(self, time: float) -> tuple[Change, ...]:
         return tuple(change for change in self.changes if change.start <= time < change.end)

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from sirwave.base.numbers import first_true, tidy
-from sirwave.model.evaluate import evaluate
+from sirwave.model.evaluate import evaluate, steps_of
 from sirwave.model.expression import COMPARISONS, Expr, apply
 
 _SAMPLES = 20_001
@@ -20,8 +20,16 @@ def switch_times(exprs: Iterable[Expr], end: float) -> set[float]:
     """Scan expanded expressions from 0 to `end`."""
     times = np.linspace(0, end, _SAMPLES)
     found: set[float] = set()
-    for expr in {part for whole in exprs for part in whole.walk() if part.names == {"t"}}:
-        if (piece := _piece(expr)) is not None:
+    for expr in {
+        part
+        for whole in exprs
+        if "t" in whole.names
+        for part in whole.walk()
+        if part.names == {"t"}
+    }:
+        if expr.op == "steps":
+            found.update(steps_of(expr)[0].tolist())
+        elif (piece := _piece(expr)) is not None:
             values = np.nan_to_num(evaluate(piece, {"t": times}))
             changes = np.flatnonzero(values[1:] != values[:-1])
             found |= {_change(piece, times[index], times[index + 1]) for index in changes}

@@ -49,6 +49,11 @@ class Units:
 
     def of_figure(self, key: str) -> str:
         """Return the unit of a figure of the summary, by its dotted key."""
+        if key.startswith(("groups.", "regions.", "outputs.", "triggers.")):
+            if key.endswith((".peak.time", ".arrival", ".first_start", ".time_on")):
+                return self.time
+            is_amount = key.endswith(".peak.value") or key.rpartition(".")[0].endswith(".final")
+            return self.mean * (is_amount and not key.startswith("outputs."))
         starts = (
             (("peak.time", "duration", "end_time", "stop_time", "equilibrium.period"), self.time),
             (("spread.doubling_time",), self.time),

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import asdict
 from typing import Any
 
+from sirwave.problem.schedule import Switch
 from sirwave.solver.frame import Checkpoint, Counted, RestMemory, StepMemory
 
 
@@ -20,4 +21,5 @@ def checkpoint_from_json(data: dict[str, Any]) -> Checkpoint | None:
         StepMemory(step["length"], tuple(step["box"]), step["largest"]) if step else None,
         RestMemory(**rest) if rest else None,
         Counted(**data["counted"]) if data.get("counted") else None,
+        [Switch(float(time), int(entry), bool(on)) for time, entry, on in data.get("switches", ())],
     )

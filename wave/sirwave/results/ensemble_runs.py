@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -22,13 +22,17 @@ MAPS = {"chance": "arrival_chance", "arrival": "arrival_time"}
 QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 
 
+def curve_names(problem: Problem) -> list[str]:
+    return [*problem.model.as_written.compartments, *problem.reporting.asked]
+
+
 @dataclass(frozen=True)
 class Curves:
     """Domain means, each at even times from 0 to the end of its run."""
 
     ends: Array
     means: Array
-    """With the axes (run, compartment, time)."""
+    """With the axes (run, curve, time). `curve_names` lists the curves."""
 
     def at(self, times: Array) -> Array:
         """After its end, a run stays as it ended."""
@@ -99,9 +103,16 @@ class EnsembleRuns:
     def _aligned(self) -> Array:
         return Curves(self.curves.ends[self.banded], self.curves.means[self.banded]).at(self.time)
 
-    def bands_of(self, rows: list[int]) -> dict[str, Array]:
-        """Return the quantiles and the mean, at each time, of a sum of compartments."""
-        means = self._aligned[:, rows].sum(axis=1)
+    def rows(self, names: Sequence[str]) -> list[int]:
+        return list(map(curve_names(self.problem).index, names))
+
+    def baseline_of(self, names: Sequence[str]) -> Array:
+        assert self.baseline is not None
+        return self.baseline.at(self.time)[0, self.rows(names)].sum(axis=0)
+
+    def bands_of(self, names: Sequence[str]) -> dict[str, Array]:
+        """Return the quantiles and the mean, at each time, of a sum of curves."""
+        means = self._aligned[:, self.rows(names)].sum(axis=1)
         quantiles = np.quantile(means, list(QUANTILES.values()), axis=0)
         return dict(zip(QUANTILES, quantiles, strict=True)) | {"mean": means.mean(axis=0)}
 

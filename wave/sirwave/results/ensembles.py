@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from typing import Any, cast
 
@@ -12,11 +13,14 @@ from sirwave.base.numbers import Array
 from sirwave.base.report import Report, Table, show, subject_of
 from sirwave.problem.units import with_unit
 from sirwave.results import labelled
-from sirwave.results.ensemble_runs import DIED_OUT, YES_OR_NO, EnsembleRuns
+from sirwave.results.ensemble_runs import DIED_OUT, YES_OR_NO, EnsembleRuns, curve_names
 from sirwave.scenario.scenario import Scenario
 
 _SHOWN = ("individuals.cases", "peak.", "duration", "stop_time", "final.", "spread.", "wave.")
 _SHOWN_OF_MAPS = ("individuals.cases", "map.peak", "peak.time", "duration", "map.final.", "spread.")
+_SHOWN_PARTS = re.compile(
+    r"outputs\..*\.(peak\.value|total)|triggers\..*\.(starts|time_on)|(.*\.)?attack|.*\.arrival"
+)
 _NOT_SHOWN = ("_theory", "_error", "wave.peak", "wave.width")
 
 
@@ -65,14 +69,13 @@ class Ensemble(Report):
         return runs_of(self).column(key)
 
     def bands(self) -> dict[str, Any]:
-        """Return "time", and for each compartment its "mean" and quantiles "q05" to "q95".
+        """Return "time", and for each compartment and output its "mean" and "q05" to "q95".
 
         They are of the domain means, in the runs that took off.
         """
         runs = runs_of(self)
-        return {"time": runs.time} | {
-            name: runs.bands_of([row]) for row, name in enumerate(runs.problem.model.compartments)
-        }
+        bands = {name: runs.bands_of([name]) for name in curve_names(runs.problem)}
+        return {"time": runs.time} | bands
 
     def maps(self) -> dict[str, Array]:
         """Return "arrival_chance", and the mean "arrival_time" of the runs that reach a cell."""
@@ -98,7 +101,8 @@ def _figure_table(runs: EnsembleRuns, heading: str, scatters: Mapping[str, Scatt
     baseline = "without chance" if problem.individuals else "at the medians"
     table = Table([heading, "mean", "sd", "5%", "median", "95%", "runs", baseline])
     starts = _SHOWN_OF_MAPS if problem.grid.chart else _SHOWN
-    for key in (key for start in starts for key in scatters if key.startswith(start)):
+    keys = [key for start in starts for key in scatters if key.startswith(start)]
+    for key in [*keys, *filter(_SHOWN_PARTS.fullmatch, scatters)]:
         if not key.endswith(_NOT_SHOWN):
             *figures, count = vars(scatters[key]).values()
             table.add(

@@ -69,6 +69,7 @@ def header_image(plan: Plan) -> bytes:
         "notes": list(plan.notes),
         "axes": [asdict(axis) for axis in grid.axes],
         "inputs": list(problem.coefficients.inputs),
+        "r0_per_beta": problem.labels.r0_per_beta,
     }
     axes = [axis.name for axis in grid.axes]
     with h5py.File(buffer := io.BytesIO(), "w") as file:
@@ -152,4 +153,5 @@ def read_plan(file: h5py.File, source: str) -> Plan:
     if grid.chart and domain and FROM_PYTHON.fullmatch(domain.population or ""):
         scenario.contents[MapSource(scenario).key] = PlacedMap(grid.chart, axes, inputs[POPULATION])
     notes = list(map(str, facts["notes"]))
-    return Plan(scenario, build_problem(scenario, grid, inputs), dict(facts["chosen"]), notes)
+    problem = build_problem(scenario, grid, inputs, float(facts.get("r0_per_beta") or 0) or None)
+    return Plan(scenario, problem, dict(facts["chosen"]), notes)

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from sirwave.analysis.outputs.flows import EVENTS
 from sirwave.analysis.run import Run
 from sirwave.analysis.wave.ragged import profile_times
 from sirwave.base.numbers import Array
 from sirwave.problem.problem import Problem
 from sirwave.solver.driver import simulate
+from sirwave.solver.frame import Checkpoint
 
 
 class _Arrays(dict[str, Array]):
@@ -18,21 +21,24 @@ class _Arrays(dict[str, Array]):
         return np.array(self[name][where])
 
 
-def run_in_memory(problem: Problem, threads: int) -> Run:
-    """Of individuals, only the frames that a summary reads are kept. The run is the same."""
-    wanted = []
-    if problem.individuals:
-        wanted = [*(profile_times(problem) if problem.grid.axes else ()), problem.last_time]
-    times, states, histories = [], [], []
+def run_in_memory(problem: Problem, threads: int, times: Sequence[float] = ()) -> Run:
+    """Keep the frames at some `times`; by default all that a summary reads. The run is the same."""
+    reports_curves = problem.reporting.outputs or problem.reporting.regions
+    if problem.individuals and not (times or reports_curves):
+        times = [*(profile_times(problem) if problem.grid.axes else ()), problem.last_time]
+    saved, states, histories, events = [], [], [], []
     arrival = np.full(problem.grid.cells, np.nan)
-    for frame in simulate(problem, threads, times=wanted):
-        times.append(frame.time)
+    for frame in simulate(problem, threads, times=times):
+        saved.append(frame.time)
         states.append(frame.state.copy())
         histories.append(frame.history)
         arrival[frame.arrivals[0].astype(int)] = frame.arrivals[1]
-    history = np.concatenate(histories)
-    arrays = _Arrays(zip(problem.model.compartments, np.stack(states, axis=1), strict=True))
+        last = frame.checkpoint or Checkpoint()
+        events.append(last.counted.events if last.counted else [])
+    model, history, fields = problem.model, np.concatenate(histories), np.stack(states, axis=1)
+    arrays = _Arrays(zip(model.compartments, fields, strict=True))
+    arrays.update(zip(model.sums, model.summed(fields, model.sums), strict=True))
     arrays["history/time"], arrays["history/means"] = history[:, 0], history[:, 1:]
-    arrays["arrival_time"] = arrival.reshape(problem.grid.shape)
-    counted = frame.checkpoint.counted if frame.checkpoint else None
-    return Run(problem, arrays, np.array(times), frame.ending, counted=counted)
+    arrays["arrival_time"], arrays[EVENTS] = arrival.reshape(problem.grid.shape), np.array(events)
+    problem = problem.after(last.switches)
+    return Run(problem, arrays, np.array(saved), frame.ending, counted=last.counted)

@@ -11,6 +11,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from sirwave.analysis.outputs.flows import EVENTS
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
 from sirwave.results import chunks
@@ -18,7 +19,8 @@ from sirwave.results.checkpoints import checkpoint_from_json
 from sirwave.results.hdf5 import creating, mark_complete, reading
 from sirwave.results.header import add_axis, add_index, label, read_plan
 from sirwave.results.journal import Record, read_records
-from sirwave.solver.frame import Frame
+from sirwave.results.reported import add_reported
+from sirwave.solver.frame import Checkpoint, Frame
 
 
 class Recording:
@@ -39,12 +41,15 @@ class Recording:
         self.arrival = np.full(self.problem.grid.shape, np.nan)
         self._times: list[float] = []
         self._history = bytearray()
+        self._events: list[list[float]] = []
 
     def frames(self) -> Iterable[Record]:
         for frame in self._records:
             self.last = frame
             self._times.append(frame.facts["time"])
             self._history += frame.parts[0]
+            if counted := frame.facts["memory"].get("counted"):
+                self._events.append(counted["events"])
             cells, times = np.frombuffer(frame.parts[1], "<f8").reshape(2, -1)
             flat, cells = self.arrival.reshape(-1), cells.astype(np.int64)
             flat[cells] = np.fmin(flat[cells], times)
@@ -69,7 +74,8 @@ class Recording:
     def assemble(self, path: Path) -> None:
         """Write the HDF5 file, one frame in memory at a time."""
         problem, shape = self.problem, self.problem.grid.shape
-        names, axes = problem.model.compartments, [axis.name for axis in problem.grid.axes]
+        names = [*problem.model.compartments, *problem.model.sums]
+        axes = [axis.name for axis in problem.grid.axes]
         with creating(path, self._image) as file:
             size = (1, *chunks.chunk_shape(shape)) if shape else (1024,)
             datasets = [
@@ -91,15 +97,18 @@ class Recording:
                 raise InputError("The run was stopped before its first frame.")
             _resize(datasets, len(self._times))
             add_axis(file, "time", np.array(self._times), problem.units.time)
+            curves = problem.model.summed(np.array(states).T, names) if states else None
             for row, dataset in enumerate(datasets):
                 label(file, dataset, ["time", *axes])
-                if states:
-                    dataset[:] = np.array(states)[:, row]
+                if curves is not None:
+                    dataset[:] = curves[row]
                 if problem.grid.chart:
                     dataset.attrs.update(units="km-2", coordinates="lon lat")
             if shape:
                 self._add_arrival(file, axes)
             self._add_history(file, self.last)
+            checkpoint = checkpoint_from_json(self.last.facts["memory"]) or Checkpoint()
+            add_reported(file, problem.after(checkpoint.switches))
             mark_complete(file, self.last.facts["ending"] is not None)
 
     def _add_history(self, file: h5py.File, last: Record) -> None:
@@ -113,6 +122,10 @@ class Recording:
         group["means"].dims[1].attach_scale(add_index(group, "compartment", compartments))
         # Unless it is a coordinate, xarray hides this time behind that of the frames.
         group["means"].attrs["coordinates"] = "time"
+        if self._events:
+            events = file.create_dataset(EVENTS, data=self._events, compression="gzip")
+            events.dims[0].attach_scale(file["time"])
+            events.dims[1].attach_scale(add_index(group, "flow", events.shape[1]))
         group.attrs["last_frame"] = json.dumps(
             {key: last.facts[key] for key in ("memory", "ending")}
         )

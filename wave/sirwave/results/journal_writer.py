@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from sirwave.base.numbers import Array
+from sirwave.model.model import Model
 from sirwave.results import chunks
 from sirwave.results.checkpoints import checkpoint_to_json
 from sirwave.results.header import header_image
@@ -40,7 +42,10 @@ class Recorder(Observer):
     The journal already has the frames up to the time `since`, which a replayed run makes again.
     """
 
-    def __init__(self, journal: Journal, threads: int = 1, since: float = -math.inf) -> None:
+    def __init__(
+        self, journal: Journal, model: Model, threads: int = 1, since: float = -math.inf
+    ) -> None:
+        self._model = model
         self._journal, self._beside, self._since = journal, threads > 1, since
         self._writer = ThreadPoolExecutor(1, "sirwave-writer")
         self._writing: Future[None] | None = None
@@ -67,7 +72,9 @@ class Recorder(Observer):
         if frame.state.ndim == 1:
             facts["state"] = frame.state.tolist()
         else:
-            parts += [chunk for field in frame.state for chunk in chunks.encode(field)]
+            sums = (self._model.summed(frame.state, [name])[0] for name in self._model.sums)
+            fields = itertools.chain(frame.state, sums)
+            parts += [chunk for field in fields for chunk in chunks.encode(field)]
         self._journal.append(facts, parts)
 
     def close(self) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from sirwave.analysis.outputs.named import output_curve, unit_of
 from sirwave.analysis.run import Run
 from sirwave.base.errors import InputError
 
@@ -24,12 +25,17 @@ def dataset(run: Run, names: Sequence[str], scenario: str) -> Any:
     space = tuple(axis.name for axis in grid.axes)
     known = dict.fromkeys(space, units.length) | {"time": units.time, "arrival_time": units.time}
     known |= {"lon": "degrees_east", "lat": "degrees_north", "cell_area": "km2"}
-    known |= dict.fromkeys(run.problem.model.compartments, "km-2" if grid.chart else "")
+    fields = [*run.problem.model.compartments, *run.problem.model.sums]
+    known |= dict.fromkeys(fields, "km-2" if grid.chart else "")
+    outputs = {name: unit_of(run.problem, name) for name in run.problem.reporting.asked}
+    known |= outputs
 
     def labelled(name: str) -> tuple[tuple[str, ...], Any, dict[str, str]]:
         values, axes = run.read(name), space
-        if name in run.problem.model.compartments:
+        if name in fields:
             axes = ("time", *space)
+        elif name in outputs:
+            axes = ("time",)
         elif values.ndim == 1 and name in ("time", *space, "lon", "lat"):
             axes = ({"lon": "x", "lat": "y"}.get(name, name),)
         attributes = {"units": known[name]} if known.get(name) else {}
@@ -45,9 +51,11 @@ def dataset(run: Run, names: Sequence[str], scenario: str) -> Any:
 
 
 def curves(run: Run) -> Any:
-    units = run.problem.units
-    known = {"time": units.time} | dict.fromkeys(run.means, units.mean)
-    return table({"time": run.time, **run.means}, known).set_index("time")
+    problem, means = run.problem, {name: run.means[name] for name in run.problem.model.named}
+    outputs = {name: output_curve(run, name).at(run.time) for name in problem.reporting.asked}
+    known = {"time": problem.units.time} | dict.fromkeys(means, problem.units.mean)
+    known |= {name: unit_of(problem, name) for name in outputs}
+    return table({"time": run.time, **means, **outputs}, known).set_index("time")
 
 
 def table(columns: Mapping[str, Any], units: Mapping[str, str]) -> Any:

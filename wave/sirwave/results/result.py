@@ -7,6 +7,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+
+from sirwave.analysis.breakdown import region_means
+from sirwave.analysis.outputs.named import output_curve
 from sirwave.analysis.run import Run
 from sirwave.base.errors import InputError, suggest
 from sirwave.base.files import PathLike, output_path, replacing
@@ -27,6 +31,7 @@ class Result:
 
     It holds its datasets by name, as a dict does: `result["I"]` has the axes (time, y, x).
     `frame` and `means` read only what they return, so they suit results too large for memory.
+    `result["incidence"]`, `["incidence_total"]` and `["Rt"]` are worked out when asked for.
 
     Attributes
     ----------
@@ -59,7 +64,8 @@ class Result:
 
     @property
     def compartments(self) -> tuple[str, ...]:
-        return self._run.problem.model.compartments
+        """As the scenario writes them. With groups or stages, each is the sum of its parts."""
+        return self._run.problem.model.as_written.compartments
 
     @property
     def coordinates(self) -> dict[str, Array]:
@@ -68,12 +74,21 @@ class Result:
 
     @property
     def means(self) -> dict[str, Array]:
-        """Each compartment's mean over the domain, at every frame."""
-        return self._run.means
+        """Each compartment's mean over the domain at every frame, and then each group's."""
+        return {name: self._run.means[name] for name in self._run.problem.model.named}
+
+    @property
+    def regions(self) -> dict[str, dict[str, Array]]:
+        """For each of [regions], each compartment's mean over it, at every frame."""
+        names = self._run.problem.reporting.regions
+        means = np.moveaxis(region_means(self._run), 0, -1) if names else ()
+        curves = (dict(zip(self.compartments, each, strict=True)) for each in means)
+        return dict(zip(names, curves, strict=True))
 
     def frame(self, index: int) -> dict[str, Array]:
         """Return every compartment at one frame; -1 is the last."""
-        return dict(zip(self.compartments, self._run.state(index), strict=True))
+        index = range(len(self.time))[index]
+        return {name: self._run.read(name, index) for name in self.compartments}
 
     def to_xarray(self) -> Any:
         """Read the whole result into an `xarray.Dataset`, with coordinates and units.
@@ -87,7 +102,7 @@ class Result:
         return labelled.dataset(self._run, self._file.names, self.scenario.to_toml())
 
     def to_pandas(self) -> Any:
-        """Return `means` as a `pandas.DataFrame` indexed by time. Its `attrs` hold the units.
+        """Return `means` and [outputs] as a `pandas.DataFrame` by time. Its `attrs` hold units.
 
         Examples
         --------
@@ -109,9 +124,12 @@ class Result:
         return [*self.compartments, *(n for n in self._file.names if n not in self.compartments)]
 
     def __getitem__(self, name: str) -> Array:
-        if name not in self:
-            raise NotInResult(f"{name} is not in this result. {suggest(str(name), self.keys())}")
-        return self._file.read(name)
+        if name in self:
+            return self._file.read(name)
+        if name in (outputs := self._run.problem.outputs):
+            return output_curve(self._run, name).at(self.time)
+        choices = dict.fromkeys([*self.keys(), *outputs])
+        raise NotInResult(f"{name} is not in this result. {suggest(str(name), choices)}")
 
     def __contains__(self, name: object) -> bool:
         return name in self._file.names
@@ -139,7 +157,8 @@ class Result:
 
     def _repr_html_(self) -> str:
         table = Table([self.scenario.title, "at the start", "highest", "at the end"])
-        for name, curve in zip(self.compartments, self._run.step_means.T, strict=True):
+        for name in self.compartments:
+            curve = self._run.step_total([name])
             label = with_unit(name, self._run.problem.units.mean)
             table.add(label, float(curve[0]), float(curve.max()), float(self.means[name][-1]))
         return as_html([table, Table([self._outline()])], [])

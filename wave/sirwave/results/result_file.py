@@ -13,6 +13,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from sirwave.analysis.outputs.flows import EVENTS
 from sirwave.analysis.run import Run
 from sirwave.base import limits
 from sirwave.base.errors import InputError, RunError
@@ -20,7 +21,7 @@ from sirwave.base.numbers import Array
 from sirwave.results.checkpoints import checkpoint_from_json
 from sirwave.results.hdf5 import open_file, reading
 from sirwave.results.header import read_plan
-from sirwave.solver.frame import Checkpoint, Frame
+from sirwave.solver.frame import Checkpoint, Counted, Frame
 
 
 class ResultFile:
@@ -65,8 +66,13 @@ class ResultFile:
         ending = self._last.get("ending") if self._complete else None
         name = "" if self.is_temporary else self.path.stem
         with reading(self._source):
-            counted = (checkpoint_from_json(self._last["memory"]) or Checkpoint()).counted
-        return Run(self.plan.problem, self, self.time, ending, name, counted)
+            last = checkpoint_from_json(self._last["memory"]) or Checkpoint()
+            problem = self.plan.problem.after(last.switches)
+        return Run(problem, self, self.time, ending, name, last.counted)
+
+    def __contains__(self, name: object) -> bool:
+        self._require_open()
+        return name in self._file
 
     def read(self, name: str, *where: Any) -> Array:
         self._require_open()
@@ -82,8 +88,11 @@ class ResultFile:
     def frames(self) -> Iterator[Frame]:
         """Yield the frames as an unfinished run would have; the last carries the history."""
         run = self.run()
+        events = run.read(EVENTS).tolist() if run.counted else None
         for index, time in enumerate(self.time):
             frame = Frame(float(time), np.array(run.state(index)))
+            if events:
+                frame.checkpoint = Checkpoint(counted=Counted(events[index], None))
             if index == len(self.time) - 1:
                 frame.history = np.column_stack([run.step_times, run.step_means])
                 frame.checkpoint = checkpoint_from_json(self._last["memory"])

@@ -7,15 +7,18 @@ from typing import Any
 
 from sirwave.base.errors import suggest
 from sirwave.base.text import match_name
-from sirwave.model.expression import Expr, chain, name
+from sirwave.model.expression import SHARE, Expr, chain, name
 from sirwave.model.model import Model
+from sirwave.model.splitting import Splitting, Stages
+from sirwave.problem.outputs import INCIDENCE, REPRODUCTION
 from sirwave.scenario.kernel_tables import formula, kernel_definitions, kernel_tables, numbers
 from sirwave.scenario.mistakes import Mistakes, Place
-from sirwave.scenario.schema import MOVEMENTS, Spec, expression
+from sirwave.scenario.schema import MOVEMENTS, Features, Spec, expression, flow_ends
 from sirwave.terms.coefficients import COORDINATES, FILE
 from sirwave.terms.dispersal import KERNELS
 from sirwave.terms.term import Movement
 
+_LABELS = ("from", "to", "name", "group")
 _VISIBLE = {"line": ("x", "r"), "radial": ("r",), "plane": ("x", "y", "r"), "map": COORDINATES}
 
 
@@ -25,9 +28,52 @@ def coordinates(spec: Spec) -> tuple[str, ...]:
 
 
 def local_total(spec: Spec, model: Model) -> dict[str, Expr]:
-    """Return the meaning of N, unless the scenario has its own."""
-    own = "N" in (*spec.parameters, *model.compartments)
-    return {} if own else {"N": chain("+", map(name, model.compartments))}
+    """Return the meanings of N and, with groups, of share, unless the scenario has its own."""
+    known = {"N": chain("+", map(name, model.compartments))} | (
+        {"share": SHARE} if spec.groups else {}
+    )
+    return {
+        k: expr for k, expr in known.items() if k not in (*spec.parameters, *model.compartments)
+    }
+
+
+def splitting(spec: Spec, model: Model) -> Splitting:
+    """Return the groups and stages. Entries of `stages` that name nothing are left out."""
+    exits = {key: stage_exit(key, model) for key in spec.model.stages}
+    stages = (
+        Stages(model.flows[flow].source or "", spec.model.stages[key], flow)
+        for key, flow in exits.items()
+        if flow is not None and spec.model.stages[key] > 1
+    )
+    return Splitting(model, tuple(spec.group_names), tuple(stages))
+
+
+def stage_exit(key: str, model: Model) -> int | None:
+    """Return the flow that ends a stay: the one named, or else the first to another compartment."""
+    source, target = flow_ends(key) or (key, None)
+    source, target = (
+        (word and match_name(word, model.compartments)) or word for word in (source, target)
+    )
+    exits = [n for n, flow in enumerate(model.flows) if source and flow.source == source]
+    if flow_ends(key):
+        exits = [n for n in exits if model.flows[n].target == target]
+    onwards = (n for n in exits if not model.infects(model.flows[n]))
+    return min(onwards, key=lambda n: model.flows[n].target is None, default=None)
+
+
+def features(spec: Spec) -> dict[str, Features]:
+    return {key: entry for key, entry in spec.regions.items() if isinstance(entry, Features)}
+
+
+def formula_outputs(spec: Spec) -> dict[str, Expr]:
+    """Pick the outputs that are expressions."""
+    plain = {*spec.parameters, *spec.model.compartments}
+    return {
+        key: expression(text)
+        for key, text in spec.outputs.items()
+        if not flow_ends(text)
+        and (text.strip() in plain or text.strip() not in (INCIDENCE, REPRODUCTION))
+    }
 
 
 def definitions(spec: Spec, model: Model) -> dict[str, Expr]:
@@ -53,7 +99,7 @@ def quantities(spec: Spec) -> Iterator[tuple[Place, Expr]]:
     def below(place: Place, value: Any) -> Iterator[tuple[Place, Expr]]:
         if isinstance(value, dict | list):
             for key, item in value.items() if isinstance(value, dict) else enumerate(value):
-                if place[-1] in ("parameters", "scale", "set") or key not in ("from", "to", "name"):
+                if place[-1] in ("parameters", "scale", "set") or key not in _LABELS:
                     yield from below((*place, key), item)
         elif value is not None:
             yield place, expression(value)
@@ -65,10 +111,15 @@ def quantities(spec: Spec) -> Iterator[tuple[Place, Expr]]:
     for table, key in [
         ("model", "flows"),
         ("model", "extinction_density"),
+        ("groups", "shares"),
+        ("groups", "contacts"),
         ("domain", "mask"),
         ("time", "stop_when"),
     ]:
         yield from below((table, key), tables.get(table, {}).get(key))
+    yield from ((("outputs", key), expr) for key, expr in formula_outputs(spec).items())
+    for key in spec.regions.keys() - features(spec).keys():
+        yield ("regions", key), expression(spec.regions[key])
     for place, entry in kernel_tables(spec).items():
         yield from below(place, numbers(entry))
         if entry.kernel not in KERNELS and "d" in formula(entry).names:
@@ -107,8 +158,26 @@ def changeable(spec: Spec, model: Model) -> dict[str, list[str]]:
             keys = kind.keys(each, spec.dimensions)
             found |= {f"{kind.table}.{each}": keys} | {key: [key] for key in keys}
             found.setdefault(f"{kind.symbol}_{each}", keys)
+    plain = [word for word in found if "." not in word or word.startswith("diffusion.")]
+    found |= {f"{word}.{ending}": found[word] for word in plain for ending in _group_endings(spec)}
     found |= {key: [key] for key in kernel_definitions(spec) if not key.endswith(".kernel")}
     return found | {f"jumps.{each}": [f"jumps.{each}.rate"] for each in spec.jumps}
+
+
+def _group_endings(spec: Spec) -> dict[str, int]:
+    """A key ends in a group's name, or in its place if it stood in a list."""
+    places = {str(index): index for index in range(len(spec.group_names))}
+    return {group: index for index, group in enumerate(spec.group_names)} | places
+
+
+def group_of_key(spec: Spec, key: str) -> int | None:
+    """Return the one group that a key of an intervention, such as "beta.old", is for."""
+    ending = key.removeprefix("diffusion.").partition(".")[2]
+    return (
+        None
+        if key.startswith(("drift.", "jumps.", "contact."))
+        else _group_endings(spec).get(ending)
+    )
 
 
 def key_at(spec: Spec, model: Model, place: Place) -> str:

@@ -24,8 +24,9 @@ from sirwave.scenario.reading.keys import tidy_keys, to_spec
 from sirwave.scenario.reading.letter_case import respelled
 from sirwave.scenario.reading.overrides import overridden
 from sirwave.scenario.reading.python_values import take_out
+from sirwave.scenario.reading.table_files import with_tables_read
 from sirwave.scenario.reading.toml_text import read_tables
-from sirwave.scenario.schema import file_and_band
+from sirwave.scenario.schema import Spec, file_and_band
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
@@ -58,14 +59,13 @@ class Scenario:
     ) -> None:
         self.contents = dict(contents or {})
         """Inputs that are read already, by the `key` of their source. They stand in for files."""
-        spec, dropped = to_spec(take_out(data, self.contents, mistakes), mistakes)
+        self.name, self.folder, self._origin = name, folder, mistakes
+        data = with_tables_read(take_out(data, self.contents, mistakes), self._locate, mistakes)
+        spec, dropped = to_spec(data, mistakes)
         self.model = build_model(spec, mistakes)
         self.spec = respelled(spec, self.model, mistakes)
         check_meaning(self.spec, self.model, dropped, mistakes)
         mistakes.check()
-        self.name = name
-        self.folder = folder
-        self._origin = mistakes
 
     @property
     def title(self) -> str:
@@ -87,6 +87,7 @@ class Scenario:
         """
         mistakes = self.mistakes()
         data = overridden(self.spec.tables(), changes, mistakes)
+        _refuse_another_clock(self.spec, data, mistakes)
         return Scenario(data, mistakes, self.name, self.folder, self.contents)
 
     def to_toml(self) -> str:
@@ -104,11 +105,15 @@ class Scenario:
             files[domain.population] = ("domain", "population")
         if domain and domain.outline:
             files[domain.outline.file] = ("domain", "region")
+        files |= {each.file: ("regions", key) for key, each in names.features(self.spec).items()}
         return files
 
     def path(self, text: str) -> Path:
         """Find an input file: beside the scenario, or here if it was named by an override."""
-        path, place = Path(text).expanduser(), self.files().get(text, ())
+        return self._locate(text, self.files().get(text, ()))
+
+    def _locate(self, text: str, place: Place) -> Path:
+        path = Path(text).expanduser()
         if {place, (*place, "file")} & self._origin.overridden and path.exists():
             return path
         beside = self.folder / path
@@ -136,6 +141,13 @@ class Scenario:
 
     def __hash__(self) -> int:
         return hash(self.spec.title)
+
+
+def _refuse_another_clock(spec: Spec, data: Mapping[str, Any], mistakes: Mistakes) -> None:
+    start = data["time"].get("start") if isinstance(data.get("time"), Mapping) else None
+    if spec.time.start and start and str(start) != spec.time.start and "steps(" in str(data):
+        message = "placed the tables' dates when the scenario was loaded. Change it there."
+        mistakes.fail(("time", "start"), message)
 
 
 def _same_content(one: Any, other: Any) -> bool:

@@ -12,10 +12,11 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from sirwave.base import limits
 from sirwave.base.errors import InputError, suggest
-from sirwave.base.text import match_name, plain_math, shorten
+from sirwave.base.tables.dates import read_date
+from sirwave.base.text import match_name, plain_math, printable, shorten
 from sirwave.model.catalogue import CATALOGUE
 from sirwave.model.evaluate import evaluate
-from sirwave.model.expression import Expr, name, parse
+from sirwave.model.expression import EACH, Expr, apply, name, parse
 from sirwave.problem import units as problem_units
 from sirwave.problem.accuracy import ACCURACY
 from sirwave.solver.steppers.methods import AUTOMATIC, METHODS
@@ -36,10 +37,13 @@ FROM_PYTHON = re.compile(r"<(array|function) for .*>")
 _FIELD_FILE = re.compile(
     r"(.*\.(?:npy|tif|tiff|asc|geojson|json|shp|gpkg|zip))(?:#(.+))?", re.I | re.S
 )
+_LONGEST_LABEL = 60
 
 
-def expression(quantity: float | str) -> Expr:
-    """Read a number, an expression, or the name of a file that holds a field."""
+def expression(quantity: float | str | list[float | str]) -> Expr:
+    """Read a number, an expression, the name of a field's file, or one of those per group."""
+    if isinstance(quantity, list):
+        return apply(EACH, *map(expression, quantity))
     if isinstance(quantity, str) and any(p.fullmatch(quantity) for p in (_FIELD_FILE, FROM_PYTHON)):
         return name(FILE + quantity)
     return parse(quantity)
@@ -88,6 +92,47 @@ def _quantities(value: Any) -> float | str | list[float | str]:
     if not isinstance(value, list):
         return _quantity(value)
     return _quantity(value[0]) if len(value) == 1 else list(map(_quantity, value))
+
+
+def _output(value: Any) -> str:
+    """Read a flow such as "S->I", or an expression."""
+    if not isinstance(value, str):
+        raise InputError('must be a flow such as "S->I", or an expression, in quotes.')
+    if flow_ends(value) is None:
+        parse(value)
+    return value
+
+
+def flow_ends(text: str) -> tuple[str | None, str | None] | None:
+    """Split "S->I". A birth or a death leaves one side empty."""
+    before, arrow, after = (part.strip() for part in plain_math(text).partition("->"))
+    return (before or None, after or None) if arrow else None
+
+
+def _plain_label(value: Any) -> str:
+    label = _label(value).strip()
+    if not label or len(label) > _LONGEST_LABEL or "/" in label or printable(label) != label:
+        raise InputError(f'"{shorten(label, 30)}" must be a short name with no "/" in it.')
+    return label
+
+
+def _region_entry(value: Any) -> float | str | Features:
+    if isinstance(value, Mapping) and is_outline(str(value.get("file"))):
+        _require_keys(value, keys_of("features"))
+        return Features.model_validate(value)
+    return _quantity(value)
+
+
+def _date(value: Any) -> str:
+    if (date := read_date(str(value), "ymd")) is None or not re.match(r"\d{4}", str(value)):
+        raise InputError(f'"{shorten(str(value), 30)}" must be a date such as 2024-01-31.')
+    return date.isoformat().removesuffix("T00:00:00")
+
+
+def _count(value: Any) -> int:
+    if (count := read_number(value)) % 1 or not 1 <= count <= limits.COMPARTMENTS:
+        raise InputError(f"{count:g} must be a whole number from 1 to {limits.COMPARTMENTS}.")
+    return int(count)
 
 
 def _dotted(table: Any) -> Any:
@@ -221,6 +266,7 @@ Extent = Annotated[Any, PlainValidator(_extent)]
 Name = Annotated[str, BeforeValidator(_name)]
 Text = Annotated[str, BeforeValidator(_text)]
 Label = Annotated[str, BeforeValidator(_label)]
+PlainLabel = Annotated[str, BeforeValidator(_plain_label)]
 Crs = Annotated[Any, PlainValidator(_crs)]
 
 
@@ -247,6 +293,13 @@ class ModelTable(Table):
     susceptible: list[Name] = []
     flows: list[FlowTable] = Field([], max_length=limits.FLOWS)
     extinction_density: Quantity = None
+    stages: dict[str, Annotated[int, BeforeValidator(_count)]] = {}
+
+
+class Groups(Table):
+    names: list[PlainLabel] = Field(min_length=1, max_length=limits.GROUPS)
+    shares: list[Quantity] = []
+    contacts: list[list[Quantity]] = []
 
 
 class KernelTable(Table):
@@ -264,6 +317,11 @@ class Region(Table):
     layer: Label | None = None
     where: dict[str, Annotated[list[str], BeforeValidator(_labels)]] = {}
     crs: Crs = None
+
+
+class Features(Region):
+    name: Label | None = None
+    """The attribute that names each feature. Without it, all of them are one region."""
 
 
 class Domain(Table):
@@ -292,6 +350,7 @@ class Time(Table):
     end: Annotated[Number, AfterValidator(_not_negative)] | None = None
     save_every: Positive | None = None
     stop_when: Quantity = None
+    start: Annotated[Any, PlainValidator(_date)] = None
 
 
 class Solver(Table):
@@ -317,7 +376,10 @@ class Intervention(Table):
     start: Quantity = None
     end: Quantity = None
     at: Quantity = None
+    when: Quantity = None
+    until: Quantity = None
     where: Quantity = None
+    group: Annotated[Any, PlainValidator(_labels)] = None
     scale: Changes = {}
     set: Changes = {}
     move: Move | None = None
@@ -325,6 +387,10 @@ class Intervention(Table):
     @property
     def begins(self) -> float | str:
         return self.at or self.start or 0.0
+
+    @property
+    def reacts(self) -> bool:
+        return self.when is not None or self.until is not None
 
 
 class Outbreak(Table):
@@ -344,22 +410,29 @@ class Spec(Table):
     title: Text = ""
     units: Units = Units()
     model: ModelTable
-    parameters: dict[Name, Quantity] = {}
-    diffusion: dict[Name, Quantity] = {}
+    groups: Groups | None = None
+    parameters: dict[Name, Quantities] = {}
+    diffusion: dict[Name, Quantities] = {}
     drift: dict[Name, Quantities] = {}
     contact: KernelTable | None = None
     jumps: dict[Name, Jump] = {}
     domain: Domain | None = None
-    initial: dict[Name, Quantity] = {}
+    initial: dict[PlainLabel, Quantities] = {}
     time: Time = Time()
     solver: Solver = Solver()
     individuals: IndividualsTable | None = None
     interventions: list[Intervention] = []
     outbreaks: list[Outbreak] = []
+    outputs: dict[Name, Annotated[str, PlainValidator(_output)]] = {}
+    regions: dict[PlainLabel, Annotated[Any, PlainValidator(_region_entry)]] = {}
 
     def tables(self) -> dict[str, Any]:
         """Return the scenario as plain data, without the keys that hold their defaults."""
         return self.model_dump(by_alias=True, exclude_defaults=True)
+
+    @property
+    def group_names(self) -> list[str]:
+        return self.groups.names if self.groups else []
 
     @property
     def dimensions(self) -> int:
@@ -376,10 +449,12 @@ TABLES: dict[str, type[Table]] = {
     "units": Units,
     "model": ModelTable,
     "flows": FlowTable,
+    "groups": Groups,
     "contact": KernelTable,
     "a jump": Jump,
     "domain": Domain,
     "region": Region,
+    "features": Features,
     "time": Time,
     "solver": Solver,
     "individuals": IndividualsTable,

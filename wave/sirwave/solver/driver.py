@@ -12,12 +12,14 @@ from sirwave.base.errors import RunError
 from sirwave.base.machine import thread_count
 from sirwave.base.numbers import Array, tidy
 from sirwave.problem.problem import Problem
+from sirwave.problem.schedule import Schedule
 from sirwave.solver.frame import Checkpoint, Frame, StepMemory
 from sirwave.solver.mirror import Mirror
 from sirwave.solver.observers.arrival_times import ArrivalTimes
 from sirwave.solver.observers.observer import Moment, Observer
 from sirwave.solver.observers.stop_conditions import EndTime, Rest, StopWhen
 from sirwave.solver.observers.totals import Totals
+from sirwave.solver.observers.triggers import Triggers
 from sirwave.solver.steppers.methods import stepper_for
 from sirwave.solver.steppers.stepper import Segment
 
@@ -76,10 +78,11 @@ class _Run:
         others: Sequence[Observer],
         times: Sequence[float],
     ) -> None:
-        self.problem, self.end, self.times = problem, problem.last_time, times
         method = stepper_for(problem)
         first = resume[0] if resume else Frame(0.0, method.initial_state(problem))
         checkpoint = first.checkpoint or Checkpoint()
+        problem = problem.after(checkpoint.switches)
+        self.problem, self.end, self.times = problem, problem.last_time, times
         self.stepper = method(problem, first.time, first.state, threads)
         if checkpoint.counted:
             self.stepper.recall(checkpoint.counted)
@@ -91,6 +94,10 @@ class _Run:
         self.steps = 0
         self.totals = Totals()
         self.observers: list[Observer] = [self.totals, *others]
+        self.triggers = (
+            Triggers(problem, checkpoint.switches) if problem.schedule.triggers else None
+        )
+        self.observers += filter(None, [self.triggers])
         if problem.timing.stop_when is not None:
             self.observers.append(StopWhen(problem))
         self.observers += self._own_observers(checkpoint, resume[1] if resume else None)
@@ -115,6 +122,7 @@ class _Run:
         for observer in self.observers:
             (observer.see if from_start else observer.resume)(moment)
         if from_start:
+            moment = self._heed_triggers(moment)
             yield self._frame(moment.time, moment.state)
         while not self.ending:
             yield from self._advance()
@@ -141,7 +149,7 @@ class _Run:
         return time if time < self.end - 1e-9 * self.every else self.end
 
     def _frame(self, time: float, state: Array) -> Frame:
-        checkpoint = Checkpoint(self.stepper.memory(), counted=self.stepper.counted())
+        checkpoint = Checkpoint(self.stepper.memory(), counted=self.stepper.counted(time))
         frame = Frame(time, state, checkpoint=checkpoint, ending=self.ending)
         for observer in self.observers:
             observer.add_to(frame)
@@ -165,16 +173,33 @@ class _Run:
             yield from self._within_step(moment.time)
         self._see(moment)
         if moment is whole_step and moment.time == self.switch:
-            stepper.jump()
+            stepper.jump(self.problem.schedule)
             self._begin_segment()
             if moment.time in self.problem.schedule.jump_times:
                 self._see(moment := self._moment(moment.time, stepper.state))
+        moment = self._heed_triggers(moment)
         due = moment.time == self._next_save()
         endings = (observer.ending(moment, due) for observer in self.observers)
         self.ending = next(filter(None, endings), None)
         if due or self.ending:
             self.saved += 1
             yield self._frame(moment.time, moment.state)
+
+    def _heed_triggers(self, moment: Moment) -> Moment:
+        """Switch until nothing more is due, and go on from there under the new terms."""
+        while self.triggers and (switched := self.triggers.switch(moment)):
+            stepper, time = self.stepper, moment.time
+            if time < stepper.time:
+                stepper.go_back(time, moment.state)
+            stepper.problem = self.problem = self.problem.after(self.triggers.switches)
+            started = {switch.entry for switch in switched if switch.on}
+            moves = tuple(move for move in self.problem.schedule.moves if move.entry in started)
+            stepper.jump(Schedule(moves=moves))
+            bisect.insort(self.switches, time)
+            self._begin_segment()
+            if moves:
+                self._see(moment := self._moment(time, stepper.state))
+        return moment
 
     def _within_step(self, end: float) -> Iterator[Frame]:
         """Yield the frames that the last step passed over, and note a peak among them."""

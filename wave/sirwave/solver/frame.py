@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sirwave.base.numbers import Array
+from sirwave.problem.schedule import Switch
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class Checkpoint:
     stepper: StepMemory | None = None
     rest: RestMemory | None = None
     counted: Counted | None = None
+    switches: list[Switch] = field(default_factory=list)
 
 
 @dataclass

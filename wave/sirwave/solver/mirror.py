@@ -24,7 +24,7 @@ class Mirror:
         grid = problem.grid
         self._shape = grid.shape
         eligible = wanted and grid.geometry == "plane" and not problem.schedule.outbreaks
-        eligible = eligible and not problem.coefficients.inputs
+        eligible = eligible and not (problem.coefficients.inputs or problem.schedule.triggers)
         self._axes = [
             axis for axis in range(len(grid.axes)) if eligible and _mirrors(problem, axis)
         ]

@@ -13,7 +13,7 @@ import numpy as np
 
 from sirwave.base.numbers import Array, Value
 from sirwave.problem.problem import Problem
-from sirwave.theory.r0_and_speed import infected_jacobians
+from sirwave.theory.r0_and_speed import jacobians_by_place
 
 TINY = 1e-250
 """Values below this share of the population are always dropped, to keep denormals away."""
@@ -48,6 +48,8 @@ def _highest_growth(problem: Problem) -> tuple[float, float]:
     births = any(flow.source is None and not model.infects(flow) for flow in model.flows)
     if births or not problem.typical.invasion.linear or _moves_between_populations(problem):
         return math.inf, 1.0
+    if problem.schedule.triggers:
+        return math.inf, 1.0
     count = len(model.infected)
     largest = np.full((count, count), -math.inf)
     for time in problem.periods:
@@ -56,11 +58,9 @@ def _highest_growth(problem: Problem) -> tuple[float, float]:
         if dynamics.reaction.timed or gathering - {*model.infected_rows}:
             return math.inf, 1.0
         for state in _extreme_states(problem):
-            gains, losses = infected_jacobians(dynamics.reaction.kinetics(time), state)
-            entries = [
-                [problem.grid.values(entry).max() for entry in row] for row in gains - losses
-            ]
-            largest = np.maximum(largest, entries)
+            blocks = jacobians_by_place(dynamics.reaction.kinetics(time), state, problem.grid.mask)
+            for gains, losses in blocks:
+                largest = np.maximum(largest, (gains - losses).max(axis=-1))
     if not np.isfinite(largest).all():
         return math.inf, 1.0
     rates, mixtures = np.linalg.eig(largest)

@@ -11,21 +11,25 @@ from sirwave.analysis.wave.notes import ACCELERATES
 from sirwave.base.calls import takes_no_changes
 from sirwave.base.errors import InputError
 from sirwave.base.report import Report, show
-from sirwave.model.expression import Expr
+from sirwave.model.expression import Expr, name
+from sirwave.model.writing_out import contact_key
 from sirwave.problem.problem import Problem
+from sirwave.scenario.building.written import Written
 from sirwave.scenario.choosing.planning import make_plan
+from sirwave.scenario.plan import Plan
 from sirwave.scenario.scenario import ScenarioLike, load
 from sirwave.solver.cost import memory_needed
 from sirwave.studies.check_tables import (
     DriftingWaveTheory,
     Expectations,
+    GroupTheory,
     KernelFigures,
     WaveTheory,
     check_tables,
     events,
 )
 from sirwave.terms.jumps import Jumps
-from sirwave.theory.final_size import wave_final_fraction
+from sirwave.theory.final_size import state_behind_wave, wave_final_fraction
 from sirwave.theory.immunity import herd_immunity
 from sirwave.theory.scales import scales_of
 
@@ -71,9 +75,8 @@ def check(scenario: ScenarioLike, *, efficacy: float = 1.0) -> Report:
         wave=_wave_theory(problem),
         kernels=_kernels(problem),
         equations=problem.dynamics(None).equations(),
-        parameters={
-            key: _typical(problem, e) for key, e in problem.coefficients.parameters.items()
-        },
+        parameters=_parameters(plan),
+        groups=_groups(plan),
         extinction_density=_typical(problem, extinction) if extinction else None,
         events=events(plan),
         individuals=chances(problem),
@@ -116,6 +119,36 @@ def _typical(problem: Problem, expr: Expr) -> float:
     return problem.grid.typical(coefficients.value(coefficients.expand(expr), known=state))
 
 
+def _parameters(plan: Plan) -> dict[str, float | list[float]]:
+    """Give each parameter as the scenario has it: one value, or one for each group."""
+    problem, written, found = plan.problem, Written.of(plan), dict[str, float | list[float]]()
+    for key in written.given.parameters:
+        own = [new for new, group in written.writer.keys(key) if group is not None] or [key]
+        values = [_typical(problem, name(each)) for each in own]
+        found[key] = values if len({*values}) > 1 else values[0]
+    return found
+
+
+def _groups(plan: Plan) -> dict[str, GroupTheory] | None:
+    problem, model = plan.problem, plan.problem.model
+    if not model.groups:
+        return None
+    written, found = Written.of(plan), {}
+    start = problem.typical.ahead.state if problem.grid.axes else problem.initial_state()
+    final = (
+        state_behind_wave(problem.typical.ahead)
+        if problem.grid.axes
+        else predictions.final(problem)
+    )
+    for group, (label, share) in enumerate(zip(model.groups, written.writer.shares, strict=True)):
+        keys = (contact_key(group, other) for other in range(len(model.groups)))
+        rows = model.rows(model.of_group(model.roles.susceptible, group))
+        known = final is not None and start[rows].sum() > 0
+        attack = 1 - final[rows].sum() / start[rows].sum() if final is not None and known else None
+        found[label] = GroupTheory(share, [_typical(problem, name(key)) for key in keys], attack)
+    return found
+
+
 def _threshold_notes(problem: Problem, efficacy: float) -> list[str]:
     model, roles, state = problem.model, problem.model.roles, problem.typical.ahead.state
     notes = []
@@ -132,8 +165,9 @@ def _threshold_notes(problem: Problem, efficacy: float) -> list[str]:
         if alone is not None:
             outcome = f"the threshold is {show(alone)}, and the coverage {show(alone / efficacy)}"
         notes.append(
-            f"The threshold and the coverage take {', '.join(vectors)} to fall as the hosts do. "
-            f"If only the hosts ({', '.join(roles.susceptible)}) are immunised, {outcome}."
+            f"The threshold and the coverage take {model.label(vectors, ', ')} to fall as the "
+            f"hosts do. If only the hosts ({model.label(roles.susceptible, ', ')}) are immunised, "
+            f"{outcome}."
         )
     return notes
 

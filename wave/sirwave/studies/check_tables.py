@@ -12,8 +12,12 @@ from sirwave.analysis.figures import ClosedForms, Thresholds
 from sirwave.analysis.summary_tables import escaped_label, threshold_table
 from sirwave.base.numbers import tidy
 from sirwave.base.report import ONLY_IF_ANY, Table, show
+from sirwave.base.text import shorten
+from sirwave.model.writing_out import differs_by_group
+from sirwave.problem.equations import Equations
 from sirwave.problem.problem import Problem
 from sirwave.problem.units import with_unit
+from sirwave.scenario.building.written import Written
 from sirwave.scenario.kernel_tables import kernel_tables, numbers
 from sirwave.scenario.plan import Plan
 from sirwave.scenario.schema import MOVEMENTS, Intervention, expression
@@ -45,6 +49,14 @@ class KernelFigures:
 
 
 @dataclass(frozen=True)
+class GroupTheory:
+    share: float
+    contacts: list[float]
+    attack: float | None
+    """By the final-size relation; in space, behind a wave."""
+
+
+@dataclass(frozen=True)
 class Expectations(Thresholds):
     coverage: float | None
     equilibrium: Equilibrium | None
@@ -52,7 +64,8 @@ class Expectations(Thresholds):
     wave: WaveTheory | None
     kernels: dict[str, KernelFigures]
     equations: list[str]
-    parameters: dict[str, float]
+    parameters: dict[str, float | list[float]]
+    groups: dict[str, GroupTheory] | None = field(metadata=ONLY_IF_ANY)
     extinction_density: float | None
     events: list[str]
     individuals: Chances | None = field(metadata=ONLY_IF_ANY)
@@ -66,7 +79,7 @@ class Expectations(Thresholds):
 
 def events(plan: Plan) -> list[str]:
     """Describe each intervention and outbreak that the scenario gives, in the order of time."""
-    coefficients = plan.problem.coefficients
+    coefficients = Written.of(plan).given
     found = [
         (coefficients.constant(expression(entry.begins)), _intervention(coefficients, entry))
         for entry in plan.scenario.spec.interventions
@@ -82,10 +95,19 @@ def events(plan: Plan) -> list[str]:
 def _intervention(coefficients: Coefficients, entry: Intervention) -> str:
     def value(quantity: float | str) -> str:
         expr = coefficients.expand(expression(quantity))
-        return str(quantity) if expr.names else show(coefficients.constant(expr))
+        return (
+            str(quantity)
+            if expr.names or differs_by_group(expr)
+            else show(coefficients.constant(expr))
+        )
 
     when = f"{'from' if entry.scale or entry.set else 'at'} t = {value(entry.begins)}"
     when += "" if entry.end is None else f" to {value(entry.end)}"
+    if entry.when is not None:
+        timed = entry.begins or entry.end is not None
+        when = f"{when}, " * bool(timed) + f"whenever {entry.when}"
+    when += "" if entry.until is None else f", until {entry.until}"
+    when += f", in {', '.join(entry.group)}" if entry.group else ""
     when += "" if entry.where is None else f", where {entry.where}"
     actions = [f"{key} is {value(new)}" for key, new in entry.set.items()]
     actions += [f"{key} is multiplied by {value(factor)}" for key, factor in entry.scale.items()]
@@ -98,8 +120,9 @@ def _intervention(coefficients: Coefficients, entry: Intervention) -> str:
 
 def check_tables(plan: Plan, figures: Expectations, efficacy: float) -> list[Table]:
     tables = [
-        Table([plan.scenario.title], [[line] for line in figures.equations]),
+        Table([plan.scenario.title], [[line] for line in _equation_lines(plan, figures)]),
         _parameter_table(plan, figures),
+        _group_table(plan, figures),
         *_kernel_tables(plan, figures),
         Table(["Interventions and outbreaks"], [[line] for line in figures.events]),
         *_theory_tables(plan.problem, figures, efficacy),
@@ -111,12 +134,40 @@ def check_tables(plan: Plan, figures: Expectations, efficacy: float) -> list[Tab
     return [table for table in tables if table.rows]
 
 
+def _equation_lines(plan: Plan, figures: Expectations) -> list[str]:
+    """With groups, write those of any one group, and not a page of sums."""
+    model = plan.problem.model
+    if not model.groups:
+        return figures.equations
+    written = Written.of(plan)
+    lines = Equations(model.as_written, written.given, ()).dynamics().equations()
+    dynamics = plan.problem.dynamics(None)
+    for row, name in enumerate(model.as_written.compartments):
+        part = model.parts([name])[0]
+        moves = (each for term in dynamics.movements for each in term.equation(part))
+        lines[row] = " ".join([lines[row], *(each.replace(part, name) for each in moves)])
+    staged = [f"{n} stages in {key}" for key, n in plan.scenario.spec.model.stages.items()]
+    return [*lines, ", with ".join([f"in each of {len(model.groups)} groups", *staged])]
+
+
+def _group_table(plan: Plan, figures: Expectations) -> Table:
+    attack = "attack rate" + (" behind the wave" if plan.problem.grid.axes else " (closed form)")
+    table = Table(["Groups", "share", "contacts of one member", attack])
+    for name, group in (figures.groups or {}).items():
+        table.add(name, show(group.share, 4), show(sum(group.contacts), 4), group.attack)
+    return table
+
+
 def _parameter_table(plan: Plan, figures: Expectations) -> Table:
-    table, problem = Table(["Parameters"]), plan.problem
+    table, problem, given = Table(["Parameters"]), plan.problem, Written.of(plan).given
     for key, value in figures.parameters.items():
-        varies = problem.coefficients.meanings[key].names
-        which = "typically" if varies.isdisjoint(problem.model.compartments) else "at the start"
-        formula = str(problem.coefficients.definitions[key]).removeprefix(FILE)
+        varies, definition = given.meanings[key].names, given.definitions[key]
+        which = (
+            "typically" if varies.isdisjoint(plan.scenario.model.compartments) else "at the start"
+        )
+        formula = str(definition).removeprefix(FILE)
+        if "steps" in definition.ops:
+            formula, which = shorten(formula, 50), "at the start"
         table.add(key, f"{formula} ({which} {show(value)})" if varies else value)
     for kind in MOVEMENTS if problem.grid.axes else ():
         for name, entry in getattr(plan.scenario.spec, kind.table).items():
@@ -165,7 +216,7 @@ def _theory_tables(problem: Problem, figures: Expectations, efficacy: float) -> 
     if (later := figures.r0_with_interventions) is not None:
         after.add("reproduction number" + " of the typical place" * bool(problem.grid.axes), later)
     if closed := figures.theory:
-        table, roles = after if after.rows else theory, problem.model.roles
+        table, roles = after if after.rows else theory, problem.model.as_written.roles
         if closed.peak is not None:
             table.add(f"peak {' + '.join(roles.reported)}", closed.peak)
         table.add(f"final {' + '.join(roles.susceptible)}", closed.final_susceptible)

@@ -155,7 +155,8 @@ def _whole_course(result: Result) -> WholeCourse:
 
 def _final_sizes(problem: Problem, curves: dict[str, Array]) -> tuple[float | None, float | None]:
     """Return the share of the susceptibles that escaped, and the share that did not."""
-    start, end = (sum(curves[name][n] for name in problem.model.roles.susceptible) for n in (0, -1))
+    classes = problem.model.as_written.roles.susceptible
+    start, end = (sum(curves[name][n] for name in classes) for n in (0, -1))
     return (end / start, 1 - end / start) if start > 0 else (None, None)
 
 
@@ -172,7 +173,8 @@ def _witness(pde: Run) -> tuple[int, ...] | None:
 
 
 def _local_course(pde: Run, curves: dict[str, Array], cell: tuple[int, ...]) -> LocalCourse:
-    infected = np.sum([curves[name] for name in pde.problem.model.roles.reported], axis=0)
+    reported = pde.problem.model.as_written.roles.reported
+    infected = np.sum([curves[name] for name in reported], axis=0)
     return LocalCourse(
         Peak(*summit(pde.time, infected, int(infected.argmax()))),
         epidemic_curve.duration(pde.time, infected),
@@ -192,7 +194,7 @@ def _table(problem: Problem, courses: Courses) -> Table:
     sides = [side for side in columns.values() if side]
     table = Table([problem.labels.title, *(name for name, side in columns.items() if side)])
     units = problem.units
-    peak = with_unit(f"peak {' + '.join(problem.model.roles.reported)}", units.density)
+    peak = with_unit(f"peak {problem.model.curve_label}", units.density)
     table.add(peak, *(side.peak.value for side in sides))
     table.add(with_unit("time of the peak", units.time), *(show(s.peak.time, 5) for s in sides))
     table.add(with_unit("duration", units.time), *(show(side.duration, 4) for side in sides))

@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from sirwave.analysis.breakdown import region_means, region_sizes
 from sirwave.analysis.landscape import LANDSCAPES, landscape
+from sirwave.analysis.outputs.named import is_amount, output_curve, unit_of
 from sirwave.analysis.run import Run
 from sirwave.base.errors import InputError, suggest
 from sirwave.base.files import PathLike, output_path, replacing
@@ -17,7 +19,7 @@ from sirwave.base.numbers import Array
 from sirwave.base.text import printable
 from sirwave.problem.problem import Problem
 from sirwave.problem.units import ATTACK_RATE, HEAD_COUNT, with_unit
-from sirwave.results.ensemble_runs import MAPS, EnsembleRuns
+from sirwave.results.ensemble_runs import MAPS, EnsembleRuns, curve_names
 from sirwave.results.ensembles import Ensemble, runs_of
 from sirwave.results.opening import open_stored
 from sirwave.results.result import Result, run_of
@@ -38,6 +40,8 @@ def export(
     kind : str, optional
         "totals" (the default for a table), "fields" (every cell of every frame), "arrival",
         "local-speed", "attack", or a compartment. A GeoTIFF gets the three maps by default.
+        "outputs" has the incidence, R(t) and [outputs], each of which is also a kind, and
+        "regions" the curves of [regions].
         For an ensemble: "runs" (the default table), "totals" (its bands), "chance" or "arrival".
 
     Examples
@@ -82,7 +86,17 @@ def _kinds(stored: Run | EnsembleRuns, as_table: bool) -> list[str]:
     if isinstance(stored, EnsembleRuns):
         return ["runs", "totals"] * as_table + [*MAPS] * bool(stored.maps)
     maps = [*LANDSCAPES] * bool(stored.problem.grid.axes)
-    return ["totals", "fields"] * as_table + maps + [*stored.problem.model.compartments]
+    problem = stored.problem
+    tables = ["totals", "fields", "outputs", *problem.outputs]
+    return (
+        (tables + ["regions"] * bool(problem.reporting.regions)) * as_table
+        + maps
+        + _fields(problem)
+    )
+
+
+def _fields(problem: Problem) -> list[str]:
+    return list(dict.fromkeys([*problem.model.named, *problem.model.compartments]))
 
 
 def _bands(run: Run | EnsembleRuns, kind: str | None) -> Iterator[tuple[str, Array]]:
@@ -90,7 +104,7 @@ def _bands(run: Run | EnsembleRuns, kind: str | None) -> Iterator[tuple[str, Arr
         yield from ((MAPS[name], run.map(name)) for name in ([kind] if kind else MAPS))
         return
     grid = run.problem.grid
-    if kind in run.problem.model.compartments:
+    if kind and kind in _fields(run.problem):
         for index, time in enumerate(run.time):
             yield f"{kind} at t = {time:g}", np.asarray(grid.inside(run.read(kind, index), np.nan))
         return
@@ -102,22 +116,36 @@ def _bands(run: Run | EnsembleRuns, kind: str | None) -> Iterator[tuple[str, Arr
                 raise
 
 
+def _curve_columns(run: Run, kind: str) -> tuple[dict[str, Array], dict[str, str]]:
+    """Return curves in time and their units. On a map, amounts also come as head counts."""
+    problem, asked = run.problem, list(run.problem.reporting.asked)
+    outputs = {"totals": asked, "fields": asked, "outputs": list(problem.outputs)}.get(kind, [kind])
+    named = problem.model.named if kind in ("totals", "fields") else []
+    curves = {name: run.means[name] for name in named}
+    curves |= {name: output_curve(run, name).at(run.time) for name in outputs}
+    units = dict.fromkeys(named, problem.units.mean) | {n: unit_of(problem, n) for n in outputs}
+    amounts = [*named, *(name for name in outputs if is_amount(problem, name))]
+    for name in amounts if problem.grid.chart else ():
+        curves[with_unit(name, HEAD_COUNT)] = problem.grid.size * curves[name]
+    return {"time": run.time} | curves, units
+
+
+def _region_rows(run: Run) -> Iterator[Sequence[Any]]:
+    counts = [with_unit(name, HEAD_COUNT) for name in run.final if run.problem.grid.chart]
+    yield ["region", "time", *run.final, *counts]
+    means = np.moveaxis(region_means(run), 1, 0)
+    for (name, size), own in zip(region_sizes(run.problem).items(), means, strict=True):
+        columns = np.column_stack([run.time, own, *[size * own] * bool(counts)])
+        yield from ([name, *row] for row in columns.tolist())
+
+
 def _rows(run: Run, kind: str) -> Iterator[Sequence[Any]]:
     grid = run.problem.grid
-    if kind == "totals" or (kind == "fields" and not grid.axes):
-        counts = {
-            with_unit(name, HEAD_COUNT): grid.size * means
-            for name, means in run.means.items()
-            if grid.chart
-        }
-        yield ["time", *run.problem.model.compartments, *counts]
-        yield from np.column_stack([run.time, *run.means.values(), *counts.values()]).tolist()
-        return
     if kind in LANDSCAPES:
         yield from _map_rows(grid, LANDSCAPES[kind], landscape(run, kind))
         return
     axes, places = _places(grid)
-    names = run.problem.model.compartments if kind == "fields" else [kind]
+    names = run.problem.model.named if kind == "fields" else [kind]
     yield ["time", *axes, *names]
     for index, time in enumerate(run.time.tolist()):
         fields = [grid.values(run.read(name, index)) for name in names]
@@ -136,7 +164,17 @@ def _map_rows(grid: Grid, name: str, values: Array) -> Iterator[Sequence[Any]]:
 
 
 def _write_run_csv(run: Run, kind: str, path: Path) -> None:
-    _write_csv(path, _rows(run, kind), _units(run.problem, kind))
+    problem, units = run.problem, _units(run.problem, kind)
+    in_time = ["totals", "outputs", *problem.outputs, *["fields"] * (not problem.grid.axes)]
+    if kind in _fields(problem) or kind not in (*in_time, "regions"):
+        rows = _rows(run, kind)
+    elif kind == "regions":
+        rows = _region_rows(run)
+    else:
+        columns, own = _curve_columns(run, kind)
+        rows = iter([list(columns), *np.column_stack(list(columns.values())).tolist()])
+        units = units and units | own
+    _write_csv(path, rows, units)
 
 
 def write_ensemble_csv(runs: EnsembleRuns, path: Path, kind: str = "runs") -> None:
@@ -148,20 +186,20 @@ def write_ensemble_csv(runs: EnsembleRuns, path: Path, kind: str = "runs") -> No
     units = {key: problem.units.of_figure(key) for key in runs.figures}
     if kind == "totals":
         columns = {"time": runs.time}
-        for row, name in enumerate(problem.model.compartments):
-            columns |= {f"{name}.{key}": band for key, band in runs.bands_of([row]).items()}
-            if runs.baseline:
-                columns[f"{name}.deterministic"] = runs.baseline.at(runs.time)[0, row]
-        units = dict.fromkeys(columns, problem.units.mean) | {"time": problem.units.time}
+        units = {"time": problem.units.time}
+        for name in curve_names(problem):
+            bands = runs.bands_of([name])
+            bands |= {"deterministic": runs.baseline_of([name])} if runs.baseline else {}
+            unit = unit_of(problem, name) if name in problem.reporting.asked else problem.units.mean
+            columns |= {f"{name}.{key}": band for key, band in bands.items()}
+            units |= {f"{name}.{key}": unit for key in bands}
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)
     _write_csv(path, iter([list(columns), *rows]), units)
 
 
 def _units(problem: Problem, kind: str) -> dict[str, str]:
     units = problem.units
-    known = dict.fromkeys(
-        problem.model.compartments, units.mean if kind == "totals" else units.density
-    )
+    known = dict.fromkeys(_fields(problem), units.density)
     known |= {axis.name: units.length for axis in problem.grid.axes}
     known |= {"time": units.time, "arrival_time": units.time, "local_speed": units.speed}
     known |= {"lon": "degrees east", "lat": "degrees north", "attack_rate": ATTACK_RATE}

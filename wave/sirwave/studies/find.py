@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 
 from sirwave.base.errors import InputError, suggest
 from sirwave.base.report import Report, Table, flattened, show
-from sirwave.base.text import match_name, plain_math, shorten
+from sirwave.base.text import plain_math, shorten
 from sirwave.problem.units import with_unit
 from sirwave.scenario.scenario import Scenario, ScenarioLike, load
 from sirwave.scenario.schema import read_number
 from sirwave.studies.analyze import analyze
 from sirwave.studies.ensembles.chance_target import find_chance
 from sirwave.studies.ensembles.ensemble import Draws, Study
+from sirwave.studies.figure_keys import figure_key, reporting_on
 from sirwave.studies.parallel.sharing import Workforce
 from sirwave.studies.run import run
 
@@ -24,7 +25,7 @@ _DOUBLINGS = 3
 """How often a run is made twice as long, to see whether its front is stopped or only late."""
 _RUNS = 400
 _JUMP = 0.02
-_CUMULATIVE = ("final.", "map.final.")
+_CUMULATIVE = {"final", "attack", "total", "time_on"}
 
 
 def find(
@@ -114,6 +115,7 @@ def find_observed(
             f"With individuals, --runs, --seed or --draw, {parts[1]} differs from run to run, so "
             f'the target must be a chance, such as "P({parts[1]}>{goal:g})<=0.05".'
         )
+    scenario = reporting_on(scenario, [parts[1]])
     search = _Search(scenario, key, parts[1], goal, side, lambda runs: workforce.done(runs, None))
     value, other = search.between(low, high)
     figure, summary = search.seen[value]
@@ -220,7 +222,7 @@ class _Search:
         no_peak_yet = summary.peak.time in (None, summary.end_time) and "peak" in self.name.split(
             "."
         )
-        still_changing = self.name.lower().startswith(_CUMULATIVE) or no_peak_yet
+        still_changing = _CUMULATIVE.intersection(self.name.lower().split(".")) or no_peak_yet
         steady = any("endemic" in warning for warning in summary.warnings)
         if (still_changing and summary.ongoing and not steady) or self.unsettled & {value, other}:
             notes.append(
@@ -232,7 +234,7 @@ class _Search:
 
 def _figure(summary: Report, name: str, where: str) -> float:
     figures = flattened(summary)
-    match = match_name(name, figures) or next(
+    match = figure_key(name, figures) or next(
         (k for k in figures if name.startswith(f"{k}.") and figures[k] is None), None
     )
     if match is None or not isinstance(figures[match], int | float | None):

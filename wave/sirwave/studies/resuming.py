@@ -54,7 +54,8 @@ class Continuation:
         """Record the frames that are still missing, if need be by running from t = 0 again."""
         assert self.resume is not None
         last, problem = self.resume[0], self.plan.problem
-        recorder = Recorder(Journal(self.journal, self.journal_bytes), threads, since=last.time)
+        journal = Journal(self.journal, self.journal_bytes)
+        recorder = Recorder(journal, problem.model, threads, since=last.time)
         if last.ending:
             recorder.close()
             return
@@ -109,7 +110,7 @@ def _is_complete(path: Path) -> bool:
 def _restart_journal(stored: ResultFile, plan: Plan, journal: Path, *, replay: bool) -> None:
     with (
         replacing(journal, beside(journal, ".draft")) as draft,
-        closing(Recorder(start_journal(draft, plan))) as recorder,
+        closing(Recorder(start_journal(draft, plan), plan.problem.model)) as recorder,
     ):
         for frame in stored.frames():
             ending = "end" if frame.time >= plan.problem.last_time else None
@@ -158,7 +159,7 @@ def _same_run(scenario: Scenario, stored: Plan, version: int, reached: float, pa
         inherited["time.end"] = old_end
     # Another geometry or model takes other keys; the comparison below names that difference.
     geometry = given.get("domain.geometry", "well-mixed")
-    alike = scenario.model == earlier.model and geometry == earlier.grid.geometry
+    alike = scenario.model == earlier.model.as_written and geometry == earlier.grid.geometry
     scenario = scenario.with_values(inherited) if alike else scenario
     if alike and _keeps_its_fields(scenario, stored, version):
         problem = build_problem(scenario, earlier.grid, earlier.coefficients.inputs)

@@ -139,7 +139,8 @@ def run_observed(
             plan = earlier.plan if earlier else make_plan(scenario)
             listener.planned(plan)
             if earlier is None:
-                observers = [Recorder(start_journal(journal, plan), threads), *listener.observers]
+                recorder = Recorder(start_journal(journal, plan), plan.problem.model, threads)
+                observers = [recorder, *listener.observers]
                 _store(lambda: solve(plan.problem, observers, threads), path, path.exists())
             elif not earlier.finished:
                 _store(
@@ -160,7 +161,8 @@ def run_unnamed(plan: Plan, threads: int | None = None, listener: Listener | Non
     listener.planned(plan)
 
     def write(path: Path) -> None:
-        recorder = Recorder(start_journal(journal_of(path), plan), thread_count(threads))
+        journal = start_journal(journal_of(path), plan)
+        recorder = Recorder(journal, plan.problem.model, thread_count(threads))
         solve(plan.problem, [recorder, *listener.observers], threads)
         Recording(journal_of(path)).assemble(path)
         journal_of(path).unlink()

@@ -8,8 +8,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+from sirwave.compiler.python_code import as_code
 from sirwave.model.expression import Expr
-from sirwave.terms.reaction_loop import as_code
 
 SMOOTH_RATIO = 1.25
 """A face has the high-order correction while its two cells' D differ by less than this factor."""

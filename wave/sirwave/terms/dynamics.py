@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -82,6 +83,13 @@ class Dynamics:
         for term in self.terms:
             term.add_change(time, state, change)
         return change
+
+    def flow_rates(self, time: Any, state: Array) -> Array:
+        """Return what each flow moves per unit time."""
+        change = np.zeros(state.shape)
+        for movement in self.movements if self.reaction.rough_rows or self.reaction.slides else ():
+            movement.add_change(time, state, change)
+        return self.reaction.flow_rates(time, state, change)
 
     def movements_during(self, *times: float) -> list[Movement]:
         return [movement.during(*times) for movement in self.movements]

@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from sirwave.base.numbers import Array, Value
 from sirwave.model.definitions import formulas
 from sirwave.model.evaluate import Evaluator, constant, evaluate, evaluator
-from sirwave.model.expression import Expr, apply, name, number
+from sirwave.model.expression import Expr, apply, name, number, part_mapper
 from sirwave.model.kinetics import Kinetics, guarded
 from sirwave.model.model import Model
 from sirwave.model.sliding import AHEAD, Sliding, moved, sliding
 from sirwave.terms.coefficients import Coefficients, in_space
 from sirwave.terms.contact import Contact
-from sirwave.terms.term import Pick, Term
+from sirwave.terms.term import Term
 
 _DRAIN = "#drain"
 
@@ -42,7 +43,7 @@ class Reaction(Term):
         contact: Contact | None = None,
     ) -> None:
         self._written, self._drain, self._discrete = model, drain, discrete
-        compartments, grid = model.compartments, coefficients.grid
+        compartments, grid = frozenset(model.compartments), coefficients.grid
         model = model.substitute(formulas(coefficients.definitions, compartments))
         self._roots = [flow in model.root_flows for flow in model.flows]
         if drain:
@@ -52,9 +53,11 @@ class Reaction(Term):
         self._coefficients = coefficients
         self.scalars: dict[str, Expr] = {}
         self.fields: dict[str, Array] = {}
+        # By what is written and not by its value, so that the shape is the same for all values.
+        slotted = part_mapper(lambda part: part.names.isdisjoint(compartments), self._slot)
         rates = []
         for flow in model.flows:
-            rate = flow.rate.map_parts(lambda e: e.names.isdisjoint(compartments), self._slot)
+            rate = slotted(flow.rate)
             if flow.source is None and grid.mask is not None:
                 # No one is born in the sea.
                 rate = apply("*", rate, self._field(np.ones(grid.shape)))
@@ -102,12 +105,20 @@ class Reaction(Term):
     def _initial_kinetics(self) -> Kinetics:
         return Kinetics(self.model, self._scalars_at(0.0) | self.fields)
 
-    def _scalars_at(self, time: float) -> dict[str, Value]:
-        return {slot: evaluate(expr, {"t": time}) for slot, expr in self.scalars.items()}
+    @cached_property
+    def _constants(self) -> dict[str, Value]:
+        return {slot: evaluate(expr) for slot, expr in self.scalars.items() if not expr.names}
 
-    def kinetics(self, time: float) -> Kinetics:
+    def _timed_at(self, time: Value) -> dict[str, Value]:
+        return {slot: evaluate(e, {"t": time}) for slot, e in self.scalars.items() if e.names}
+
+    def _scalars_at(self, time: Value) -> dict[str, Value]:
+        return self._constants | self._timed_at(time)
+
+    def kinetics(self, time: Value) -> Kinetics:
+        """Well mixed, `time` may be an array, for states with a column for each."""
         fixed = self._initial_kinetics
-        return fixed.with_values(self._scalars_at(time)) if self.timed else fixed
+        return fixed.with_values(self._timed_at(time)) if self.timed else fixed
 
     @cached_property
     def _densities(self) -> dict[str, Evaluator]:
@@ -119,7 +130,7 @@ class Reaction(Term):
         with np.errstate(all="ignore"):
             return self._densities[slot](self.kinetics(time).values | known)
 
-    def kinetics_in(self, time: float, state: Array) -> Kinetics:
+    def kinetics_in(self, time: Any, state: Array) -> Kinetics:
         """Return the kinetics with each near(X) held at its value in a state."""
         if not self.contact:
             return self.kinetics(time)
@@ -135,13 +146,17 @@ class Reaction(Term):
         rows = self.model.rows(node.name for node in terms)
         return not self.model.stoichiometry[rows].sum(axis=0).any()
 
-    def kinetics_at(self, pick: Pick, time: float) -> Kinetics:
+    def kinetics_at(self, pick: Callable[[Value], Value], time: Value) -> Kinetics:
         """Return the kinetics of one place. Their Jacobian enters the dispersion relation."""
         values = {slot: pick(field) for slot, field in self.fields.items()}
         return Kinetics(self.model, self._scalars_at(time) | values)
 
     def add_change(self, time: float, state: Array, change: Array) -> None:
         """It comes last, as what a flow may take depends on what movement has left."""
+        self.flow_rates(time, state, change)
+
+    def flow_rates(self, time: Value, state: Array, change: Array) -> Array:
+        """Return what each flow really moves per unit time, and add its effect to `change`."""
         # A solver's trial states can dip below zero, where a fractional power has no value.
         present = np.maximum(state, 0)
         kinetics = self.kinetics_in(time, present)
@@ -163,6 +178,8 @@ class Reaction(Term):
                 )
             for row in ends:
                 change[row] += signs[row, flow] * rate
+            rates[flow] = rate
+        return rates
 
     def _held_at_thresholds(self, kinetics: Kinetics, state: Array, movement: Array) -> Kinetics:
         values = kinetics.values | {AHEAD: self._drain}
@@ -234,4 +251,5 @@ class Reaction(Term):
 
 def _may_be_negative(expr: Expr) -> bool:
     signs = ("-", "neg", "log", "log10", "sin", "cos", "tan")
-    return any(node.op in signs or node.number < 0 for node in expr.walk())
+    has_negatives = "number" in expr.ops and any(node.number < 0 for node in expr.walk())
+    return has_negatives or not expr.ops.isdisjoint(signs)

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -25,6 +25,7 @@ _ROUND_OFF = 1e-12
 _LOG_K, _LOG_STEP = (-8, 12), 0.25
 """Where ln k is looked for, in units of the k that the growth rate suggests."""
 _NUDGE = 1e-3
+_ENTRIES_AT_ONCE = 4_000_000
 
 
 def leading_eigenvalue(matrix: Array) -> Value:
@@ -38,8 +39,7 @@ def infected_jacobians(kinetics: Kinetics, state: Sequence[Value] | Array) -> tu
     """Return F and V at `state` with its infected taken out. The state may hold fields."""
     model = kinetics.model
     rows = model.infected_rows
-    free = [0.0 if row in rows else value for row, value in enumerate(state)]
-    slopes = kinetics.rate_slopes(free, rows)
+    slopes = kinetics.rate_slopes(_healthy(kinetics, state), rows)
     new = np.array([model.infects(flow) for flow in model.flows])
     signs = model.stoichiometry[rows]
     # V is summed by itself: taken as a difference, it would drown beside a much larger F.
@@ -47,10 +47,48 @@ def infected_jacobians(kinetics: Kinetics, state: Sequence[Value] | Array) -> tu
     return gains, -others
 
 
+def jacobians_by_place(
+    kinetics: Kinetics, state: Sequence[Value] | Array, inside: Array | None = None
+) -> Iterator[tuple[Array, Array]]:
+    """Yield F and V for the places in turn, along a last axis, in blocks that bound the memory."""
+    state = _healthy(kinetics, state)
+    shape = _shape(kinetics, state)
+    cells = np.arange(math.prod(shape))
+    if inside is not None and shape:
+        shape, cells = inside.shape, np.flatnonzero(inside)
+    step = _ENTRIES_AT_ONCE // len(kinetics.model.flows) // len(kinetics.model.infected) + 1
+    for block in np.split(cells, range(step, len(cells), step)):
+
+        def pick(field: Value, block: Array = block) -> Value:
+            return np.broadcast_to(field, shape).flat[block] if np.ndim(field) else field
+
+        there = kinetics.with_values({key: pick(each) for key, each in kinetics.values.items()})
+        found = infected_jacobians(there, list(map(pick, state)))
+        gains, losses = (each.reshape(*each.shape[:2], -1) for each in found)
+        yield gains, losses
+
+
+def at_each_place(
+    kinetics: Kinetics, state: Sequence[Value] | Array, measure: Callable[[Array, Array], Value]
+) -> Value:
+    """Return a field of some measure of F and V; one number if all places are alike."""
+    blocks = itertools.starmap(measure, jacobians_by_place(kinetics, state))
+    return np.concatenate(list(blocks)).reshape(_shape(kinetics, state))[()]
+
+
+def _shape(kinetics: Kinetics, state: Sequence[Value] | Array) -> tuple[int, ...]:
+    return np.broadcast_shapes(
+        *map(np.shape, [*kinetics.values.values(), *_healthy(kinetics, state)])
+    )
+
+
+def _healthy(kinetics: Kinetics, state: Sequence[Value] | Array) -> list[Value]:
+    return [0.0 if row in kinetics.model.infected_rows else each for row, each in enumerate(state)]
+
+
 def growth_at(kinetics: Kinetics, state: Sequence[Value] | Array) -> Value:
     """Return the rate at which a few infected would grow."""
-    gains, losses = infected_jacobians(kinetics, state)
-    return leading_eigenvalue(np.nan_to_num(gains - losses))
+    return at_each_place(kinetics, state, lambda f, v: leading_eigenvalue(np.nan_to_num(f - v)))
 
 
 @dataclass(frozen=True)

@@ -72,9 +72,10 @@ class _Strip:
         state = np.array([self.laid_out(_refined(each, parts), grid) for each in profiles])
         resume = Frame(start, state), np.ones(grid.shape, bool)
         times, distances, steps = [], [], 0
-        for frame in simulate(
-            replace(problem.on(grid, inputs), timing=timing, method=method), 1, resume
-        ):
+        # What the triggers did is in the schedule, and a strip's means must not switch them.
+        schedule = replace(problem.schedule, triggers=())
+        part = replace(problem.on(grid, inputs), timing=timing, method=method, schedule=schedule)
+        for frame in simulate(part, 1, resume):
             infected = frame.state[problem.model.infected_rows].sum(axis=0)
             along = np.moveaxis(infected, transect.dimension, -1).reshape(
                 -1, infected.shape[transect.dimension]

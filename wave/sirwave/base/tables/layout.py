@@ -33,11 +33,22 @@ def is_value(cell: str) -> bool:
     return bool(readings(cell)) or any(read_date(cell, order) for order in ORDERS)
 
 
+def _delimiters(text: str) -> tuple[list[str], str]:
+    """Return those that a text may have, and the text without a line that declares one."""
+    if declared := re.match(r'"?sep=(.)"?\n', text, re.I):
+        return [declared[1]], text[declared.end() - 1 :]
+    return ["\t", ";", ",", "|", " "], text
+
+
+def candidate_rows(text: str) -> dict[str, list[Row]]:
+    """Split a text by each delimiter that it may have."""
+    delimiters, text = _delimiters(text)
+    return {delimiter: _rows(text, delimiter) for delimiter in delimiters}
+
+
 def find_layout(text: str) -> Layout | None:
     """Try each delimiter, and keep the one under which most cells are values below a header."""
-    delimiters = ["\t", ";", ",", "|", " "]
-    if declared := re.match(r'"?sep=(.)"?\n', text, re.I):
-        delimiters, text = [declared[1]], text[declared.end() - 1 :]
+    delimiters, text = _delimiters(text)
     sample = "\n".join(text.split("\n", _LOOKED_AT)[:_LOOKED_AT])
     scores = {delimiter: _best_header(_rows(sample, delimiter)) for delimiter in delimiters}
     delimiter = max(delimiters, key=lambda each: scores[each][0])

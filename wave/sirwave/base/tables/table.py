@@ -112,15 +112,16 @@ class DataTable:
             )
         return index
 
+    @property
+    def columns_of_values(self) -> list[int]:
+        named = (n for n, name in enumerate(self.names) if name)
+        return [n for n in named if any(map(is_value, self._texts(n).values()))]
+
     def time_column(self, name: str | None, usual: Sequence[str], taken: Sequence[int]) -> int:
         """Return the named column, or the only one that can be the time."""
         if name:
             return self.column(name)
-        free = [
-            n
-            for n in range(len(self.names))
-            if n not in taken and self.names[n] and any(map(is_value, self._texts(n).values()))
-        ]
+        free = [n for n in self.columns_of_values if n not in taken]
         named = [
             n
             for n in free

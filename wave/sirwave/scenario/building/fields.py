@@ -29,15 +29,15 @@ def as_field(
         return _stretched(content, text, grid)
     if isinstance(content, Function):
         return content.sample(coordinates, grid.shape)
-    if isinstance(content, Labelled):
-        if not grid.chart or _lies_on(content, grid):
-            return _aligned(content, text, grid)
-        from sirwave.gis.raster import Raster
-
-        content = Raster.from_centres(content.values, content.axes, crs)
+    if isinstance(content, Labelled) and (not grid.chart or _lies_on(content, grid)):
+        return _aligned(content, text, grid)
     from sirwave.gis.outline import Outline
-    from sirwave.gis.raster import north_up
+    from sirwave.gis.raster import Raster, north_up
 
+    if isinstance(content, Labelled):
+        content = Raster.from_centres(content.values, content.axes, crs)
+
+    assert isinstance(content, Outline | Raster)
     notes += content.notes
     if isinstance(content, Outline):
         assert grid.chart is not None

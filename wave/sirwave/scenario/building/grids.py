@@ -11,9 +11,10 @@ from sirwave.base import limits
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
 from sirwave.scenario import names
+from sirwave.scenario.building.definitions import given_coefficients
 from sirwave.scenario.building.fields import as_field
-from sirwave.scenario.building.problems import given_coefficients
-from sirwave.scenario.reading.input_files import FieldSource, MapSource, PlacedMap
+from sirwave.scenario.building.reporting import regions_key
+from sirwave.scenario.reading.input_files import FeatureSource, FieldSource, MapSource, PlacedMap
 from sirwave.scenario.scenario import Scenario
 from sirwave.scenario.schema import expression
 from sirwave.space.grid import AXES, FEWEST_CELLS, Axis, Grid
@@ -118,4 +119,11 @@ def on_grid(
 
             nearest = distance_transform_edt(gaps, return_distances=False, return_indices=True)
             inputs[text] = inputs[text][tuple(nearest)]
+    for entry in names.features(scenario.spec):
+        from sirwave.gis.regions import Regions
+
+        regions = FeatureSource(scenario, entry).content()
+        assert isinstance(regions, Regions) and grid.chart and grid.mask is not None
+        found, cells, remarks = regions.on_chart(grid.chart, grid.mask)
+        inputs[regions_key(entry, found)], notes = cells, notes + remarks
     return Site(grid, inputs, notes)

@@ -8,51 +8,50 @@ from dataclasses import replace
 
 from sirwave.base.numbers import Array
 from sirwave.model.catalogue import CATALOGUE
-from sirwave.model.expression import Expr, apply, name, number
+from sirwave.model.expression import apply, number
+from sirwave.model.writing_out import differs_by_group
 from sirwave.problem.accuracy import ACCURACY
 from sirwave.problem.equations import Equations
 from sirwave.problem.problem import Individuals, Labels, Method, Problem, Timing
 from sirwave.problem.start import Start
 from sirwave.problem.typical import TypicalPlace
 from sirwave.scenario import names
+from sirwave.scenario.building.reporting import build_reporting
 from sirwave.scenario.building.schedules import build_schedule
-from sirwave.scenario.kernel_tables import kernel_definitions
+from sirwave.scenario.building.written import Written
 from sirwave.scenario.scenario import Scenario
-from sirwave.scenario.schema import ALL_MOVEMENTS, MOVEMENTS, Spec, expression
+from sirwave.scenario.schema import ALL_MOVEMENTS, Spec, expression
 from sirwave.solver.steppers.methods import METHODS
 from sirwave.space.grid import Grid
-from sirwave.terms.coefficients import POPULATION, Coefficients
+from sirwave.terms.coefficients import POPULATION
 
 
-def build_problem(scenario: Scenario, grid: Grid, inputs: Mapping[str, Array]) -> Problem:
-    spec, start = scenario.spec, build_start(scenario, grid, inputs)
-    extinction = (
-        expression(spec.model.extinction_density) if spec.model.extinction_density else None
-    )
-    equations = Equations(scenario.model, start.coefficients, ALL_MOVEMENTS, extinction)
-    typical = TypicalPlace(equations, start)
-    if r0_given := names.r0_stands_in(spec, scenario.model):
-        typical = _with_beta_from_r0(scenario, typical)
+def build_problem(
+    scenario: Scenario, grid: Grid, inputs: Mapping[str, Array], r0_per_beta: float | None = None
+) -> Problem:
+    """`r0_per_beta` need not be worked out again for a scenario that was built before."""
+    spec, written = scenario.spec, Written(scenario, grid, inputs, r0_per_beta)
+    start = _start(written)
+    typical = _typical(written, start)
+    if not r0_per_beta and names.r0_stands_in(spec, scenario.model):
+        written, typical = _with_beta_from_r0(written, typical)
+    stop_when = None if spec.time.stop_when is None else written.condition(spec.time.stop_when)
     return Problem(
         typical.equations,
         start,
         typical,
-        build_schedule(scenario, typical),
-        timing_of(spec),
+        build_schedule(written, typical),
+        Timing(spec.time.end, spec.time.save_every, stop_when),
         method_of(spec),
-        Labels(scenario.title, spec.named_units, r0_given),
+        Labels(scenario.title, spec.named_units, written.r0_per_beta),
         individuals_of(spec),
+        build_reporting(written),
     )
 
 
 def individuals_of(spec: Spec) -> Individuals | None:
     table = spec.individuals
     return Individuals(table.per_unit or 1.0, table.seed or 0) if table else None
-
-
-def timing_of(spec: Spec) -> Timing:
-    stop_when = None if spec.time.stop_when is None else expression(spec.time.stop_when)
-    return Timing(spec.time.end, spec.time.save_every, stop_when)
 
 
 def method_of(spec: Spec) -> Method:
@@ -62,32 +61,34 @@ def method_of(spec: Spec) -> Method:
     return Method(solver.method, order, solver.dt, ACCURACY[solver.accuracy])
 
 
-def given_coefficients(scenario: Scenario, grid: Grid, inputs: Mapping[str, Array]) -> Coefficients:
-    """Return the coefficients as they are before R0 has set the size of beta."""
-    spec, model = scenario.spec, scenario.model
-    given = names.definitions(spec, model)
-    if entry := CATALOGUE.get(spec.model.name):
-        given = {key: expression(value) for key, value in entry.defaults.items()} | given
-        if entry.capacity:
-            initial = expression(spec.initial.get("S", POPULATION if grid.chart else 1.0))
-            unknown = dict.fromkeys({*model.compartments, entry.capacity} - {*given}, number(0))
-            given.setdefault(entry.capacity, initial.substitute(unknown))
-    if "beta" in model.names:
-        given.setdefault("beta", number(1))
-    for kind in MOVEMENTS if grid.axes else ():
-        for compartment, value in getattr(spec, kind.table).items():
-            written = map(expression, value if isinstance(value, list) else [value])
-            values = (each.substitute(names.local_total(spec, model)) for each in written)
-            given.update(zip(kind.keys(compartment, len(grid.axes)), values, strict=True))
-    return Coefficients(grid, inputs, given | (kernel_definitions(spec) if grid.axes else {}))
-
-
 def build_start(scenario: Scenario, grid: Grid, inputs: Mapping[str, Array]) -> Start:
-    coefficients, model = given_coefficients(scenario, grid, inputs), scenario.model
-    given = dict.fromkeys(model.compartments, 0.0) | scenario.spec.initial
-    given |= default_susceptibles(scenario, grid)
-    values = {key: coefficients.expand(expression(value)) for key, value in given.items()}
-    return Start(model, coefficients, values)
+    return _start(Written(scenario, grid, inputs))
+
+
+def _start(written: Written) -> Start:
+    """One value is split among the groups, and all of a compartment starts in its first stage."""
+    scenario, writer = written.scenario, written.writer
+    given = scenario.spec.initial | default_susceptibles(scenario, written.grid)
+    values = dict.fromkeys(written.model.compartments, number(0))
+    for key in sorted(given, key=lambda key: key not in scenario.model.compartments):
+        expr = written.expanded(given[key])
+        if key not in scenario.model.compartments:
+            first = written.model.parts([key])[0]
+            values[first] = writer.value_for(expr, writer.splitting.origins[first][1])
+            continue
+        for group, share in enumerate(writer.shares):
+            whole = writer.for_all(expr)
+            part = whole if share == 1 else apply("*", number(share), whole)
+            first = writer.splitting.stages_of(key, group)[0]
+            values[first] = writer.value_for(expr, group) if differs_by_group(expr) else part
+    return Start(written.model, written.coefficients, values)
+
+
+def _typical(written: Written, start: Start) -> TypicalPlace:
+    density = written.scenario.spec.model.extinction_density
+    extinction = expression(density) if density else None
+    model = start.model
+    return TypicalPlace(Equations(model, written.coefficients, ALL_MOVEMENTS, extinction), start)
 
 
 def default_susceptibles(scenario: Scenario, grid: Grid) -> dict[str, float | str]:
@@ -106,23 +107,15 @@ def default_susceptibles(scenario: Scenario, grid: Grid) -> dict[str, float | st
     return dict.fromkeys(classes, 1 / len(classes))
 
 
-def _with_beta_from_r0(scenario: Scenario, given: TypicalPlace) -> TypicalPlace:
-    coefficients = given.equations.coefficients
-
-    def scaled(factor: Expr) -> TypicalPlace:
-        own = "beta" in scenario.spec.parameters
-        beta = apply("*", factor, coefficients.definitions["beta"]) if own else factor
-        changed = replace(coefficients, definitions={**coefficients.definitions, "beta": beta})
-        return replace(given, equations=replace(given.equations, coefficients=changed))
-
+def _with_beta_from_r0(written: Written, given: TypicalPlace) -> tuple[Written, TypicalPlace]:
+    coefficients = written.given
     wanted = coefficients.grid.typical(coefficients.value(coefficients.meanings["R0"]))
     if per_beta := given.invasion.r0:
-        typical = scaled(apply("/", name("R0"), number(per_beta)))
-        if typical.invasion.r0 is not None and math.isclose(
-            typical.invasion.r0, wanted, rel_tol=1e-6
-        ):
-            return typical
-    return scenario.mistakes().fail(
+        written = replace(written, r0_per_beta=per_beta)
+        typical = _typical(written, given.start)
+        if math.isclose(typical.invasion.r0 or -1.0, wanted or -1.0, rel_tol=1e-6):
+            return written, typical
+    return written.scenario.mistakes().fail(
         ("parameters", "R0"),
         "cannot stand for beta here: that needs susceptibles, an end to infection (gamma > 0), "
         "and an R0 in proportion to beta. Give beta.",

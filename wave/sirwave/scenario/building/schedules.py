@@ -4,63 +4,120 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
+from sirwave.base.text import match_name
 from sirwave.model.expression import Expr, apply, name, number
-from sirwave.problem.schedule import Change, Move, Outbreak, Schedule
+from sirwave.problem.schedule import Change, Move, Outbreak, Schedule, Trigger
 from sirwave.problem.typical import TypicalPlace
 from sirwave.scenario import names
-from sirwave.scenario.scenario import Scenario
-from sirwave.scenario.schema import expression
-from sirwave.terms.coefficients import Coefficients
+from sirwave.scenario.building.written import Written
+from sirwave.scenario.schema import Intervention
 
 
-def build_schedule(scenario: Scenario, typical: TypicalPlace) -> Schedule:
-    coefficients = typical.equations.coefficients
+@dataclass(frozen=True)
+class Measure:
+    """One intervention, with its values expanded and its groups not yet written out."""
 
-    def expanded(quantity: float | str) -> Expr:
-        return coefficients.expand(expression(quantity))
+    index: int
+    entry: Intervention
+    start: float
+    end: float
+    changes: list[tuple[Change, list[int] | None]]
+    """Each with the groups that it is confined to."""
+    move: Move | None
+    groups: list[int] | None
 
-    changes, moves = [], []
-    for index, entry in enumerate(scenario.spec.interventions):
-        start = _constant(coefficients, entry.begins)
-        end = math.inf if entry.end is None else _constant(coefficients, entry.end)
+
+def build_schedule(written: Written, typical: TypicalPlace) -> Schedule:
+    changes, moves, triggers = list[Change](), list[Move](), list[Trigger]()
+    for measure in measures(written, typical):
+        own = tuple(_changes(written, measure)), tuple(moves_of(written, measure))
+        if measure.entry.reacts:
+            given = measure.entry.when, measure.entry.until
+            when, until = (None if each is None else written.condition(each) for each in given)
+            triggers.append(Trigger(measure.index, measure.start, measure.end, when, until, *own))
+        else:
+            changes += own[0]
+            moves += own[1]
+    return Schedule(tuple(changes), tuple(moves), tuple(_outbreaks(written)), tuple(triggers))
+
+
+def measures(written: Written, typical: TypicalPlace) -> Iterator[Measure]:
+    spec = written.scenario.spec
+    for index, entry in enumerate(spec.interventions):
+        start = _constant(written, entry.begins)
+        end = math.inf if entry.end is None else _constant(written, entry.end)
         if end < start:
             message = f"is {end:g}, which is before its start at {start:g}."
-            scenario.mistakes().fail(("interventions", index, "end"), message)
-        where = None if entry.where is None else expanded(entry.where)
+            written.scenario.mistakes().fail(("interventions", index, "end"), message)
+        where = None if entry.where is None else written.expanded(entry.where)
+        named = {match_name(group, spec.group_names) for group in entry.group or ()}
+        groups = [n for n, group in enumerate(spec.group_names) if group in named] or None
+        changes: list[tuple[Change, list[int] | None]] = []
         for kind in ("set", "scale"):
             for given, quantity in getattr(entry, kind).items():
-                targets = _targets(scenario, typical, (index, kind, given), expanded(quantity))
-                changes += [Change(start, end, where, kind, key, value) for key, value in targets]
-        if move := entry.move:
-            fraction = apply("*", expanded(move.fraction), expanded(move.efficacy))
-            moves.append(Move(start, move.source, move.to, where, fraction))
-    return Schedule(tuple(changes), tuple(moves), tuple(_outbreaks(scenario, coefficients)))
+                one = names.group_of_key(spec, given)
+                confined = groups if one is None else [one] * (one in (groups or [one]))
+                place, value = (index, kind, given), written.expanded(quantity)
+                for key, new in _targets(written, typical, place, value):
+                    changes.append((Change(start, end, where, kind, key, new, index), confined))
+        move = None
+        if given := entry.move:
+            fraction = apply("*", *map(written.expanded, (given.fraction, given.efficacy)))
+            move = Move(start, given.source, given.to, where, fraction, index)
+        yield Measure(index, entry, start, end, changes, move, groups)
 
 
-def _constant(coefficients: Coefficients, quantity: float | str) -> float:
-    return coefficients.constant(expression(quantity))
+def _changes(written: Written, measure: Measure) -> Iterator[Change]:
+    writer = written.writer
+    for change, groups in measure.changes:
+        for group in [None] if groups is None else groups:
+            for key, own in writer.keys(change.key, group):
+                # What differs by group has no value for all of them together.
+                parts = change.value, change.where or number(1)
+                if own is not None or not any(map(writer.needs_a_group, parts)):
+                    value, where = (writer.value_for(part, own or 0) for part in parts)
+                    yield replace(change, key=key, value=value, where=change.where and where)
+
+
+def moves_of(written: Written, measure: Measure) -> Iterator[Move]:
+    writer, splitting = written.writer, written.writer.splitting
+    if move := measure.move:
+        for group in measure.groups or splitting.indices:
+            target = move.target and splitting.stages_of(move.target, group)[0]
+            where = move.where and writer.value_for(move.where, group)
+            own = replace(
+                move, target=target, where=where, fraction=writer.value_for(move.fraction, group)
+            )
+            yield from (replace(own, source=s) for s in splitting.stages_of(move.source, group))
+
+
+def _constant(written: Written, quantity: float | str) -> float:
+    return written.given.constant(written.read(quantity))
 
 
 def _targets(
-    scenario: Scenario, typical: TypicalPlace, place: tuple[int, str, str], value: Expr
+    written: Written, typical: TypicalPlace, place: tuple[int, str, str], value: Expr
 ) -> list[tuple[str, Expr]]:
     """Return the coefficients that one entry of `scale` or `set` changes, each with its value."""
-    spec, model, (_, kind, key) = scenario.spec, scenario.model, place
-    if key != "R0" or ("R0" in spec.parameters and not names.r0_stands_in(spec, model)):
-        return [(target, value) for target in names.changeable(spec, model)[key]]
+    scenario, (_, kind, given) = written.scenario, place
+    spec, model = scenario.spec, scenario.model
+    keys = names.changeable(spec, model)[given]
+    if keys != ["R0"] or ("R0" in spec.parameters and not names.r0_stands_in(spec, model)):
+        return [(key, value) for key in keys]
     if kind == "scale":
         return [("beta", value)]
     if not typical.invasion.r0:
         message = "cannot be set, because the scenario's own R0 is 0 or undefined. Set beta."
         scenario.mistakes().fail(("interventions", *place), message)
-    beta = typical.equations.coefficients.expand(name("beta"))
+    beta = written.given.expand(name("beta"))
     return [("beta", apply("*", value, apply("/", beta, number(typical.invasion.r0))))]
 
 
-def _outbreaks(scenario: Scenario, coefficients: Coefficients) -> Iterator[Outbreak]:
-    for outbreak in scenario.spec.outbreaks:
+def _outbreaks(written: Written) -> Iterator[Outbreak]:
+    for outbreak in written.scenario.spec.outbreaks:
         given = {key: getattr(outbreak, key) for key in ("x", "y", "r", "lon", "lat")}
-        place = {key: _constant(coefficients, at) for key, at in given.items() if at is not None}
-        time, cases = (_constant(coefficients, each) for each in (outbreak.at, outbreak.cases))
+        place = {key: _constant(written, at) for key, at in given.items() if at is not None}
+        time, cases = (_constant(written, each) for each in (outbreak.at, outbreak.cases))
         yield Outbreak(time, cases, place)

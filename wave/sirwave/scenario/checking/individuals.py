@@ -10,6 +10,7 @@ from sirwave.base import limits
 from sirwave.base.numbers import round_up, tidy
 from sirwave.base.report import show
 from sirwave.problem.problem import Problem
+from sirwave.scenario.checking.on_grid import place_of_flow
 from sirwave.scenario.mistakes import Place
 from sirwave.scenario.plan import Plan
 from sirwave.scenario.scenario import Scenario
@@ -56,7 +57,11 @@ def _check_first_cases(scenario: Scenario, problem: Problem) -> None:
         ("outbreaks", index, "cases"): outbreak.cases * per_unit
         for index, outbreak in enumerate(problem.schedule.outbreaks)
     }
-    if named := [name for name in problem.model.infected if scenario.spec.initial.get(name)]:
+    if named := [
+        name
+        for name in scenario.spec.initial
+        if {*problem.model.parts([name])} & {*problem.model.infected}
+    ]:
         seeds["initial", named[0]] = problem.headcount(grid.mean(problem.start.infected))
     for place, count in seeds.items():
         if 0 < count < _ONE:
@@ -78,10 +83,7 @@ def _check_rates(scenario: Scenario, problem: Problem) -> None:
         lowest = float(problem.grid.values(rates[index]).min())
         if lowest < -1e-9 * problem.typical.fastest_flow * problem.typical.size:
             message = no_event(problem.model.flows[index], f"is {lowest:.3g} at the start")
-            own = ("model", "flows", index, "rate")
-            scenario.mistakes().fail(
-                ("model",) if scenario.spec.model.name else own, f": {message}"
-            )
+            scenario.mistakes().fail(place_of_flow(scenario, problem, index), f": {message}")
 
 
 def notes_on_individuals(plan: Plan) -> Iterator[str]:

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from sirwave.base import limits
 from sirwave.base.errors import InputError, suggest
 from sirwave.base.numbers import Value
 from sirwave.model.catalogue import CATALOGUE
@@ -17,7 +18,9 @@ from sirwave.model.expression import name, number
 from sirwave.model.model import Model
 from sirwave.scenario import names
 from sirwave.scenario.checking.domain import check_domain
+from sirwave.scenario.checking.groups import check_groups, check_per_group
 from sirwave.scenario.checking.kernels import check_kernels, check_near
+from sirwave.scenario.checking.reporting import check_reporting
 from sirwave.scenario.kernel_tables import kernel_tables, numbers
 from sirwave.scenario.mistakes import Mistakes, Place
 from sirwave.scenario.schema import MOVEMENTS, TABLES, Spec, expression, keys_of
@@ -30,9 +33,10 @@ _LARGEST = 1e100
 
 def check_meaning(spec: Spec, model: Model, dropped: set[Place], mistakes: Mistakes) -> None:
     """Note what is wrong. `dropped` holds the places already found faulty, and left out."""
+    check_groups(spec, model, mistakes)
     unknown = _check_parameters(spec, model, dropped, mistakes)
     for key in spec.initial:
-        names.compartment(key, model.compartments, ("initial", key), mistakes)
+        names.compartment(key, names.splitting(spec, model).names, ("initial", key), mistakes)
     _check_movements(spec, model, mistakes)
     check_kernels(spec, model, dropped, mistakes)
     _check_expressions(spec, model, unknown, dropped, mistakes)
@@ -67,14 +71,16 @@ def check_value(spec: Spec, model: Model, place: Place, value: Value, mistakes: 
     """Note a number, or a field, that the quantity at `place` cannot take."""
     low, high = float(np.min(value)), float(np.max(value))
     verb = "is" if np.ndim(value) == 0 else "becomes"
-    in_catalogue = spec.model.name and any(place[-1] in flow.rate.names for flow in model.flows)
-    rate = place[-1] == "R0" or in_catalogue
+    word = next(part for part in reversed(place) if isinstance(part, str))
+    in_catalogue = spec.model.name and any(word in flow.rate.names for flow in model.flows)
+    rate = word == "R0" or in_catalogue
     movement = names.movement_at(spec, model, place)
     rate = rate or names.key_at(spec, model, place).startswith(("contact.", "jumps."))
     signed = (
         (place[0] == "parameters" and not rate)
         or (movement.vector if movement else place[2:3] == ("set",) and not rate)
         or place[:2] == ("model", "flows")
+        or place[0] == "outputs"
         or (place[0] == "outbreaks" and place[-1] in COORDINATES)
     )
     if not (math.isfinite(low) and math.isfinite(high)):
@@ -100,7 +106,8 @@ def _check_parameters(
     missing = needed - {*spec.parameters} - optional
     if names.r0_stands_in(spec, model):
         missing.discard("beta")
-        if "beta" in spec.parameters and not expression(spec.parameters["beta"]).names:
+        beta = spec.parameters.get("beta", [])
+        if not (isinstance(beta, list) or expression(beta).names):
             mistakes.add(("parameters", "R0"), "and beta are both given. Keep one.")
     faulty = {str(place[1]) for place in dropped if place[0] == "parameters" and len(place) > 1}
     explained = faulty | ({"beta"} if "R0" in faulty else set())
@@ -158,8 +165,23 @@ def _check_expressions(
     space = COORDINATES if any(p[0] == "domain" for p in dropped) else names.coordinates(spec)
     parameters = {"pi", *definitions, *unknown, *(model.names - {"t", *COORDINATES})}
     check_near(spec, model, meanings, dropped, mistakes)
+    meanings |= {key: e for key, e in names.local_total(spec, model).items() if key == "share"}
+    parameters |= meanings.keys()
+    check_per_group(spec, meanings, mistakes)
+    check_reporting(spec, model, meanings, mistakes)
+    outputs = {key: e.substitute(meanings) for key, e in names.formula_outputs(spec).items()}
+    parts = set(names.splitting(spec, model).names)
     for place, expr in names.quantities(spec):
         allowed, key = _allowed(place, model, space), names.key_at(spec, model, place)
+        if place[0] == "outputs" or _is_a_condition(place):
+            allowed |= parts
+        if _is_a_condition(place):
+            if word := min(expr.names & spec.outputs.keys() - outputs.keys(), default=None):
+                mistakes.add(
+                    place,
+                    f"cannot use {word}: a condition is on the compartments, not on flows or R(t).",
+                )
+            expr = expr.substitute(outputs)
         shapes_a_kernel = key.startswith(("contact.", "jumps.")) and not key.endswith(".rate")
         if shapes_a_kernel:
             own = numbers(kernel_tables(spec)[place[:-1]]) if place[-1] == "kernel" else None
@@ -194,10 +216,18 @@ def _check_expressions(
             check_value(spec, model, place, evaluate(full), mistakes)
 
 
+def _is_a_condition(place: Place) -> bool:
+    return place[0] == "time" or (place[0] == "interventions" and place[2] in ("when", "until"))
+
+
 def _allowed(place: Place, model: Model, space: tuple[str, ...]) -> set[str]:
     """List the names besides parameters that the expression at `place` may use."""
-    if place[0] == "time":
+    if _is_a_condition(place):
         return {"t", "N", *model.compartments}
+    if place[0] == "outputs":
+        return {"t", "N", *space, *model.compartments}
+    if place[0] == "groups":
+        return {"t"} if place[1] == "contacts" else set()
     if place[:2] == ("model", "flows") or (place[0] == "parameters" and place[1] != "R0"):
         return {"t", "N", *space, *model.compartments}
     if place[0] == "diffusion":
@@ -208,7 +238,7 @@ def _allowed(place: Place, model: Model, space: tuple[str, ...]) -> set[str]:
         place[0] == "interventions" and place[2] in ("start", "end", "at")
     ):
         return set()
-    return {*space} if place[0] == "domain" else {"t", *space}
+    return {*space} if place[0] in ("domain", "regions") else {"t", *space}
 
 
 def _check_events(spec: Spec, model: Model, dropped: set[Place], mistakes: Mistakes) -> None:
@@ -221,6 +251,8 @@ def _check_events(spec: Spec, model: Model, dropped: set[Place], mistakes: Mista
                     mistakes.add(
                         (*place, kind, key), f"is not a parameter. {suggest(key, choices)}"
                     )
+                elif entry.group and choices[key][0].startswith("contact."):
+                    mistakes.add((*place, kind, key), "cannot go with group: all share one kernel.")
                 elif entry.where is not None and choices[key][0].endswith((".scale", ".shape")):
                     mistakes.add(
                         (*place, kind, key),
@@ -233,10 +265,16 @@ def _check_events(spec: Spec, model: Model, dropped: set[Place], mistakes: Mista
             mistakes.add(place, "does nothing. Give it scale, set or move.")
         if entry.at is not None and entry.start is not None:
             mistakes.add((*place, "at"), "and start are both given. Keep one.")
-        if entry.end is not None and not (entry.scale or entry.set):
+        if entry.end is not None and not (entry.scale or entry.set or entry.reacts):
             mistakes.add((*place, "end"), "does not go with move, which happens once, at its time.")
+        for key in ("when", "until"):
+            if isinstance(getattr(entry, key), float):
+                advice = f"For a time, write {'start' if key == 'when' else 'end'}."
+                mistakes.add((*place, key), f'must be a condition, such as "I > 0.05". {advice}')
         if entry.move and entry.move.source == entry.move.to:
             mistakes.add((*place, "move"), "needs a from and a to that differ.")
+    if sum(entry.reacts for entry in spec.interventions) > limits.TRIGGERS:
+        mistakes.add(("interventions",), f"has more than {limits.TRIGGERS} with when or until.")
     axes = sorted(AXES[spec.domain.geometry]) if spec.domain else []
     options = [["lat", "lon"], axes] if spec.domain and spec.domain.geometry == "map" else [axes]
     for index, outbreak in enumerate(spec.outbreaks):

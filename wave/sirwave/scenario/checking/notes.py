@@ -6,10 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sirwave.model.writing_out import contact_key
 from sirwave.problem.problem import Problem
 from sirwave.scenario import names
+from sirwave.scenario.building.definitions import shares_of
+from sirwave.scenario.building.written import Written
+from sirwave.scenario.checking.groups import notes_on_groups
 from sirwave.scenario.scenario import Scenario
-from sirwave.scenario.schema import expression
 from sirwave.space.kernels.averaging import distortion
 
 _NEARLY_GLOBAL = 330
@@ -23,6 +26,7 @@ def notes_on(scenario: Scenario, problem: Problem) -> list[str]:
     return [
         *scenario.mistakes().notes,
         *_populations(scenario),
+        *_groups(scenario, problem),
         *_idle_parts(scenario, problem),
         *_space(problem),
         *_movement(scenario, problem),
@@ -41,22 +45,40 @@ def _populations(scenario: Scenario) -> Iterator[str]:
         )
     filled = {flow.target for flow in model.flows if flow.source is None}
     filled |= {entry.move.to for entry in spec.interventions if entry.move}
+    splitting = names.splitting(spec, model)
+    started = {splitting.origins[splitting.sums.get(key, [key])[0]][0] for key in spec.initial}
     for name in roles.infectable:
-        if roles.population_of(name).isdisjoint({*spec.initial, *filled}):
+        if roles.population_of(name).isdisjoint({*started, *filled}):
             yield f"{name} starts empty and stays so. Give it a value in [initial]."
+
+
+def _groups(scenario: Scenario, problem: Problem) -> Iterator[str]:
+    spec, coefficients = scenario.spec, problem.coefficients
+    groups = range(len(spec.group_names))
+    entries = [[coefficients.meanings[contact_key(a, b)] for b in groups] for a in groups]
+    contacts = np.array([[coefficients.value(entry) for entry in row] for row in entries])
+    return notes_on_groups(spec, scenario.model, shares_of(scenario, coefficients), contacts)
 
 
 def _idle_parts(scenario: Scenario, problem: Problem) -> Iterator[str]:
     coefficients = problem.coefficients
+    written = Written(scenario, problem.grid, coefficients.inputs)
     if np.ndim(problem.start.infected) and not problem.typical.seed:
         yield (
             "[initial] infects no cell centre. If the seed is narrower than dx, "
             "widen it or lower dx."
         )
     for number, entry in enumerate(scenario.spec.interventions, start=1):
-        where = coefficients.expand(expression(1.0 if entry.where is None else entry.where))
-        if "t" not in where.names and not problem.grid.values(coefficients.value(where)).any():
+        versions = written.for_each_group(
+            written.expanded(1.0 if entry.where is None else entry.where)
+        )
+        if not any(
+            "t" in e.names or problem.grid.values(coefficients.value(e)).any() for e in versions
+        ):
             yield f"Intervention #{number} covers no cell centre, so it has no effect."
+    for name, inside in problem.reporting.regions.items():
+        if not problem.grid.values(coefficients.value(inside)).any():
+            yield f'The region "{name}" covers no cell centre, so it has no figures.'
     if problem.timing.end is None and problem.dynamics(None).reaction.timed:
         yield (
             "Parameters change in time, so a later wave may follow this run. "
@@ -68,7 +90,7 @@ def _movement(scenario: Scenario, problem: Problem) -> Iterator[str]:
     spec, grid = scenario.spec, problem.grid
     if not grid.chart:
         return
-    wander = any(spec.diffusion.get(name) for name in problem.model.infected)
+    wander = any(spec.diffusion.get(name) for name in scenario.model.infected)
     divided = any(
         node.op == "/" and len(node.args[1].names & {*problem.model.compartments}) > 1
         for flow in filter(problem.model.infects, problem.model.spelled_out.flows)

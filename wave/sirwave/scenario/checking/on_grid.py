@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from sirwave.model.expression import name
+from sirwave.base.numbers import Value
+from sirwave.model.evaluate import steps_of
+from sirwave.model.expression import Expr, name
 from sirwave.model.kinetics import Kinetics, guarded
 from sirwave.problem.problem import Problem
 from sirwave.problem.start import Start
 from sirwave.scenario import names
+from sirwave.scenario.building.written import Written
 from sirwave.scenario.checking.meaning import check_value
+from sirwave.scenario.mistakes import Place
 from sirwave.scenario.scenario import Scenario
 from sirwave.scenario.schema import expression
 from sirwave.space.grid import cell_of
@@ -18,37 +24,49 @@ from sirwave.terms.coefficients import in_space
 
 def check_fields(scenario: Scenario, start: Start) -> None:
     """Refuse a quantity that is negative or not finite somewhere, or at some time."""
-    spec, model, coefficients = scenario.spec, scenario.model, start.coefficients
-    grid, mistakes = coefficients.grid, scenario.mistakes()
-    for key, field in zip(model.compartments, start.fields, strict=True):
-        check_value(spec, model, ("initial", key), grid.values(field).squeeze(), mistakes)
+    spec, model, grid = scenario.spec, scenario.model, start.coefficients.grid
+    written, mistakes = Written(scenario, grid, start.coefficients.inputs), scenario.mistakes()
+    origins = written.writer.splitting.origins
+    for key, field in zip(start.model.compartments, start.fields, strict=True):
+        place: Place = ("initial", key if key in spec.initial else origins[key][0])
+        check_value(spec, model, place, grid.values(field).squeeze(), mistakes)
     for place, quantity in names.quantities(spec):
-        expr = coefficients.expand(quantity)
-        if place[0] in ("initial", "time", "domain") or place[1] == "flows" or not expr.names:
+        expr = written.given.expand(quantity.substitute(names.local_total(spec, model)))
+        is_kernel = place[-1] == "kernel" and place[0] != "parameters"
+        is_state = place[0] in ("initial", "time", "domain", "outputs") or place[-1] in (
+            "when",
+            "until",
+        )
+        if is_kernel or is_state or place[1] == "flows" or not expr.names:
             continue
-        if place[0] == "diffusion" and grid.axes:
-            expr = coefficients.meanings[f"diffusion.{place[1]}"]
-        if place[-1] == "kernel" and place[0] != "parameters":
-            continue
-        if not expr.names.isdisjoint({"N", *model.compartments} - {*spec.parameters}):
-            if place[0] == "diffusion" and grid.axes:
-                state = dict(zip(model.compartments, start.fields, strict=True))
-                at_start = grid.values(coefficients.value(guarded(expr), known=state))
+        if expr.names.isdisjoint(model.compartments):
+            for own in written.for_each_group(expr):
+                for values in _over_time(written, place, own):
+                    check_value(spec, model, place, values, mistakes)
+        elif place[0] == "diffusion" and grid.axes:
+            state = dict(zip(start.model.compartments, start.fields, strict=True))
+            for own in written.for_each_group(written.writer.for_all(expr)):
+                at_start = grid.values(written.given.value(guarded(own), known=state))
                 check_value(spec, model, place, at_start, mistakes)
-            continue
-        first, last = 0.0, spec.time.end or 0.0
-        if place[0] == "interventions":
-            entry = spec.interventions[int(place[1])]
-            first = coefficients.constant(expression(entry.begins))
-            last = last if entry.end is None else coefficients.constant(expression(entry.end))
-            last = first if entry.move else max(first, last)
-        if not in_space(expr):
-            values = coefficients.value(expr, np.linspace(first, last, 2001))
-            check_value(spec, model, place, values, mistakes)
-            continue
-        for time in np.linspace(first, last, 9 if "t" in expr.names else 1):
-            check_value(spec, model, place, grid.values(coefficients.value(expr, time)), mistakes)
     mistakes.check()
+
+
+def _over_time(written: Written, place: Place, expr: Expr) -> Iterator[Value]:
+    """Yield the values that an expression takes while it is in force."""
+    spec, coefficients = written.scenario.spec, written.given
+    first, last = 0.0, spec.time.end or 0.0
+    if place[0] == "interventions":
+        entry = spec.interventions[int(place[1])]
+        first = coefficients.constant(expression(entry.begins))
+        last = last if entry.end is None else coefficients.constant(expression(entry.end))
+        last = first if entry.move else max(first, last)
+    if expr.op == "steps":
+        yield steps_of(expr)[1]
+    elif not in_space(expr):
+        yield coefficients.value(expr, np.linspace(first, last, 2001))
+    else:
+        for time in np.linspace(first, last, 9 if "t" in expr.names else 1):
+            yield coefficients.grid.values(coefficients.value(expr, time))
 
 
 def check_signs(scenario: Scenario, problem: Problem) -> None:
@@ -64,14 +82,29 @@ def check_signs(scenario: Scenario, problem: Problem) -> None:
     backwards = (kinetics.rates(kinetics.probes(problem.typical.size)) < 0).all(axis=1)
     for index in map(int, np.flatnonzero(backwards)):
         flow = model.flows[index]
-        used = sorted(flow.rate.names & {*scenario.spec.parameters})
+        used = sorted(flow.rate.names & {*coefficients.parameters})
         if negative := [word for word in used if lowest[word] < 0]:
             message = f"is {lowest[negative[0]]:g}, which makes the rate {flow.rate} negative."
             mistakes.add(("parameters", negative[0]), message)
         elif flow.source and flow.target and not any(node.op == "-" for node in flow.rate.walk()):
-            place = ("model", "flows", index, "rate")
+            place = place_of_flow(scenario, problem, index)
             mistakes.add(place, "is negative. Swap from and to instead.")
     mistakes.check()
+
+
+def place_of_flow(scenario: Scenario, problem: Problem, index: int) -> Place:
+    """Return where the scenario gives one of the written-out flows."""
+    if scenario.spec.model.name:
+        return ("model",)
+    flow, parts = problem.model.flows[index], problem.model.parts
+    ends = (
+        ([parts([end]) if end else [None] for end in (f.source, f.target)])
+        for f in scenario.model.flows
+    )
+    fitting = [
+        n for n, (one, other) in enumerate(ends) if flow.source in one and flow.target in other
+    ]
+    return "model", "flows", index if index in fitting else min(fitting, default=0), "rate"
 
 
 def check_outbreaks(scenario: Scenario, problem: Problem) -> None:

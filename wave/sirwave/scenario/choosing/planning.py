@@ -9,9 +9,9 @@ from typing import Any
 from sirwave.analysis.wave.trial import doubt_in_speed
 from sirwave.base import limits
 from sirwave.base.numbers import tidy
-from sirwave.problem.problem import Problem
+from sirwave.problem.problem import Problem, Timing
 from sirwave.scenario.building.grids import Site, on_grid, on_map, regular_grid
-from sirwave.scenario.building.problems import build_problem, build_start, method_of, timing_of
+from sirwave.scenario.building.problems import build_problem, build_start, method_of
 from sirwave.scenario.checking.individuals import check_individuals, notes_on_individuals
 from sirwave.scenario.checking.kernels import check_on_grid
 from sirwave.scenario.checking.notes import notes_on
@@ -48,7 +48,7 @@ def make_plan(scenario: Scenario, *, until_over: bool = False) -> Plan:
         return sketch(scenario, patience=_LONGER)
     if problem.grid.axes or problem.timing.end is not None or stepper_for(problem).discrete:
         return plan
-    open_ended = replace(problem, timing=timing_of(scenario.spec))
+    open_ended = replace(problem, timing=_timing(problem, scenario))
     found = _with_values(plan, choose_times(scenario, open_ended, length_of_epidemic(problem)))
     _check_whole_run(found)
     return found
@@ -81,9 +81,15 @@ def _with_values(plan: Plan, chosen: dict[str, Any]) -> Plan:
         return plan
     scenario = plan.scenario.with_values(chosen)
     problem = replace(
-        plan.problem, timing=timing_of(scenario.spec), method=method_of(scenario.spec)
+        plan.problem, timing=_timing(plan.problem, scenario), method=method_of(scenario.spec)
     )
     return Plan(scenario, problem, {**plan.chosen, **chosen}, plan.notes)
+
+
+def _timing(problem: Problem, scenario: Scenario) -> Timing:
+    return replace(
+        problem.timing, end=scenario.spec.time.end, save_every=scenario.spec.time.save_every
+    )
 
 
 def _choose_site(scenario: Scenario, patience: float) -> tuple[Site, dict[str, Any], float | None]:
@@ -124,7 +130,12 @@ def _approaches_slowly(problem: Problem) -> bool:
     plainly_pulled = scales.pulled and not problem.equations.extinction_density
     if len(problem.grid.axes) != 1 or plainly_pulled or not scales.speed:
         return False
-    if not typical.uniform or typical.frontless or problem.switches(problem.span):
+    if (
+        not typical.uniform
+        or typical.frontless
+        or problem.switches(problem.span)
+        or problem.schedule.triggers
+    ):
         return False
     steps = max(expected_steps(problem), problem.span * scales.rate)
     if not stepper_for(problem).compiled or problem.grid.cells * steps > _AFFORDABLE:

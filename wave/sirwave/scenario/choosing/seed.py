@@ -22,7 +22,7 @@ def choose_initial(scenario: Scenario, problem: Problem) -> dict[str, Any]:
     chosen: dict[str, Any] = {
         f"initial.{name}": value for name, value in default_susceptibles(scenario, grid).items()
     }
-    if spec.outbreaks or any(key in spec.initial for key in model.infected):
+    if spec.outbreaks or not {*model.parts(spec.initial)}.isdisjoint(model.infected):
         return chosen
     seeds = {f"initial.{name}": density for name, density in _seeded_hosts(problem).items()}
     total, fewest = sum(seeds.values()), fewest_cases(problem)
@@ -73,10 +73,13 @@ def choose_initial(scenario: Scenario, problem: Problem) -> dict[str, Any]:
 
 def _seeded_hosts(problem: Problem) -> dict[str, float]:
     """Share the hosts' density out over the first cases' compartments, as an outbreak would."""
-    model, roles = problem.model, problem.model.roles
+    model, roles = problem.model, problem.model.as_written.roles
     weights: Counter[str] = Counter()
     for source in roles.outbreak_sources:
-        (amount,), targets = problem.typical.state[model.rows([source])], roles.first_cases(source)
+        amount, targets = (
+            problem.typical.state[model.rows([source])].sum(),
+            roles.first_cases(source),
+        )
         weights.update(dict.fromkeys(targets, amount / len(targets)))
     weights = +weights or Counter(roles.reported)
     return {

@@ -9,13 +9,14 @@ from dataclasses import replace
 from sirwave.base.errors import InputError
 from sirwave.model.catalogue import CATALOGUE
 from sirwave.model.definitions import formulas
+from sirwave.model.expression import SHARE, apply, name
 from sirwave.model.model import Flow, Model, carriers
 from sirwave.scenario.mistakes import Mistakes, Place
 from sirwave.scenario.names import compartment, definitions, local_total
 from sirwave.scenario.schema import Spec, expression
 from sirwave.terms.coefficients import COORDINATES
 
-_TAKEN = ("t", "time", "cell_area", "arrival_time", "history", "inputs", "chart", "mask", "crs")
+TAKEN = ("t", "time", "cell_area", "arrival_time", "history", "inputs", "chart", "mask", "crs")
 
 
 def build_model(spec: Spec, mistakes: Mistakes) -> Model:
@@ -25,7 +26,12 @@ def build_model(spec: Spec, mistakes: Mistakes) -> Model:
         for key in ("compartments", "infected", "susceptible", "flows"):
             if getattr(table, key):
                 mistakes.add(("model", key), "cannot go with name. For your own model, drop name.")
-        named = CATALOGUE[table.name].model(table.incidence, contact=bool(spec.contact))
+        entry = CATALOGUE[table.name]
+        named = entry.model(table.incidence, contact=bool(spec.contact), groups=bool(spec.groups))
+        capacity = spec.parameters.get(entry.capacity or "", spec.initial.get("S"))
+        if spec.groups and entry.capacity and not isinstance(capacity, list):
+            # One capacity is that of all groups together.
+            named = named.substitute({entry.capacity: apply("*", name(entry.capacity), SHARE)})
         return _with_formulas(named, spec)
     if not table.compartments or not table.flows:
         mistakes.check()
@@ -37,7 +43,7 @@ def build_model(spec: Spec, mistakes: Mistakes) -> Model:
     compartments = tuple(dict.fromkeys(table.compartments))
     if len(compartments) < len(table.compartments):
         mistakes.add(("model", "compartments"), "lists a name twice.")
-    for taken in {*compartments} & {*_TAKEN, *COORDINATES, "pi"}:
+    for taken in {*compartments} & {*TAKEN, *COORDINATES, "pi"}:
         mistakes.add(("model", "compartments"), f"cannot include {taken}: that name is reserved.")
     if not table.infected and "I" not in compartments and len(compartments) > 1:
         mistakes.fail(

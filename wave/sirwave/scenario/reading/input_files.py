@@ -25,8 +25,9 @@ from sirwave.space.grid import Axis, Chart
 if TYPE_CHECKING:
     from sirwave.gis.outline import Outline
     from sirwave.gis.raster import Raster
+    from sirwave.gis.regions import Regions
 
-Content: TypeAlias = "Array | Raster | Outline | Labelled | Function | PlacedMap"
+Content: TypeAlias = "Array | Raster | Outline | Labelled | Function | PlacedMap | Regions"
 
 
 _LEFT_IN_PYTHON = (
@@ -124,6 +125,27 @@ class MapSource(Source):
             return read_map(scenario.path(domain.population), domain.band, domain.crs, outline)
 
 
+@dataclass(frozen=True)
+class FeatureSource(Source):
+    """The features of a file, as regions."""
+
+    entry: str
+
+    @property
+    def key(self) -> str:
+        return json.dumps(
+            ["regions", self.entry, self.scenario.spec.tables()["regions"][self.entry]]
+        )
+
+    def _read(self) -> Content:
+        from sirwave.gis.regions import read_regions
+
+        table = names.features(self.scenario.spec)[self.entry]
+        with self._blaming(("regions", self.entry)):
+            path = self.scenario.path(table.file)
+            return read_regions(path, table.layer, table.where, table.crs, table.name, self.entry)
+
+
 def _placed(array: Content | None, crs: str | None, outline: Outline | None) -> Raster:
     """Make a population that Python gave into a raster."""
     from sirwave.gis.raster import Raster
@@ -140,7 +162,8 @@ def _placed(array: Content | None, crs: str | None, outline: Outline | None) -> 
 
 def sources(scenario: Scenario) -> list[Source]:
     domain = scenario.spec.domain
-    fields = [FieldSource(scenario, text) for text in names.files(scenario.spec)]
+    fields: list[Source] = [FieldSource(scenario, text) for text in names.files(scenario.spec)]
+    fields += [FeatureSource(scenario, key) for key in names.features(scenario.spec)]
     return [MapSource(scenario), *fields] if domain and domain.geometry == "map" else [*fields]
 
 

@@ -20,6 +20,7 @@ _SHAPES = {
     "dict_type": "must be a table.",
     "model_type": "must be a table.",
     "list_type": "must be a list; for tables, write the header with double brackets.",
+    "too_short": "must not be empty.",
     "too_long": "has more entries than the limit allows.",
 }
 
@@ -42,6 +43,8 @@ def tidy_keys(data: Any, mistakes: Mistakes, place: Place = ()) -> Any:
 
 
 def tidy_key(key: str, table: Place) -> str:
+    if table == ("regions",):
+        return key
     word = plain_math(key)
     return match_name(re.sub(r"[\s-]+", "_", word), keys_of(_table_name(table))) or word
 
@@ -49,6 +52,8 @@ def tidy_key(key: str, table: Place) -> str:
 def _table_name(place: Place) -> str:
     if len(place) == 2 and place[0] == "jumps":
         return "a jump"
+    if place[:1] in (("regions",), ("outputs",), ("initial",)):
+        return "features" if place[0] == "regions" and len(place) == 2 else "the user's names"
     return next((part for part in reversed(place) if isinstance(part, str)), "")
 
 
@@ -73,7 +78,9 @@ def to_spec(data: dict[str, Any], mistakes: Mistakes) -> tuple[Spec, set[Place]]
                 mistakes.add(place, _explain(error, place))
             dropped.add(place)
             places.append(place)
-        if () in places or any(isinstance(p[-1], int) and p[0] == "model" for p in places):
+        # Nothing else can be checked without the flows, or without the groups.
+        vital = (p[0] == "groups" or (p[0] == "model" and isinstance(p[-1], int)) for p in places)
+        if () in places or any(vital):
             mistakes.check()
         for place in sorted(set(places), key=len, reverse=True):
             _remove(data, place)
@@ -107,4 +114,7 @@ def _explain(error: Any, place: Place) -> str:
             home = f"under [{homes[0]}]" if homes else "at the top of the file"
             return f"is not a key here. It belongs {home}."
         return f"is not a known key. {suggest(key, keys_of(_table_name(place[:-1])))}"
+    if error["type"] == "list_type" and place[0] == "groups":
+        example = "[[10, 3], [1, 4]], or a table file" if "contacts" in place else "[a, b]"
+        return f"must be a list, as in {example}."
     return _SHAPES.get(error["type"]) or ": " + error["msg"].removeprefix("Value error, ")

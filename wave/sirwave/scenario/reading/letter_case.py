@@ -10,7 +10,7 @@ from sirwave.model.catalogue import CATALOGUE
 from sirwave.model.expression import Expr, name
 from sirwave.model.model import Model
 from sirwave.scenario.mistakes import Mistakes, Place
-from sirwave.scenario.names import changeable, compartment, quantities, used_names
+from sirwave.scenario.names import changeable, compartment, quantities, splitting, used_names
 from sirwave.scenario.schema import MOVEMENTS, Spec
 from sirwave.terms.coefficients import COORDINATES
 
@@ -40,7 +40,8 @@ def respelled(spec: Spec, model: Model, mistakes: Mistakes) -> Spec:
                 "If it is a name of your own, give beta or R0 too."
             )
     for key in ("initial", "jumps", *(kind.table for kind in MOVEMENTS)):
-        tables[key] = respell(tables.get(key, {}), model.compartments, (key,))
+        known = splitting(spec, model).names if key == "initial" else model.compartments
+        tables[key] = respell(tables.get(key, {}), known, (key,))
     for index, entry in enumerate(tables.get("interventions", [])):
         for key in {"scale", "set"} & {*entry}:
             names = [*parameters, *changeable(spec, model)]

@@ -51,7 +51,9 @@ def place_of(key: str, data: Mapping[str, Any], *, for_table: bool = False) -> P
     parts = [part for part in re.split(r"[.\[\]]", plain_math(key)) if part]
     if not parts:
         raise InputError("A key is empty. Write KEY=VALUE, as in beta=0.4 or domain.dx=0.1.")
-    if len(parts) == 1 and not _names_a_table(parts[0], data, for_table):
+    parameters = data.get("parameters")
+    is_listed = isinstance(parameters, Mapping) and isinstance(parameters.get(parts[0]), list)
+    if is_listed or (len(parts) == 1 and not _names_a_table(parts[0], data, for_table)):
         parts.insert(0, "parameters")
     place: Place = ()
     node: Any = data
@@ -63,6 +65,8 @@ def place_of(key: str, data: Mapping[str, Any], *, for_table: bool = False) -> P
                     f"{shorten(key)}: the scenario has no {place[-1]} to change. Add one to its "
                     f"file, or give it whole: --set '{place[-1]}={_LISTS.get(str(place[-1]), [])}'."
                 )
+            if not part.isdecimal() and part in (groups := _group_names(data)):
+                part = str(groups.index(part))
             if not (part.isdecimal() and len(part) < 9 and int(part) < len(node)):
                 raise InputError(
                     f"{shorten(key)}: {place[-1]} has {len(node)} entries; "
@@ -77,6 +81,12 @@ def place_of(key: str, data: Mapping[str, Any], *, for_table: bool = False) -> P
         else:
             raise InputError(f"{shorten(key)}: {place[-1]} is a single value, not a table.")
     return place
+
+
+def _group_names(data: Mapping[str, Any]) -> list[str]:
+    groups = data.get("groups")
+    names = groups.get("names") if isinstance(groups, Mapping) else None
+    return [str(name) for name in names] if isinstance(names, list) else []
 
 
 def _in_full(place: Place, node: Any) -> Any:
@@ -146,7 +156,10 @@ def _yield_to(key: str, data: dict[str, Any]) -> str | None:
     r0, beta = match_name("R0", parameters), match_name("beta", parameters)
     if r0 is None or beta is None or _in_rates(data, r0) or (r0 != "R0" and _mentions(data, r0)):
         return None
-    is_formula = re.search(r"(?<![\d.])[^\W\d]", str(parameters[beta]))
+    # A list gives how the groups differ, and R0 then sets their common size.
+    is_formula = isinstance(parameters[beta], list) or re.search(
+        r"(?<![\d.])[^\W\d]", str(parameters[beta])
+    )
     dropped = r0 if key == beta else beta if key == r0 and not is_formula else None
     parameters.pop(dropped, None)
     return dropped

@@ -23,7 +23,14 @@ from sirwave.terms.coefficients import COORDINATES
 
 _AXIS_NAMES = {"longitude": "lon", "latitude": "lat"}
 _FIELD_KEYS = ("mask", "population", "extinction_density", "where", "fraction", "efficacy", "rate")
-_FIELD_TABLES = ("parameters", "initial", "scale", "set", *(kind.table for kind in MOVEMENTS))
+_FIELD_TABLES = (
+    "parameters",
+    "initial",
+    "regions",
+    "scale",
+    "set",
+    *(kind.table for kind in MOVEMENTS),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,11 +74,18 @@ def take_out(data: dict[str, Any], contents: dict[str, Any], mistakes: Mistakes)
     vectors = [kind.table for kind in MOVEMENTS if kind.vector and geometry in ("plane", "map")]
     texts, extents = repr(_only_text(data)), dict[str, list[float]]()
 
+    groups = list(data["groups"].get("names", ())) if isinstance(data.get("groups"), dict) else []
+
     def plain(value: Any, place: Place) -> Any:
         if isinstance(value, dict):
             return {key: plain(item, (*place, key)) for key, item in value.items()}
         is_array = hasattr(value, "__array__")
-        if isinstance(value, list) or (is_array and _is_vector(value, place, vectors)):
+        if is_array and place == ("groups", "contacts") and hasattr(value, "iloc"):
+            return value
+        per_group = is_array and place[0] in _FIELD_TABLES and np.shape(value) == (len(groups),)
+        if per_group and hasattr(value, "iloc") and {*value.index} == {*groups}:
+            value = value[groups]
+        if isinstance(value, list) or per_group or (is_array and _is_vector(value, place, vectors)):
             return [plain(item, (*place, index)) for index, item in enumerate(value)]
         if is_array and (np.ndim(value) == 0 or not _takes_a_field(place)):
             single = np.asarray(value).tolist()

@@ -71,7 +71,7 @@ class FlowEvents:
         self.model = replace(reaction.model, flows=tuple(flows))
         variables = {"t", *self.model.compartments}
         self._conditions = [
-            each.map_parts(lambda part: part.names.isdisjoint(variables), self._slot)
+            each.map_parts(lambda e: e.names.isdisjoint(variables) or e.op == "steps", self._slot)
             for each in conditions
         ]
 
@@ -105,10 +105,10 @@ class FlowEvents:
     def packed(self) -> dict[str, Array | float]:
         """Its part of the job."""
         reaction, model = self._dynamics.reaction, self.model
-        grid, roles = self._problem.grid, self._problem.model.roles
+        grid = self._problem.grid
         rows = {each: row for row, each in enumerate([*model.compartments, None])}
         acts = ~np.array(reaction.idle)[self.origins]
-        infects = [model.infects(f) and f.target in roles.infected_hosts for f in model.flows]
+        infects = [n in self._problem.model.host_infections for n in range(len(model.flows))]
         traits = [
             acts & ~self.at_a_distance,
             acts & self.at_a_distance,

@@ -28,7 +28,8 @@ _FATES = {"periodic": WRAPS, "absorbing": LOSES, "no-flux": MIRRORS, "outflow": 
 class Period:
     def __init__(self, problem: Problem, segment: Segment) -> None:
         self._problem, self.segment, dynamics = problem, segment, segment.dynamics
-        self.flows = FlowEvents(problem, dynamics, [] if problem.grid.axes else problem.conditions)
+        watched = [] if problem.grid.axes else problem.conditions
+        self.flows = problem.remembered(dynamics, lambda: FlowEvents(problem, dynamics, watched))
         self.timetable = Timetable(problem, segment, list(self.flows.slots.values()))
         self.has_contact = bool(self.flows.at_a_distance.any())
         self.movements_change = any(m.timed or m.depends_on_state for m in dynamics.movements)

@@ -7,6 +7,7 @@ import numpy as np
 from sirwave.base.numbers import Array, random_key
 from sirwave.compiler.cache import callable_at, kernel_address
 from sirwave.problem.problem import Problem
+from sirwave.problem.schedule import Schedule
 from sirwave.solver.individuals.loops.job import Job
 
 _WHOLE = 1e-9
@@ -48,7 +49,7 @@ class Population:
             start[row] = grid.inside(field, 0.0)
         amounts = start.reshape(len(start), -1) * self.sizes
         self.counts = rounded(amounts, random_key(self._seed, "start"))
-        self.jump(0.0)
+        self.jump(0.0, problem.schedule)
 
     def densities(self) -> Array:
         return (self.counts / self._divisors).reshape(-1, *self._problem.grid.shape)
@@ -56,18 +57,19 @@ class Population:
     def density(self, row: int) -> Array:
         return (self.counts[row] / self._divisors).reshape(self._problem.grid.shape)
 
-    def jump(self, time: float) -> None:
+    def jump(self, time: float, schedule: Schedule) -> None:
         """Carry out the outbreaks and then the moves that are due."""
         problem, counts = self._problem, self.counts
-        for index, outbreak in enumerate(problem.schedule.outbreaks):
+        for index, outbreak in enumerate(schedule.outbreaks):
             if outbreak.time == time:
                 transfers = outbreak.transfers(problem.model, problem.grid, self.densities())
                 self._transfer(transfers, random_key(self._seed, "outbreak", index))
-        for index, move in enumerate(problem.schedule.moves):
+        for move in schedule.moves:
             if move.time == time:
                 source, *target = problem.model.rows(filter(None, [move.source, move.target]))
                 chances = np.full(problem.grid.shape, move.share(problem.coefficients), float)
-                moved = _thinned(counts[source], chances, random_key(self._seed, "move", index))
+                key = random_key(self._seed, "move", move.entry, source, float(time))
+                moved = _thinned(counts[source], chances, key)
                 counts[source] -= moved
                 counts[target] += moved
 

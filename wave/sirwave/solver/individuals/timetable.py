@@ -15,7 +15,7 @@ from sirwave.model.expression import Expr
 from sirwave.problem.problem import Problem
 from sirwave.solver.individuals.hops import leaving_rates
 from sirwave.solver.steppers.stepper import Segment
-from sirwave.theory.r0_and_speed import infected_jacobians
+from sirwave.theory.r0_and_speed import at_each_place
 
 _MIXED = 5
 """Well mixed, leaps cost so little that they are made this many times shorter."""
@@ -52,8 +52,8 @@ class Timetable:
         """Return the steps from `start`, up to `target` or to a frame on the way."""
         if (steps := self._known.get((start, target))) is None:
             edges = self._where_rates_change(self._even_edges(start, target))
-            stop_when = self._problem.timing.stop_when
-            if start == self._segment.start and stop_when and "t" in stop_when.names:
+            timed = any("t" in each.names for each in self._problem.conditions)
+            if timed and start == self._segment.start:
                 # A condition such as t > 10 turns true just after its switch.
                 edges = np.insert(edges, 1, start + 1e-9 * (edges[1] - start))
             times = self._segment.inside(edges[:-1] + np.outer(GAUSS_POINTS, np.diff(edges)))
@@ -98,8 +98,11 @@ class Timetable:
         ahead = dynamics.invasion(typical.fastest.state, typical.size, time)
         rates = [typical.fastest_flow, ahead.turnover if ahead.linear else 0.0]
         if ahead.linear and not (typical.uniform and dynamics.is_uniform(time)):
-            slopes = infected_jacobians(dynamics.reaction.kinetics(time), problem.start.fields)
-            turnover = np.nan_to_num(np.abs(slopes)).max(axis=(0, 1, 2))
+            turnover = at_each_place(
+                dynamics.reaction.kinetics(time),
+                problem.start.fields,
+                lambda *slopes: np.nan_to_num(np.abs(slopes)).max(axis=(0, 1, 2)),
+            )
             rates.append(float(np.percentile(grid.values(turnover), _DENSEST)))
         if movements := self._segment.dynamics.movements_during(time):
             paces = leaving_rates(grid, movements, problem.initial_state()).sum(axis=2)

@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from sirwave.base.numbers import Array, first_true
-from sirwave.model.evaluate import evaluator
+from sirwave.base.numbers import Array
 from sirwave.model.expression import number
 from sirwave.problem.problem import Problem
 from sirwave.solver.frame import Frame, RestMemory
 from sirwave.solver.observers.arrival_times import arrival_density
+from sirwave.solver.observers.conditions import Condition, first_moment
 from sirwave.solver.observers.observer import Moment, Observer
 from sirwave.solver.steppers.stepper import Stepper
 from sirwave.theory.scales import BURN_OUT
@@ -33,26 +33,12 @@ class StopWhen(Observer):
     """A condition on the domain means. It fires when it turns from false to true."""
 
     def __init__(self, problem: Problem) -> None:
-        self._names, self._grid = problem.model.compartments, problem.grid
-        self._test = evaluator(problem.conditions[0])
+        self._holds = Condition(problem, problem.conditions[0])
         self._held, self._fired = True, False
-
-    def _holds(self, time: float, means: Array) -> bool:
-        values = {"t": np.float64(time)}
-        with np.errstate(all="ignore"):
-            return bool(self._test(values | dict(zip(self._names, means, strict=True))))
 
     def cut_short(self, moment: Moment, stepper: Stepper) -> Moment:
         self._fired = not self._held and self._holds(moment.time, moment.means)
-        if not self._fired or stepper.discrete or stepper.halts_at_conditions:
-            return moment
-
-        def holds(time: float) -> bool:
-            return self._holds(time, self._grid.means(stepper.state_at(time)))
-
-        time = first_true(holds, moment.since, moment.time, 1e-11 * moment.time)
-        state = stepper.state_at(time)
-        return replace(moment, time=time, state=state, means=self._grid.means(state))
+        return first_moment(self._holds, moment, stepper) if self._fired else moment
 
     def see(self, moment: Moment) -> None:
         held, self._held = self._held, self._holds(moment.time, moment.means)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from typing import NoReturn
 
@@ -9,9 +10,9 @@ import numpy as np
 
 from sirwave.base.errors import RunError
 from sirwave.base.numbers import Array
-from sirwave.model.evaluate import evaluate
 from sirwave.problem.equations import Stepping
 from sirwave.problem.problem import Problem
+from sirwave.problem.schedule import Schedule
 from sirwave.solver.frame import Counted
 from sirwave.solver.individuals.engine import Engine
 from sirwave.solver.individuals.flow_events import no_event
@@ -26,11 +27,14 @@ from sirwave.solver.individuals.loops.job import (
 from sirwave.solver.individuals.period import Period
 from sirwave.solver.individuals.population import Population
 from sirwave.solver.individuals.timetable import Steps, Timetable, leap_share
+from sirwave.solver.observers.conditions import Condition
 from sirwave.solver.steppers.stepper import Segment, Stepper
 from sirwave.space.grid import cell_of
 
 _CELL_STEPS = 2_000_000
 """A call to the loops does no more than this, so that an interrupt is heeded soon."""
+_AT_A_SWITCH = 0.01
+"""On a grid, the means change by at most this share in the step in which a condition turns."""
 
 
 class IndividualStepper(Stepper):
@@ -69,15 +73,20 @@ class IndividualStepper(Stepper):
         self._host_rows = problem.model.rows(problem.model.roles.infected_hosts)
         self._earlier_events = np.zeros(len(problem.model.flows))
         self._period: Period | None = None
+        self._tests = [Condition(problem, each) for each in problem.conditions]
         if not time:
             self._note_arrivals(self._population.counts[self._host_rows].any(axis=0))
 
     def recall(self, counted: Counted) -> None:
         self._earlier_events = np.array(counted.events)
 
-    def counted(self) -> Counted:
+    def counted(self, time: float) -> Counted:
+        events = self._events()
+        if time < self.time and self.passed is not None:
+            row = int(np.searchsorted(self.passed[:, 0], time))
+            events = self._earlier_events + self._passed_events[row, : len(events)]
         peak = min(self._job["peak_time"], self.time), self._job["peak"] / self._amount
-        return Counted(self._events().tolist(), None if self.problem.grid.axes else peak)
+        return Counted(events.tolist(), None if self.problem.grid.axes else peak)
 
     def _events(self) -> Array:
         """Count the events of each flow so far, leaving out those in which it ran backwards."""
@@ -93,9 +102,9 @@ class IndividualStepper(Stepper):
     def _note_arrivals(self, cells: Array) -> None:
         np.minimum(self.arrival, self.time, out=self.arrival, where=cells)
 
-    def jump(self) -> None:
+    def jump(self, schedule: Schedule) -> None:
         before = self._population.counts[self._host_rows].sum(axis=0)
-        self._population.jump(self.time)
+        self._population.jump(self.time, schedule)
         self._note_arrivals(self._population.counts[self._host_rows].sum(axis=0) > before)
         self.state = self._population.densities()
 
@@ -119,11 +128,14 @@ class IndividualStepper(Stepper):
         job, grid, self.previous = self._job, self.problem.grid, self.state
         if self._next == len(self._steps.edges) - 1:
             self._use(self._period.timetable.steps(self.time, target), 0)
-            job.put(history=np.empty((len(self._steps.slots), len(self.state))))
+            job.put(history=np.empty((len(self._steps.slots), len(self.state) + job["flows"])))
+        if grid.axes and self.problem.conditions:
+            self._shorten_near_a_switch()
         # On a grid, conditions are looked at after every step. Well mixed, the loop watches them.
         at_once = 1 if grid.axes and self.problem.conditions else _CELL_STEPS // grid.cells + 1
         first, last = self._next, min(self._next + at_once, len(self._steps.slots))
-        job.put(conditions=self._conditions(), ends_when_over=not self.is_over)
+        holding = 0 if grid.axes or not self._tests else self._holding(self.means())
+        job.put(conditions=holding, ends_when_over=not self.is_over)
         outcome = self._engine.take(self._steps, first, last)
         if outcome in (BAD_RATE, TOO_MANY):
             self._fail(outcome)
@@ -134,8 +146,10 @@ class IndividualStepper(Stepper):
         times = times[times < self.time]
         if outcome in (OVER, CONDITION_CHANGED):
             self._cut_step()
-        means = job["history"][first : first + len(times)] / self._amount
-        self.passed = np.column_stack([times, means])
+        counts, self._passed_events = np.hsplit(
+            job["history"][first : first + len(times)], [len(self.state)]
+        )
+        self.passed = np.column_stack([times, counts / self._amount])
         self.state = self._population.densities()
 
     def _use(self, steps: Steps, next_step: int) -> None:
@@ -151,12 +165,28 @@ class IndividualStepper(Stepper):
         edges[self._next] = self.time
         self._use(Steps(edges, self._steps.slots), self._next)
 
-    def _conditions(self) -> int:
-        if self.problem.grid.axes or not self.problem.conditions:
-            return 0
-        known = dict(zip(self.problem.model.compartments, self.means(), strict=True))
-        values = (evaluate(each, known | {"t": self.time}) for each in self.problem.conditions)
-        return sum(1 << bit for bit, value in enumerate(values) if value)
+    def _shorten_near_a_switch(self) -> None:
+        """Halve the next step while the means could change enough in it to turn a condition."""
+        edges, slots, rate = self._steps.edges, self._steps.slots, self.problem.typical.fastest_flow
+        means, length = self.means(), edges[self._next + 1] - self.time
+        ill = np.isin(range(len(means)), self.problem.model.infected_rows)
+        now, whole = self._holding(means), length
+
+        def may_turn() -> bool:
+            ways = itertools.product(np.exp([-rate * length, 0, rate * length]), repeat=2)
+            return any(self._holding(means * np.where(ill, *way)) != now for way in ways)
+
+        while rate * length > _AT_A_SWITCH and may_turn():
+            length /= 2
+        if length < whole:
+            edges = np.insert(edges, self._next + 1, self.time + length)
+            slots = np.insert(slots, self._next, slots[self._next], axis=0)
+            self._use(Steps(edges, slots), self._next)
+            self._job.put(history=np.empty((len(slots), self._job["history"].shape[1])))
+
+    def _holding(self, means: Array) -> int:
+        """Return a bit for each condition."""
+        return sum(1 << bit for bit, holds in enumerate(self._tests) if holds(self.time, means))
 
     def state_at(self, time: float) -> Array:
         """Well mixed, return the state at a frame that the last step passed."""

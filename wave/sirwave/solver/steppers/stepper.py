@@ -13,6 +13,7 @@ from sirwave.base.errors import RunError
 from sirwave.base.numbers import Array
 from sirwave.problem.equations import Stepping
 from sirwave.problem.problem import Problem
+from sirwave.problem.schedule import Schedule
 from sirwave.solver.frame import Counted, StepMemory
 from sirwave.space.grid import cell_of
 from sirwave.terms.dynamics import Dynamics
@@ -36,9 +37,13 @@ class Segment:
         return self.dynamics.derivative(self.inside(time) if self.dynamics.timed else time, state)
 
     def inside(self, time: Any) -> Any:
-        """Keep a time just off the ends, where a parameter may already have its next value."""
-        margin = 1e-13 * max(abs(self.start), np.max(time))
-        return np.minimum(np.maximum(time, self.start + margin), self.end - margin)
+        return just_inside(time, self.start, self.end)
+
+
+def just_inside(time: Any, start: float, end: float) -> Any:
+    """Keep a time just off a period's ends, where a parameter may already have its next value."""
+    margin = 1e-13 * max(abs(start), np.max(time))
+    return np.minimum(np.maximum(time, start + margin), end - margin)
 
 
 class Stepper(ABC):
@@ -112,11 +117,15 @@ class Stepper(ABC):
     def state_at(self, time: float) -> Array:
         """Return the state at a time within the last step."""
 
-    def jump(self) -> None:
-        """Carry out the outbreaks and moves that are due now."""
-        self.problem.jump(self.time, self.state)
+    def go_back(self, time: float, state: Array) -> None:
+        """Undo the part of the last step that came after a moment. `start` must follow."""
+        self.time, self.state = time, state
 
-    def counted(self) -> Counted | None:
+    def jump(self, schedule: Schedule) -> None:
+        """Carry out the outbreaks and moves that are due now."""
+        schedule.jump(self.time, self.problem.model, self.problem.coefficients, self.state)
+
+    def counted(self, time: float) -> Counted | None:
         return None
 
     def recall(self, counted: Counted) -> None:  # noqa: B027

@@ -13,6 +13,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sirwave.analysis import headcounts
+from sirwave.analysis.outputs.curve import Curve
+from sirwave.analysis.outputs.named import output_curve
 from sirwave.analysis.run import Run
 from sirwave.analysis.summary import summarise
 from sirwave.base.errors import InputError, SirwaveError
@@ -97,8 +99,9 @@ class _Found:
                 self.note(number, warning, "note")
         if number - self.batch.first < self.batch.curves:
             times = np.linspace(0, run.time[-1], CURVE_POINTS)
-            means = [np.interp(times, run.step_times, curve) for curve in run.step_means.T]
-            self.curves[number] = np.array(means)
+            curves = [Curve(run.step_times, run.step_total([name])) for name in run.final]
+            curves += [output_curve(run, name) for name in run.problem.reporting.asked]
+            self.curves[number] = np.array([np.interp(times, c.time, c.values) for c in curves])
         if self.batch.tick:
             arrival = run.arrival
             maps = np.array(

@@ -17,7 +17,7 @@ from sirwave.base.files import PathLike, output_path, replacing
 from sirwave.base.machine import thread_count
 from sirwave.base.numbers import Array, random_key
 from sirwave.results.ensemble_file import write_ensemble
-from sirwave.results.ensemble_runs import CURVE_RUNS, EnsembleRuns
+from sirwave.results.ensemble_runs import CURVE_RUNS, EnsembleRuns, curve_names
 from sirwave.results.ensembles import Ensemble
 from sirwave.scenario.choosing.individuals import new_seed, without_chance
 from sirwave.scenario.choosing.planning import make_plan
@@ -31,6 +31,7 @@ from sirwave.studies.ensembles.draws import Draw, read_draw
 from sirwave.studies.ensembles.events import Event, read_event
 from sirwave.studies.ensembles.gathering import Gathering
 from sirwave.studies.export import write_ensemble_csv
+from sirwave.studies.figure_keys import reporting_on
 from sirwave.studies.parallel.ledger import Ledger, earlier_seed
 from sirwave.studies.parallel.parcels import Packer, Parcel
 from sirwave.studies.parallel.sharing import Workforce
@@ -122,7 +123,9 @@ class Study:
             raise InputError(f"The seed: {error}") from error
         draws = [read_draw(key, text) for key, text in draw.items()]
         texts = [events] if isinstance(events, str) else dict.fromkeys(events)
-        return cls(scenario, int(runs), given, draws, list(map(read_event, texts)))
+        read = list(map(read_event, texts))
+        scenario = reporting_on(scenario, [key for event in read for key in event.keys.values()])
+        return cls(scenario, int(runs), given, draws, read)
 
 
 def ensemble_observed(
@@ -192,7 +195,7 @@ class _Runs:
         parcels: dict[int, Parcel] = {
             n: replace(parcel, task=batch) for n, batch in batches.items()
         }
-        compartments = len(self._plan.problem.model.compartments)
+        compartments = len(curve_names(self._plan.problem))
         gathered, baseline = (
             Gathering(study.runs, self._curves, compartments),
             Gathering(1, 1, compartments),

@@ -11,12 +11,17 @@ import numpy as np
 from sirwave.analysis.figures import DriftingWaveFigures
 from sirwave.base.errors import InputError, suggest
 from sirwave.base.numbers import Array
-from sirwave.base.text import match_name, plain_math, shorten
+from sirwave.base.text import plain_math, shorten
 from sirwave.model.evaluate import evaluate
 from sirwave.model.expression import COMPARISONS, Expr, parse
 from sirwave.results.ensemble_runs import YES_OR_NO
+from sirwave.studies.figure_keys import figure_key
 
-_DOTTED = re.compile(r"(?<![\w.])[^\W\d]\w*(?:\.\w+)+")
+_DOTTED = re.compile(
+    # The name of a group or a region may be any text, such as "75+".
+    r"(?<![\w.])(?:(?:groups|regions)\.[^<>=]+?\.(?:attack|arrival|peak|final|size)\b(?:\.\w+)?"
+    r"|[^\W\d]\w*(?:\.\w+)+)"
+)
 _MAY_BE_MISSING = (
     *(f"wave.{each.name}" for each in fields(DriftingWaveFigures)),
     *("duration", "stop_time", "peak.time"),
@@ -34,12 +39,12 @@ class Event:
         """Match its figures to those of the runs."""
         choices = [*known, *_MAY_BE_MISSING]
         for key in self.keys.values():
-            if match_name(key, choices) is None:
+            if figure_key(key, choices) is None:
                 raise InputError(
                     f'The event "{shorten(self.text)}" uses {key}, which is not a figure of the '
                     f"summary. {suggest(key, known)}"
                 )
-        return {word: match_name(key, choices) or key for word, key in self.keys.items()}
+        return {word: figure_key(key, choices) or key for word, key in self.keys.items()}
 
     def outcomes(self, figures: Mapping[str, Array]) -> tuple[Array, Array]:
         """Return for each run whether it came about, and whether a figure that it needs is null."""
@@ -59,7 +64,7 @@ def read_event(text: str) -> Event:
     keys: dict[str, str] = {}
 
     def placeholder(dotted: re.Match[str]) -> str:
-        keys[word := dotted[0].replace(".", "_")] = dotted[0]
+        keys[word := f"figure_{len(keys)}"] = dotted[0]
         return word
 
     written = re.sub(r"(?<![<>=!])=(?!=)", "==", _DOTTED.sub(placeholder, plain_math(text)))

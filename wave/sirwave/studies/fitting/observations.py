@@ -12,6 +12,7 @@ import numpy as np
 
 from sirwave.base.errors import InputError, suggest
 from sirwave.base.numbers import Array
+from sirwave.base.tables.clock import DAYS, TIME_WORDS, unit_in
 from sirwave.base.tables.dates import read_date
 from sirwave.base.tables.table import Data, DataTable
 from sirwave.base.text import match_name, plain_math, shorten
@@ -19,9 +20,6 @@ from sirwave.model.model import Model
 from sirwave.scenario.reading import bundled
 from sirwave.scenario.scenario import Scenario
 from sirwave.scenario.schema import read_number
-
-_DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
-_TIME_WORDS = ("time", "t", "date", "datum", *_DAYS, *(f"{unit}s" for unit in _DAYS))
 
 
 @dataclass(frozen=True)
@@ -60,7 +58,7 @@ def read_observations(
     table = DataTable(data, **formats)
     path = table.source
     columns = {output: table.column(name) for output, name in match.items()}
-    clock = table.time_column(time, _TIME_WORDS, list(columns.values()))
+    clock = table.time_column(time, TIME_WORDS, list(columns.values()))
     times, first_date = table.times(clock)
     if np.isnan(times).any():
         raise InputError(
@@ -105,11 +103,11 @@ def read_observations(
     if times[0] < 0:
         raise InputError(f"{path}: the first row lies before t = 0. Give an earlier --start.")
     theirs, ours = (
-        "day" if first_date else _unit(table.names[clock]),
-        _unit(scenario.spec.units.time),
+        "day" if first_date else unit_in(table.names[clock]),
+        unit_in(scenario.spec.units.time),
     )
     if theirs and ours and theirs != ours:
-        times = times * _DAYS[theirs] / _DAYS[ours]
+        times = times * DAYS[theirs] / DAYS[ours]
         notes.append(f"The table's {theirs}s are converted to the scenario's {ours}s.")
 
     series = []
@@ -132,11 +130,6 @@ def read_observations(
                 "If a row is missing before it, add that row with an empty cell."
             )
     return Observations(times, series, notes)
-
-
-def _unit(text: str) -> str | None:
-    words = {word.removesuffix("s") for word in re.findall("[a-z]+", text.lower())}
-    return found.pop() if len(found := words & _DAYS.keys()) == 1 else None
 
 
 def _series(output: str, column: str, values: Array, model: Model) -> Series:

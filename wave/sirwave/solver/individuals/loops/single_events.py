@@ -11,11 +11,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sirwave.model.expression import Expr
+from sirwave.compiler.python_code import as_code
+from sirwave.model.expression import Expr, shared_parts
 from sirwave.model.kinetics import guarded
 from sirwave.model.model import Flow, Model
 from sirwave.solver.individuals.loops.job import CHANGES, DELAY, LEVEL
-from sirwave.terms.reaction_loop import as_code
 
 _ROUND_OFF = 1e-12
 """A rate this far below zero is zero."""
@@ -140,23 +140,28 @@ class EventLoop:
     def _rates(self) -> Iterator[str]:
         """Write each flow's rate r, per unit of size, and the sum c of those up to it."""
         yield "valid = sound"
+        steps, rates = shared_parts(guarded(flow.rate) for flow in self.model.flows)
+        names = self._names("(n{} * each)")
+        for index, (key, step) in enumerate(steps.items()):
+            names[key] = f"w{index}"
+            yield f"w{index} = {as_code(step, names)}"
         for j, flow in enumerate(self.model.flows):
-            yield from self._rate(j, flow)
+            yield from self._rate(j, flow, as_code(rates[j], names))
             yield f"c{j} = c{j - 1} + r{j}" if j else "c0 = r0"
         yield f"total = c{len(self.model.flows) - 1} * size"
         # Divided, as Python's means are, so that both find the same side of a threshold.
-        tests = (as_code(each, self._names("(n{} / size)")) for each in self.conditions)
+        tests = (as_code(guarded(each), self._names("(n{} / size)")) for each in self.conditions)
         bits = "".join(f" + {1 << bit} * ({test} != 0)" for bit, test in enumerate(tests))
         yield f"held = 0{bits} if valid else -1"
 
-    def _rate(self, j: int, flow: Flow) -> Iterator[str]:
+    def _rate(self, j: int, flow: Flow, code: str) -> Iterator[str]:
         if product := self._as_product(flow):
             yield f"r{j} = a{j}" + "".join(f" * n{row}" for row in product[1])
             return
         possible = f"(allowed[{j}] > 0)"
         if flow.source:
             possible += f" & (n{self.model.compartments.index(flow.source)} > 0)"
-        yield f"r{j} = {as_code(guarded(flow.rate), self._names('(n{} * each)'))}"
+        yield f"r{j} = {code}"
         yield f"valid &= (not ({possible})) | ((r{j} >= -{_ROUND_OFF}) & (r{j} < np.inf))"
         yield f"r{j} = r{j} if {possible} & (r{j} > 0) else 0.0"
 

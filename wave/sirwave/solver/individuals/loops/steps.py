@@ -119,9 +119,12 @@ def _everywhere(job: Any, kind: int, start: float, end: float) -> None:
 
 @portable
 def _record(job: Any, time: float) -> None:
-    totals, history = doubles_at(job.totals), doubles_at(job.history)
+    totals = doubles_at(job.totals)
+    history = doubles_at(job.history + 8 * job.step * (job.compartments + job.flows))
     for row in range(job.compartments):
-        history[job.step * job.compartments + row] = totals[row]
+        history[row] = totals[row]
+    for flow in range(job.flows):
+        history[job.compartments + flow] = doubles_at(job.events)[flow]
     job.time = time
     if job.ends_when_over and not _marked(job, LINGERS, totals):
         # Well mixed, it was over with its last event, unless the healthy go on changing.

@@ -1,0 +1,1 @@
+"""The curves that a run reports besides its compartments."""

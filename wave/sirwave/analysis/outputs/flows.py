@@ -1,0 +1,131 @@
+"""The rate of some flows, and their running total, as means over the domain.
+
+A total comes from the balance of the compartments wherever that fixes it: all that S has lost went
+to I. Other flows that enter the balance are integrated over the solver's steps.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sirwave.analysis.outputs.curve import Curve, Measure, at_frames, at_steps
+from sirwave.analysis.run import Run
+from sirwave.base.numbers import Array
+from sirwave.model.expression import COMPARISONS, Expr
+from sirwave.model.kinetics import Kinetics
+from sirwave.problem.problem import Problem
+from sirwave.solver.steppers.methods import stepper_for
+from sirwave.solver.steppers.stepper import Stepper
+from sirwave.terms.dynamics import Dynamics
+
+EVENTS = "history/events"
+"""The dataset in which a run of individuals counts each flow's events, up to each frame."""
+_KINKS = (*COMPARISONS, "reaches", "min", "max", "abs", "sign", "floor", "ceil", "mod")
+
+
+def _solved(problem: Problem, start: float) -> Dynamics:
+    """Return the terms as a solver of densities has them."""
+    method = Stepper if problem.individuals else stepper_for(problem)
+    return problem.dynamics(start, method.stepping(problem))
+
+
+def rate_of(run: Run, flows: Sequence[int]) -> Curve:
+    problem, weights = run.problem, _weights(run.problem, flows)
+    if follow_the_means(run)[list(flows)].all():
+        return _rate_from_means(run, weights)
+
+    def measure_from(start: float) -> Measure:
+        rates = _solved(problem, start).flow_rates
+        return lambda time, state: problem.grid.mean(rates(time, state)[list(flows)].sum(axis=0))
+
+    return at_frames(run, measure_from)
+
+
+def total_of(run: Run, flows: Sequence[int]) -> Curve:
+    problem, wanted = run.problem, _weights(run.problem, flows)
+    if problem.individuals:
+        return Curve(run.time, run.read(EVENTS) @ wanted / problem.headcount(1.0))
+    acting = ~np.array(problem.idle_flows)
+    for unknown in (acting, acting & ~follow_the_means(run)):
+        if (balance := _balance(problem, wanted, unknown)) is not None:
+            changes = np.diff(run.step_means @ balance) * (np.diff(run.step_times) > 0)
+            total = np.append(0, np.cumsum(changes))
+            rest = (wanted - balance @ problem.model.stoichiometry) * (acting & ~unknown)
+            if np.abs(rest).max() > 1e-9:
+                total += integral(problem, _rate_from_means(run, rest)).at(run.step_times)
+            return Curve(run.step_times, np.maximum(total, 0) if total.min() > -1e-9 else total)
+    return integral(problem, rate_of(run, flows))
+
+
+def _weights(problem: Problem, flows: Sequence[int]) -> Array:
+    return 1.0 * np.isin(range(len(problem.model.flows)), flows)
+
+
+def _balance(problem: Problem, wanted: Array, unknown: Array) -> Array | None:
+    """Find a sum of compartments that the unknown flows change just as they do the total."""
+    matrix = problem.model.stoichiometry[:, unknown].copy()
+    if any({"absorbing", "outflow"}.intersection(walls) for walls in problem.grid.walls):
+        for start in problem.periods:
+            matrix[list(problem.dynamics(start).moving_rows)] = 0
+    weights = np.linalg.lstsq(matrix.T, wanted[unknown])[0].round(13)
+    return weights if np.allclose(weights @ matrix, wanted[unknown], 0, 1e-9) else None
+
+
+def follow_the_means(run: Run) -> Array:
+    """Per flow, whether its mean rate is its rate at the mean state."""
+    problem = run.problem
+    found = np.ones(len(problem.model.flows), bool)
+    for start in problem.periods if problem.grid.axes else ():
+        reaction = _solved(problem, start).reaction
+        uneven = {*reaction.fields, *reaction.averaged}
+        found &= ~(reaction.unbounded | reaction.reversible) & [
+            flow.rate.names.isdisjoint(uneven) and _is_linear(flow.rate, problem.model.compartments)
+            for flow in reaction.model.flows
+        ]
+    return found
+
+
+def _is_linear(rate: Expr, compartments: Collection[str]) -> bool:
+    varying = [arg for arg in rate.args if not arg.names.isdisjoint(compartments)]
+    if varying and rate.op not in ("+", "-", "neg"):
+        is_a_multiple = rate.op == "*" or (rate.op == "/" and varying[0] is rate.args[0])
+        if not is_a_multiple or len(varying) > 1:
+            return False
+    return all(_is_linear(arg, compartments) for arg in varying)
+
+
+def _rate_from_means(run: Run, weights: Array) -> Curve:
+    problem, used = run.problem, np.flatnonzero(np.abs(weights) > 1e-9)
+
+    def measure_from(start: float) -> Measure:
+        dynamics = _solved(problem, start)
+        if not problem.grid.axes:
+            return lambda times, means: weights[used] @ dynamics.flow_rates(times, means)[used]
+        model = replace(dynamics.model, flows=tuple(dynamics.model.flows[n] for n in used))
+        return lambda times, means: (
+            weights[used] @ Kinetics(model, dynamics.reaction.kinetics(times).values).rates(means)
+        )
+
+    return at_steps(run, measure_from)
+
+
+def integral(problem: Problem, rate: Curve) -> Curve:
+    """Integrate from t = 0 along splines, none of which crosses a switch."""
+    from scipy.interpolate import CubicSpline, PchipInterpolator
+
+    # A cubic spline would overshoot beside a kink, or between frames that are far apart.
+    reaction = _solved(problem, 0.0).reaction
+    kinked = any(not flow.rate.ops.isdisjoint(_KINKS) for flow in reaction.model.flows)
+    spline = PchipInterpolator if kinked or reaction.rough_rows or rate.coarse else CubicSpline
+    gaps = np.diff(rate.time)
+    parts = gaps * rate.values[:-1]
+    pieces = np.split(np.arange(len(rate.time)), np.flatnonzero(gaps == 0) + 1)
+    for piece in () if stepper_for(problem).discrete and not rate.coarse else pieces:
+        if len(piece) > 1:
+            times, values = rate.time[piece], np.nan_to_num(rate.values[piece])
+            with np.errstate(all="ignore"):
+                parts[piece[:-1]] = np.diff(spline(times, values).antiderivative()(times))
+    return replace(rate, values=np.append(0, np.cumsum(parts)))

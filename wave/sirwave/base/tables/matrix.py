@@ -1,0 +1,113 @@
+"""A block of numbers, with or without labels for its rows and its columns."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sirwave.base import limits
+from sirwave.base.errors import InputError
+from sirwave.base.tables.layout import Row, candidate_rows
+from sirwave.base.tables.numerals import proven_marks, readings
+from sirwave.base.text import read_text, shorten
+
+
+@dataclass(frozen=True)
+class Matrix:
+    source: str
+    row_labels: list[str]
+    column_labels: list[str]
+    lines: list[int]
+    cells: list[list[str]]
+    marks: str
+    """The decimal marks that its numbers may have."""
+
+    @property
+    def width(self) -> int:
+        return max(map(len, self.cells))
+
+    def place(self, row: int, column: int) -> str:
+        heading = f'"{self.column_labels[column]}"' if self.column_labels else column + 1
+        return f"{self.source}: line {self.lines[row]}, column {heading}"
+
+    def number(self, row: int, column: int) -> float:
+        cell = "".join(self.cells[row][column : column + 1])
+        meanings = {value for mark, value in readings(cell).items() if mark in self.marks}
+        if len(meanings) > 1:
+            raise InputError(
+                f'{self.place(row, column)}: "{cell}" could be {min(meanings):g} or '
+                f'{max(meanings):g}. Give the decimal mark: {{ file = "...", decimal = "," }}.'
+            )
+        if not meanings or not math.isfinite(min(meanings)):
+            found = f'"{shorten(cell, 30)}" is not a number' if cell else "the cell is empty"
+            raise InputError(f"{self.place(row, column)}: {found}. Write 0 where there is none.")
+        return meanings.pop()
+
+
+def read_matrix(data: Path | Any, decimal: str | None = None) -> Matrix:
+    """Read a text file, or take a DataFrame."""
+    if not isinstance(data, os.PathLike):
+        cells = [
+            [repr(v) if isinstance(v, int | float) else "" for v in row]
+            for row in data.to_numpy(object).tolist()
+        ]
+        labels = [list(map(str, axis)) for axis in data.axes]
+        return Matrix("the DataFrame", labels[0], labels[1], list(range(len(cells))), cells, ".")
+    path = Path(data)
+    delimiter, rows = max(
+        candidate_rows(read_text(path, limits.TABLE_BYTES)).items(),
+        key=lambda each: _score(each[1]),
+    )
+    rows = [(line, cells) for line, cells in rows if not cells[0].startswith("#")]
+    body = [row for row in rows if 2 * _count(row[1][1:]) >= len(row[1][1:]) > 0]
+    if not body:
+        raise InputError(f"{path}: no matrix was found. It needs a row of numbers for each group.")
+    above = [cells for line, cells in rows if line < body[0][0]]
+    header = above[-1] if above and len(above[-1]) > 1 else []
+    first = body[0][1]
+    if (
+        not header
+        and len(body) > 1
+        and (not first[0] or first[1:] == [cells[0] for _, cells in body[1:]])
+    ):
+        # Labels that are numbers, such as ages.
+        header, body = first, body[1:]
+    width = Counter(len(cells) for _, cells in body).most_common(1)[0][0]
+    labelled = any(not readings(cells[0]) for _, cells in body) or (
+        bool(header)
+        and (
+            len(header) == width - 1
+            or not header[0]
+            or header[1 : len(body) + 1] == [c[0] for _, c in body]
+        )
+    )
+    cells = [cells[labelled:] for _, cells in body]
+    header = header[labelled and len(header) >= width :]
+    proven = proven_marks(cell for row in cells for cell in row)
+    marks = (
+        decimal or "".join(proven)
+        if decimal or len(proven) == 1
+        else "."
+        if proven or delimiter == ","
+        else ".,"
+    )
+    row_labels = [cells[0] for _, cells in body] if labelled else []
+    for (line, _), row in zip(body, cells, strict=True):
+        if len(row) > (len(header) or width):
+            raise InputError(f"{path}: line {line} has more cells than the others.")
+    return Matrix(str(path), row_labels, header, [line for line, _ in body], cells, marks)
+
+
+def _count(cells: list[str]) -> int:
+    return sum(bool(readings(cell)) for cell in cells)
+
+
+def _score(rows: list[Row]) -> tuple[bool, int]:
+    """The right delimiter leaves numbers, and none of the other delimiters among them."""
+    mixed = any(";" in cell or "\t" in cell for _, cells in rows if _count(cells) for cell in cells)
+    count = sum(_count(cells) for _, cells in rows if len(cells) > 1)
+    return bool(count) and not mixed, count

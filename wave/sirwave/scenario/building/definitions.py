@@ -1,0 +1,79 @@
+"""A scenario's named values as it writes them, and what writes them out for groups and stages."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from sirwave.base.numbers import Array
+from sirwave.model.catalogue import CATALOGUE
+from sirwave.model.expression import apply, name, number
+from sirwave.model.writing_out import Writer, contact_key, differs_by_group
+from sirwave.scenario import names
+from sirwave.scenario.kernel_tables import kernel_definitions
+from sirwave.scenario.scenario import Scenario
+from sirwave.scenario.schema import MOVEMENTS, expression
+from sirwave.space.grid import Grid
+from sirwave.terms.coefficients import POPULATION, Coefficients
+
+
+def given_coefficients(
+    scenario: Scenario, grid: Grid, inputs: Mapping[str, Array], r0_per_beta: float | None = None
+) -> Coefficients:
+    """Return them as they are written. With `r0_per_beta`, R0 has set the size of beta."""
+    spec, model = scenario.spec, scenario.model
+    given = names.definitions(spec, model)
+    if entry := CATALOGUE.get(spec.model.name):
+        given = {key: expression(value) for key, value in entry.defaults.items()} | given
+        if entry.capacity:
+            initial = expression(spec.initial.get("S", POPULATION if grid.chart else 1.0))
+            unknown = dict.fromkeys({*model.compartments, entry.capacity} - {*given}, number(0))
+            given.setdefault(entry.capacity, initial.substitute(unknown))
+    if r0_per_beta:
+        factor = apply("/", name("R0"), number(r0_per_beta))
+        given["beta"] = apply("*", factor, given["beta"]) if "beta" in given else factor
+    if "beta" in model.names:
+        given.setdefault("beta", number(1))
+    for kind in MOVEMENTS if grid.axes else ():
+        for compartment, value in getattr(spec, kind.table).items():
+            written = map(expression, value if kind.vector and isinstance(value, list) else [value])
+            values = (each.substitute(names.local_total(spec, model)) for each in written)
+            given.update(zip(kind.keys(compartment, len(grid.axes)), values, strict=True))
+    given |= kernel_definitions(spec) if grid.axes else {}
+    coefficients = Coefficients(grid, inputs, given)
+    if not spec.groups:
+        return coefficients
+    # With no matrix, everyone meets everyone alike.
+    shares = shares_of(scenario, coefficients).tolist()
+    rows = enumerate(spec.groups.contacts or [shares] * len(shares))
+    matrix = {contact_key(a, b): expression(each) for a, row in rows for b, each in enumerate(row)}
+    return replace(coefficients, definitions=given | matrix)
+
+
+def shares_of(scenario: Scenario, given: Coefficients) -> Array:
+    groups = scenario.spec.groups
+    if not groups:
+        return np.ones(1)
+    shares = np.array(
+        [given.constant(expression(s)) for s in groups.shares or [1] * len(groups.names)]
+    )
+    for index in map(int, np.flatnonzero(shares <= 0)):
+        message = f'is 0, so "{groups.names[index]}" is empty. Leave that group out.'
+        scenario.mistakes().fail(("groups", "shares", index), message)
+    return shares / shares.sum()
+
+
+def writer_of(scenario: Scenario, given: Coefficients) -> Writer:
+    spec, changed = scenario.spec, set()
+    for entry in spec.interventions if spec.groups else ():
+        shared = names.local_total(spec, scenario.model)
+        for key, value in [*entry.scale.items(), *entry.set.items()]:
+            values = (expression(each).substitute(shared) for each in (value, entry.where or 1))
+            for_some = entry.group or names.group_of_key(spec, key) is not None
+            if for_some or any(differs_by_group(given.expand(each)) for each in values):
+                changed |= {*names.changeable(spec, scenario.model)[key]}
+    changed |= {"beta"} if "R0" in changed else set()
+    shares = tuple(shares_of(scenario, given).tolist())
+    return Writer(names.splitting(spec, scenario.model), shares, given.definitions, changed)
