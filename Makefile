@@ -27,6 +27,7 @@ figures: $(VENV)/.product
 	$(BIN)/sirwave run ring -o demo/ring.h5 --force
 	$(BIN)/sirwave animate demo/ring.h5 -o docs/ring.gif --size 8.4x3.7 --dpi 90 --fps 10
 	$(BIN)/sirwave sweep sir-wave --vary R0=0.5:10:20 --plot docs/sweep.png
+	$(BIN)/sirwave fit island-fit island-fit.csv --free D_low,D_high,lag --match arrival=first_case --plot docs/fit.png
 
 %/bin/python:
 	$(PYTHON) -m venv $*

@@ -55,6 +55,7 @@ def test_every_command_flag_key_and_public_name_is_documented():
         (ROOT / "docs" / f"{name}.md").read_text("utf-8")
         for name in ("commands", "scenarios", "python")
     )
+    commands += (ROOT / "docs" / "data.md").read_text("utf-8")
     for name, command in main.commands.items():
         flags = [
             p.opts[-1]

@@ -8,15 +8,22 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sirwave import InputError
+from sirwave.base.tables.coordinates import read_coordinates
 from sirwave.base.tables.dates import read_date
+from sirwave.base.tables.options import TableOptions
 from sirwave.base.tables.table import DataTable
+from sirwave.base.tables.times import TIME_WORDS, read_times, time_columns
 
 CLEAN = "place,date,in_bed\nZürich,2020-03-12,1.5\nGenève,2020-03-13,1234.25\nBern,2020-03-15,7\n"
 
 
 def table(content, **formats):
     Path("t.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-    return DataTable(Path("t.csv"), **formats)
+    return DataTable(Path("t.csv"), TableOptions(**formats))
+
+
+def times_of(read, name=None, backwards=None):
+    return read_times(read, time_columns(read, name, TIME_WORDS, []), backwards)
 
 
 @pytest.mark.parametrize(
@@ -51,8 +58,8 @@ def table(content, **formats):
 )
 def test_every_way_of_saving_a_table_reads_alike(content):
     read = table(content)
-    times, origin = read.times(read.column("date"))
-    assert (list(times), origin) == ([0, 1, 3], datetime(2020, 3, 12))
+    times = times_of(read)
+    assert (list(times.values), times.origin) == ([0, 1, 3], datetime(2020, 3, 12))
     assert list(read.numbers(read.column("in_bed"))) == [1.5, 1234.25, 7]
 
 
@@ -82,8 +89,8 @@ def test_dates_that_could_be_either_way_are_refused_until_the_order_is_given():
     with pytest.raises(
         InputError, match=r"line 2.*01 February 2024 or 02 January 2024.*--date-order"
     ):
-        table(content).times(0)
-    assert list(table(content, date_order="dmy").times(0)[0]) == [0, 2]
+        times_of(table(content))
+    assert list(times_of(table(content, date_order="dmy")).values) == [0, 2]
 
 
 @pytest.mark.parametrize(
@@ -122,4 +129,54 @@ def test_empty_cells_are_missing_values():
 def test_no_content_crashes_the_reader(content):
     with suppress(InputError):
         read = table(content)
-        assert len(read.numbers(1)) == len(read.times(0)[0]) == len(read.lines)
+        assert len(read.numbers(1)) == len(read_times(read, [0]).values) == len(read.lines)
+
+
+@pytest.mark.parametrize(
+    ("header", "spelling"),
+    [
+        ("week", "{}-W{:02}"),
+        ("when", "{}W{}"),
+        ("Meldewoche", "KW {1}/{0}"),
+        ("week", "{}{:02}"),
+        ("period", "{}-{:02}"),
+        ("week", "{}.{:02}"),
+        ("Year,Week", "{},{}"),
+    ],
+)
+@pytest.mark.parametrize(("year", "last"), [(2020, 53), (2023, 52), (2014, 53), (2015, 52)])
+def test_weeks_run_on_over_the_new_year_in_either_calendar(header, spelling, year, last):
+    weeks = [(year, last - 1), (year, last), *((year + 1, n) for n in range(1, 12))]
+    rows = (spelling.format(*week) + ",1" for week in weeks)
+    assert list(times_of(table("\n".join([f"{header},n", *rows]))).values) == list(range(0, 91, 7))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "month,n\n2023-12,1\n2024-01,1\n2024-02,1",
+        "month,n\n202312,1\n202401,1\n202402,1",
+        "t,n\nDec 2023,1\nJan 2024,1\nFeb 2024,1",
+        "year,month,n\n2023,12,1\n2024,1,1\n2024,2,1",
+        "year,month,n\n2023,Dec,1\n2024,Jan,1\n2024,Feb,1",
+        "day,month,year,n\n5,12,2023,1\n5,1,2024,1\n5,2,2024,1",
+        "日付,n\n2023年12月5日,1\n2024年1月5日,1\n2024年2月5日,1",
+    ],
+)
+def test_months_and_dates_in_parts(content):
+    read = table(content)
+    assert list(
+        read_times(read, time_columns(read, None, TIME_WORDS, [len(read.names) - 1])).values
+    ) == [0, 31, 62]
+
+
+def test_a_week_that_no_calendar_has_is_refused():
+    with pytest.raises(InputError, match="line 3: 2023 has no week 53"):
+        times_of(table("week,n\n2023-52,1\n2023-53,1\n2024-01,1"))
+
+
+def test_coordinates_as_angles():
+    read = table("decimalLatitude;Longitude\n47°30'N;3.5° W\n12.25 S;8°15'36\" E\n1°;2°")
+    assert read_coordinates(read, {}).values.T[:2].ravel() == pytest.approx(
+        [-3.5, 47.5, 8.26, -12.25]
+    )

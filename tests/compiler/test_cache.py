@@ -32,7 +32,7 @@ def test_cache_survives_a_race_damage_and_an_upgrade(tmp_path):
     assert [finish(each)[0] for each in [start(cache), start(cache)]] == ["0.3679"] * 2
     assert finish(start(cache, gamma=2)) == ["0.1353", "False"], "other values need no compiler"
 
-    entry = next(cache.glob("kernels/*reaction*"))
+    entry = max(cache.glob("kernels/*"), key=lambda path: path.stat().st_size)
     content = bytearray(entry.read_bytes())
     content[len(content) // 2] ^= 0xFF
     entry.write_bytes(content)

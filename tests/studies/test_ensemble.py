@@ -133,7 +133,7 @@ def test_maps_of_arrival_are_those_of_the_single_runs(tmp_path):
     times = np.ma.masked_invalid([each["arrival_time"] for each in singles])
     sirwave.export(tmp_path / "a.h5", tmp_path / "a.tif")
     with rasterio.open(tmp_path / "a.tif") as file:
-        assert file.descriptions == ("arrival_chance", "arrival_time")
+        assert file.descriptions == ("arrival_chance", "arrival_time", "arrival_sd")
         chance, arrival = file.read()[:, ::-1]
     expected = np.where(singles[0]["mask"], times.count(axis=0) / 3, np.nan)
     np.testing.assert_allclose(chance, expected)

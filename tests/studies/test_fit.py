@@ -106,4 +106,71 @@ def test_weekly_tables_with_other_numbering_or_gaps():
     assert fitted(weeks - 1, cases).parameters.beta == pytest.approx(0.45, rel=1e-6)
     assert "row is missing" in " ".join(fitted(np.delete(weeks, 5), np.delete(cases, 5)).warnings)
     with pytest.raises(InputError, match="line 10: the time starts again"):
-        fitted((weeks + 43) % 52 + 1, cases)
+        fitted((weeks + 31) % 40 + 1, cases)
+
+
+def noisy_cases(dispersion, seed=0):
+    days = np.arange(2, 72, 2)
+    mean = truth(days - 2)[0] - truth(days)[0]
+    counts = np.random.default_rng(seed).negative_binomial(
+        dispersion, dispersion / (dispersion + mean)
+    )
+    return {"day": days, "cases": counts}
+
+
+def test_overdispersed_counts_need_their_own_loss():
+    def fitted(loss):
+        scenario = sir(TOWN | {"gamma": 0.2, "beta": 1.5})
+        return sirwave.fit(
+            scenario, noisy_cases(5), "beta,initial.I", {"incidence": "cases"}, loss=loss
+        )
+
+    found = fitted("negative-binomial")
+    assert found.intervals.beta[0] < 0.45 < found.intervals.beta[1] < 0.48
+    assert 2.5 < found.dispersion < 10 and found.warnings == []
+    assert len(sirwave.plot(found).axes) == 2
+    for loss in ("least-squares", "poisson"):
+        assert "use --loss negative-binomial" in " ".join(fitted(loss).warnings)
+
+
+def test_a_bound_is_named():
+    days = np.arange(0, 80, 8)
+    data = {"day": days, "ill": truth(days)[1]}
+    found = sirwave.fit(sir(TOWN | {"gamma": 0.2}), data, "beta=0.1:0.43", {"I": "ill"})
+    assert found.parameters.beta == pytest.approx(0.43) and "upper bound" in found.warnings[0]
+
+
+def test_starting_values_are_never_the_answer():
+    data = {"day": [202340, 202341, 202342, 202343], "cases": [1, 5, 9, 3]}
+    scenario = sir(TOWN | {"late": 0.5}, interventions=[{"start": 1e6, "scale": {"beta": "late"}}])
+    with pytest.raises(sirwave.RunError, match="Nothing was fitted"):
+        sirwave.fit(scenario, data, "late", {"S->I": "cases"})
+
+
+def test_groups_outputs_and_the_reproduction_number_are_matched():
+    groups = {"names": ["young", "old"], "contacts": [[3, 1], [1, 2]]}
+    scenario = sir(
+        {"beta": 0.3, "gamma": [0.5, 0.4], "time.end": 60},
+        groups=groups,
+        outputs={"beds": "I_old / 9"},
+    )
+    result = sirwave.run(scenario)
+    data = {"t": result.time[::20]} | {name: result[name][::20] for name in ("beds", "Rt")}
+    start = scenario.with_values({"beta": 0.4, "gamma.old": 0.3})
+    found = sirwave.fit(start, data, "beta,gamma.old", {"beds": "beds", "Rt": "Rt"})
+    assert found.parameters == pytest.approx({"beta": 0.3, "gamma.old": 0.4}, rel=1e-5)
+
+
+def test_an_ensemble_draws_jointly_from_a_fit():
+    scenario = sir(TOWN | {"gamma": 0.2, "time.end": 1})
+    options = {"loss": "negative-binomial", "output": "f.json"}
+    found = sirwave.fit(scenario, noisy_cases(20), "beta,initial.I", {"S->I": "cases"}, **options)
+    runs = sirwave.ensemble(
+        scenario.with_values({"gamma": 0.3}), 60, draw_from="f.json", seed=1, jobs=1
+    )
+    logs = np.log([runs.column(key) for key in found.parameters])
+    np.testing.assert_allclose(np.cov(logs), found.joint.covariance, rtol=0.4)
+    assert "parameters.gamma (0.2 in the fit)" in runs.warnings[0]
+    Path("f.json").write_text("[1]")
+    with pytest.raises(InputError, match="is not what fit prints"):
+        sirwave.ensemble(scenario, draw_from="f.json")

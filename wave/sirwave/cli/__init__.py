@@ -20,7 +20,7 @@ from sirwave.cli import observations, outputs, runs, scenarios, studies
 
 @functools.cache
 def _collect_garbage_seldom() -> None:
-    """Searching the libraries' objects for cycles, as they load and at exit, is a fifth of a run."""
+    """Searching the libraries for cycles, as they load and at exit, is a fifth of a short run."""
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
 

@@ -2,89 +2,156 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
+from dataclasses import fields
 from typing import Any
 
 import click
 
-from sirwave.cli import options
+from sirwave.base.errors import InputError
+from sirwave.base.text import shorten
+from sirwave.cli import options, progress
 
-_time = click.option(
-    "--time", metavar="COLUMN", help="The column of times or dates, if that is not plain."
-)
-_decimal = click.option(
-    "--decimal", type=click.Choice([".", ","]), help="The decimal mark, if that is not plain."
-)
-_date_order = click.option(
-    "--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="How to read 01/02/03."
-)
+_TABLE_OPTIONS = [
+    click.option(
+        "--where", multiple=True, metavar="COLUMN=VALUE", help="Keep only the matching rows."
+    ),
+    click.option("--time", metavar="COLUMN", help="The column of times or dates, if not plain."),
+    click.option(
+        "--backwards/--forwards",
+        default=None,
+        help="Whether times count back from the present.  [default: as the header says]",
+    ),
+    *(
+        click.option(f"--{name}", metavar="COLUMN", help=f"The column of {what}, if not plain.")
+        for name, what in {
+            "x": "x",
+            "y": "y",
+            "lon": "longitudes",
+            "lat": "latitudes",
+            "place": "the places' names",
+        }.items()
+    ),
+    click.option(
+        "--decimal", type=click.Choice([".", ","]), help="The decimal mark, if not plain."
+    ),
+    click.option(
+        "--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="How to read 01/02/03."
+    ),
+    click.option("--encoding", metavar="NAME", help="That of a text file, such as cp932."),
+    click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+]
+
+
+def _table_options(command: Callable[..., None]) -> Callable[..., None]:
+    for option in reversed(_TABLE_OPTIONS):
+        command = option(command)
+    return command
+
+
+def _conditions(items: Iterable[str]) -> dict[str, list[str]]:
+    """Several values for one column are alternatives. An empty value matches an empty cell."""
+    found: dict[str, list[str]] = {}
+    for item in items:
+        column, equals, value = (part.strip() for part in item.partition("="))
+        if not (column and equals):
+            raise InputError(
+                f'--where "{shorten(item)}" needs a column and a value, as in --where '
+                "location=Italy."
+            )
+        found.setdefault(column, []).append(value)
+    return found
 
 
 @click.command()
 @click.argument("scenario")
-@click.argument("data", metavar="DATA.csv")
+@click.argument("data", metavar="DATA")
 @click.option(
     "--free",
     multiple=True,
     required=True,
     metavar="KEYS",
-    help="What to fit: beta,gamma,initial.I,scale,lag.",
+    help="What to fit: beta,gamma,initial.I,scale,lag. gamma=0.1:2 gives a range.",
 )
 @click.option(
     "--match",
     multiple=True,
     required=True,
     metavar="OUTPUT=COLUMN",
-    help='A compartment, I=in_bed, or a flow per period, "S->I=cases".',
+    help='A compartment, I=in_bed; a flow per period, "S->I=cases"; or in space, arrival=day.',
 )
 @click.option(
     "--loss",
-    type=click.Choice(["least-squares", "poisson"]),
+    type=click.Choice(["least-squares", "poisson", "negative-binomial"]),
     default="least-squares",
     show_default=True,
 )
 @click.option("--scale", type=float, help="The data are this times the model's output.")
 @click.option("--lag", default=0.0, help="The data trail the model's output by this time.")
 @click.option("--start", metavar="DATE_OR_TIME", help="Where t = 0 lies in the table's time.")
-@_time
-@_decimal
-@_date_order
+@click.option("--cumulative", is_flag=True, help="A flow's column is a running total.")
+@click.option(
+    "--period", metavar="LENGTH", help="What each count covers.  [default: since the row before]"
+)
+@click.option("--sum", "add_up", is_flag=True, help="Add up the rows that have the same time.")
+@_table_options
+@click.option("-o", "--output", metavar="FIT.json", help="Also store it, for ensemble --draw-from.")
 @options.changes
+@options.jobs
 @options.figure
 @options.as_json
 def fit(
     scenario: str,
     data: str,
-    free: tuple[str, ...],
-    match: tuple[str, ...],
+    output: str | None,
     changes: tuple[str, ...],
+    jobs: int | None,
     figure: str | None,
     as_json: bool,
-    **settings: Any,
+    **given: Any,
 ) -> None:
-    """Fit parameters to a time series."""
-    from sirwave.studies.fitting import fit
+    """Fit a scenario to time series, or to first arrivals at places."""
+    from sirwave.base.tables.options import TableOptions
+    from sirwave.studies.fitting.fit import Request, fit_observed
+    from sirwave.studies.observed.reading import Columns
+    from sirwave.studies.observed.series import Counting
 
-    columns = options.pairs(match, "--match", "I=in_bed")
-    fitted = fit.fit(options.load(scenario, changes), data, ",".join(free), columns, **settings)
-    options.report(fitted, as_json, figure)
+    def filled(kind: Any) -> Any:
+        return kind(**{each.name: given[each.name] for each in fields(kind) if each.name in given})
+
+    given["where"], given["free"] = _conditions(given["where"]), ",".join(given["free"])
+    given["match"] = options.pairs(given["match"], "--match", "I=in_bed")
+    given |= {
+        "options": filled(TableOptions),
+        "columns": filled(Columns),
+        "counting": filled(Counting),
+    }
+    with progress.workforce("Fitting", jobs, None) as workforce:
+        found = fit_observed(
+            options.load(scenario, changes), data, filled(Request), output, workforce
+        )
+    options.report(found, as_json, figure)
+    if output:
+        options.wrote(output, as_json)
 
 
 @click.command()
-@click.argument("data", metavar="DATA.csv")
-@_time
+@click.argument("data", metavar="DATA")
 @click.option(
     "--front", type=click.Choice(["auto", "plane", "point"]), default="auto", show_default=True
 )
+@click.option("--source", metavar="LON,LAT", help="Where it is known to have begun; or X,Y.")
 @click.option("--growth-rate", type=float, help="Also give the D that this growth rate implies.")
-@_decimal
-@_date_order
+@_table_options
 @options.figure
 @options.as_json
-def arrivals(data: str, figure: str | None, as_json: bool, **settings: Any) -> None:
+def arrivals(
+    data: str, where: tuple[str, ...], figure: str | None, as_json: bool, **settings: Any
+) -> None:
     """Measure a front from observed first-arrival times."""
     from sirwave.studies import arrivals
 
-    options.report(arrivals.arrivals(data, **settings), as_json, figure)
+    options.report(arrivals.arrivals(data, where=_conditions(where), **settings), as_json, figure)
 
 
 @click.command("contact-number")

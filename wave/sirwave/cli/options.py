@@ -70,6 +70,11 @@ draws = click.option(
     metavar="KEY=LAW",
     help='Draw a value for each run: low:high, "normal(mean, sd)" or "lognormal(median, sigma)".',
 )
+draw_from = click.option(
+    "--draw-from",
+    metavar="FIT.json",
+    help="Draw the keys of a fit jointly, with their uncertainty.",
+)
 goes_on = click.option("--resume", is_flag=True, hidden=True, expose_value=False)
 """A study goes on by itself, but one who has resumed a run will try this."""
 

@@ -15,8 +15,8 @@ from sirwave.cli import options, progress
     default="overview",
     help=(
         "overview (the default), totals, phase, snapshots, spacetime, speed, profile, arrival, "
-        "local-speed, attack, groups, regions, outputs, incidence, Rt, or an output's name. "
-        "For an ensemble: totals, infected, sizes, chance, arrival, or an output's name."
+        "local-speed, attack, groups, regions, outputs, incidence, Rt, or an output's name. For "
+        "an ensemble: totals, infected, sizes, chance, arrival, arrival-sd, or an output's name."
     ),
 )
 @options.size
@@ -64,7 +64,7 @@ def animate(
     help=(
         "totals (the default for CSV), fields, arrival, local-speed, attack, regions, outputs "
         "(with the incidence and Rt), or the name of a compartment or an output. "
-        "For an ensemble: runs (the default for CSV), totals, chance or arrival."
+        "For an ensemble: runs (the default for CSV), totals, chance, arrival or arrival-sd."
     ),
 )
 def export(result: str, output: str, kind: str | None) -> None:

@@ -32,16 +32,21 @@ def bar(label: str) -> Iterator[Callable[[float, float | None], None]]:
     from rich.console import Console
     from rich.progress import Progress, TimeRemainingColumn
 
-    columns: Any = (*Progress.get_default_columns()[:-1], TimeRemainingColumn(), "remaining")
-    progress: Any = Progress(
-        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
-    )
     with ExitStack() as stack:
+        shown: list[Any] = []
 
         def update(done: float, total: float | None) -> None:
-            if not progress.tasks:
-                stack.enter_context(progress).add_task(label, total=total)
-            progress.update(progress.task_ids[0], completed=done, total=total)
+            if not shown:
+                ending = (
+                    (TimeRemainingColumn(), "remaining") if total else ("{task.completed} runs",)
+                )
+                columns: Any = (*Progress.get_default_columns()[:-1], *ending)
+                console = Console(stderr=True)
+                progress = Progress(
+                    *columns, console=console, transient=True, redirect_stdout=False
+                )
+                shown.extend([stack.enter_context(progress), progress.add_task(label, total=total)])
+            shown[0].update(shown[1], completed=done, total=total)
 
         yield update
 

@@ -88,6 +88,7 @@ def sweep(
 @click.option("--runs", default=200, show_default=True)
 @options.seed
 @options.draws
+@options.draw_from
 @click.option(
     "--event",
     "events",
@@ -113,6 +114,7 @@ def ensemble(
     runs: int,
     seed: int | None,
     draws: tuple[str, ...],
+    draw_from: str | None,
     events: tuple[str, ...],
     output: str | None,
     changes: tuple[str, ...],
@@ -126,7 +128,7 @@ def ensemble(
     from sirwave.studies.ensembles.ensemble import Study, ensemble_observed
 
     laws = options.pairs(draws, "--draw", "R0=1.5:2.5")
-    study = Study.of(options.load(scenario, changes), runs, seed, laws, events)
+    study = Study.of(options.load(scenario, changes), runs, seed, laws, events, draw_from)
     with progress.workforce("Running", jobs, scheduler) as workforce:
         found = ensemble_observed(study, output, force, workforce)
     options.report(found, as_json, figure)
@@ -148,6 +150,7 @@ def ensemble(
 @click.option("--runs", type=int, help="For a chance, the runs at each value.  [default: 400]")
 @options.seed
 @options.draws
+@options.draw_from
 @options.changes
 @options.jobs
 @options.scheduler
@@ -159,6 +162,7 @@ def find(
     runs: int | None,
     seed: int | None,
     draws: tuple[str, ...],
+    draw_from: str | None,
     changes: tuple[str, ...],
     jobs: int | None,
     scheduler: str | None,
@@ -172,7 +176,7 @@ def find(
     if text.count(":") != 1:
         raise InputError(f"--vary needs a range to search, as in --vary {key}=0:0.5.")
     low, high = map(read_number, text.split(":"))
-    chance = ChanceOptions(runs, seed, options.pairs(draws, "--draw", "R0=1.5:2.5"))
+    chance = ChanceOptions(runs, seed, options.pairs(draws, "--draw", "R0=1.5:2.5"), draw_from)
     with progress.workforce("Searching", jobs, scheduler) as workforce:
         loaded = options.load(scenario, changes)
         found = find_observed(loaded, key, (low, high), target, chance, workforce)

@@ -10,7 +10,8 @@ import numpy as np
 from sirwave.base import limits
 from sirwave.base.errors import InputError
 from sirwave.base.tables.numerals import proven_marks, readings
-from sirwave.base.text import plain_math, read_text, shorten
+from sirwave.base.text import plain_math, shorten
+from sirwave.base.text_files import read_text
 
 _KEYS = re.compile(r"ncols|nrows|[xy]ll(corner|center)|cellsize|d[xy]|nodata_value", re.I)
 _MISSING = re.compile(r"[-+]?(nan(\(ind\))?|inf|1\.#\w+)|#?n/?a|null|none|nodata|[-.*?]", re.I)

@@ -14,7 +14,8 @@ from typing import Any
 
 from sirwave.base import limits
 from sirwave.base.errors import InputError
-from sirwave.base.text import match_name, read_text, shorten
+from sirwave.base.text import match_name, shorten
+from sirwave.base.text_files import read_text
 from sirwave.gis.companions import staged, starts_with
 from sirwave.gis.libraries import pyogrio, shapely
 

@@ -75,8 +75,8 @@ def shade_interventions(axes: Axes, run: style.Spanning) -> None:
 def _numbers(problem: Problem) -> dict[str, object]:
     """Return the parameters, with those that are the same everywhere and always as numbers."""
     coefficients = problem.coefficients
-    meanings = {name: coefficients.meanings[name] for name in coefficients.parameters}
-    return {name: "varying" if each.names else constant(each) for name, each in meanings.items()}
+    given = coefficients.parameters.items()
+    return {name: "varying" if each.names else constant(each) for name, each in given}
 
 
 def _names(runs: Sequence[Run]) -> list[str]:

@@ -35,11 +35,9 @@ def draw_ensemble(runs: EnsembleRuns, kind: str, size: style.Size | None) -> sty
         figure = style.new_figure(title, size or (6.4, 1.2 + tall if kind in MAPS else 4.4))
         draw_ensemble_panel(figure.subplots(), runs, kind)
         return figure
-    figure = style.new_figure(title, size or (14, 4.4 + (tall + 0.8) * bool(runs.maps)))
-    layout = [np.repeat(_panels(runs)[:3], 2), *[np.repeat(list(MAPS), 3)] * bool(runs.maps)]
-    panels = figure.subplot_mosaic(
-        [row.tolist() for row in layout], height_ratios=[3.2, tall][: len(layout)]
-    )
+    figure = style.new_figure(title, size or (14, 4.4 + (0.8 * tall + 0.6) * bool(runs.maps)))
+    layout = [_panels(runs)[:3], *[list(MAPS)] * bool(runs.maps)]
+    panels = figure.subplot_mosaic(layout, height_ratios=[3.2, tall][: len(layout)])  # type: ignore[arg-type]
     for name, axes in panels.items():
         draw_ensemble_panel(axes, runs, name)
     return figure

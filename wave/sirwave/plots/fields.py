@@ -144,6 +144,7 @@ def draw_map(axes: Axes, run: style.Spanning, kind: str, values: Array) -> None:
         "arrival": ("arrival time", problem.units.time, "viridis"),
         "local-speed": ("local speed", problem.units.speed, "plasma"),
         "attack": ("attack rate", ATTACK_RATE, "cividis"),
+        "arrival-sd": ("sd of the arrival time", problem.units.time, "plasma"),
         "chance": ("chance of arrival", "", "cividis"),
     }[kind]
     label = style.literal(with_unit(title, unit))
@@ -156,7 +157,9 @@ def draw_map(axes: Axes, run: style.Spanning, kind: str, values: Array) -> None:
             ylabel=label,
             xlim=(axis.start, axis.stop),
         )
-        axes.set_ylim(0, 1.2 * (_colour_scale(values, kind).vmax or 1))
+        scale = _colour_scale(values, kind)
+        low, high = (scale.vmin or 0) * (kind == "arrival"), scale.vmax or 1
+        axes.set_ylim(low, high + 0.2 * (high - low))
         interventions.mark_along(axes, run)
         if axes.get_legend_handles_labels()[1]:
             axes.legend()
@@ -169,10 +172,13 @@ def draw_map(axes: Axes, run: style.Spanning, kind: str, values: Array) -> None:
     if kind != "arrival" or len(np.unique(values[np.isfinite(values)])) <= 2:
         colour_bar(axes, image, label, extend="both" if kind == "local-speed" else "neither")
         return
-    latest = float(np.nanmax(values))
-    ticks = [t for t in MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(0, latest) if t <= latest]
+    first, latest = norm.vmin or 0, float(np.nanmax(values))
+    steps = MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(first, latest)
+    ticks = [each for each in steps if first <= each <= latest]
     colour_bar(axes, image, label, ticks=ticks)
-    lines = surface.contour(axes, values, ticks[1:], colors="white", linewidths=0.6)
+    lines = surface.contour(
+        axes, values, [t for t in ticks if t > first], colors="white", linewidths=0.6
+    )
     for text in axes.clabel(lines, fmt="%g", fontsize=8):
         text.set_path_effects([withStroke(linewidth=1.5, foreground=style.THEORY)])
 
@@ -181,8 +187,12 @@ def _colour_scale(values: Array, kind: str) -> Normalize:
     known = np.isfinite(values)
     if kind in ("attack", "chance") or not known.any():
         return Normalize(0, 1)
+    if kind == "arrival-sd":
+        return Normalize(0, values[known].max() or 1)
     if kind == "arrival":
-        return Normalize(0, values[known].max())
+        # On a table's clock, the times may be years, or lie before 0.
+        first, last = values[known].min(), values[known].max()
+        return Normalize(0 if 0 <= first < last / 2 else first, last)
     # Where a front meets a wall or another front, or is just forming, it seems many times too
     # fast. Such cells are few, so the middle half sets the scale, as for a box plot's whiskers.
     logs = np.log(values[known])

@@ -12,7 +12,7 @@ from sirwave.analysis.run import Run
 from sirwave.base.errors import InputError
 from sirwave.base.files import FIGURE_ENDINGS, PathLike, output_path, replacing
 from sirwave.base.report import Report, subject_of
-from sirwave.plots import studies, style
+from sirwave.plots import observed, studies, style
 from sirwave.plots.ensembles import draw_ensemble, draw_ensemble_panel
 from sirwave.plots.results import draw_panel, draw_results
 from sirwave.plots.sweeps import draw_sweep
@@ -22,17 +22,19 @@ from sirwave.results.opening import open_stored
 from sirwave.results.result import Result, run_of
 from sirwave.results.sweep_table import SweepTable
 from sirwave.results.sweeps import Sweep, table_of
-from sirwave.studies.arrivals import ArrivalFit
+from sirwave.studies.arrivals import ObservedFront
 from sirwave.studies.compare import Comparison
-from sirwave.studies.fitting.fit import Fit
+from sirwave.studies.fitting.to_arrivals import ArrivalsFit
+from sirwave.studies.fitting.to_series import SeriesFit
 from sirwave.studies.profile import WaveOfScenario
 
 _STUDIES: dict[type, Callable[[Any, style.Size | None], Figure]] = {
     SweepTable: draw_sweep,
     Comparison: studies.draw_comparison,
     WaveOfScenario: studies.draw_profile,
-    Fit: studies.draw_fit,
-    ArrivalFit: studies.draw_arrivals,
+    SeriesFit: observed.draw_fit,
+    ArrivalsFit: observed.draw_spatial_fit,
+    ObservedFront: observed.draw_arrivals,
 }
 _NO_FIGURE = "Give a result, or what sweep, ensemble, compare, profile, fit or arrivals returned."
 
@@ -58,7 +60,7 @@ def plot(
         For a result: "overview", "totals", "phase", "snapshots", "spacetime", "speed", "profile",
         "arrival", "local-speed", "attack", "groups", "regions", "outputs", "incidence", "Rt", or
         the name of an output. For an ensemble: "overview", "totals", "infected", "sizes",
-        "chance", "arrival", or the name of an output.
+        "chance", "arrival", "arrival-sd", or the name of an output.
     size : (float, float), optional
         In inches.
     dpi : float
@@ -121,8 +123,8 @@ def _draw_on(axes: Axes, items: list[Any], kind: str) -> Figure:
     first = items[0]
     if isinstance(first, WaveOfScenario):
         studies.draw_profile_panel(axes, first)
-    elif isinstance(first, Fit) and len(first.objective.observed.series) == 1:
-        studies.draw_fit_panels([axes], first)
+    elif isinstance(first, SeriesFit) and len(first.trials.series) == 1:
+        observed.draw_fit_panels([axes], first)
     elif isinstance(first, EnsembleRuns):
         draw_ensemble_panel(axes, first, kind)
     elif type(first) in _STUDIES:

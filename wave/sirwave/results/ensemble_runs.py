@@ -17,7 +17,7 @@ CURVE_POINTS, CURVE_RUNS = 301, 2000
 """The curves of so many runs are kept, the first ones."""
 DIED_OUT = "individuals.died_out_early"
 YES_OR_NO = ("ongoing", "complete", DIED_OUT)
-MAPS = {"chance": "arrival_chance", "arrival": "arrival_time"}
+MAPS = {"chance": "arrival_chance", "arrival": "arrival_time", "arrival-sd": "arrival_sd"}
 """The kinds of map, and the names of their quantities."""
 QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 
@@ -59,7 +59,7 @@ class EnsembleRuns:
     """The run without chance, if it could be made."""
     baseline_figures: Mapping[str, float]
     maps: Mapping[str, Array]
-    """The share of runs that reached each cell, and their mean time of arrival; if on one grid."""
+    """The share of runs that reached each cell, and the mean and sd of its time; if on one grid."""
     warnings: list[str]
 
     @property

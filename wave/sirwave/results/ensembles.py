@@ -78,7 +78,7 @@ class Ensemble(Report):
         return {"time": runs.time} | bands
 
     def maps(self) -> dict[str, Array]:
-        """Return "arrival_chance", and the mean "arrival_time" of the runs that reach a cell."""
+        """Return "arrival_chance", and "arrival_time" and "arrival_sd" of the runs that arrive."""
         return dict(runs_of(self).maps)
 
     def to_pandas(self) -> Any:

@@ -14,6 +14,7 @@ from sirwave.base.numbers import Array
 from sirwave.problem.problem import Problem
 from sirwave.solver.driver import simulate
 from sirwave.solver.frame import Checkpoint
+from sirwave.solver.observers.observer import Observer
 
 
 class _Arrays(dict[str, Array]):
@@ -21,14 +22,16 @@ class _Arrays(dict[str, Array]):
         return np.array(self[name][where])
 
 
-def run_in_memory(problem: Problem, threads: int, times: Sequence[float] = ()) -> Run:
+def run_in_memory(
+    problem: Problem, threads: int, times: Sequence[float] = (), observers: Sequence[Observer] = ()
+) -> Run:
     """Keep the frames at some `times`; by default all that a summary reads. The run is the same."""
     reports_curves = problem.reporting.outputs or problem.reporting.regions
     if problem.individuals and not (times or reports_curves):
         times = [*(profile_times(problem) if problem.grid.axes else ()), problem.last_time]
     saved, states, histories, events = [], [], [], []
     arrival = np.full(problem.grid.cells, np.nan)
-    for frame in simulate(problem, threads, times=times):
+    for frame in simulate(problem, threads, None, observers, times):
         saved.append(frame.time)
         states.append(frame.state.copy())
         histories.append(frame.history)

@@ -14,7 +14,8 @@ from sirwave.base import limits
 from sirwave.base.errors import InputError, suggest
 from sirwave.base.files import PathLike
 from sirwave.base.report import Table, as_html, flattened
-from sirwave.base.text import match_name, read_text
+from sirwave.base.text import match_name
+from sirwave.base.text_files import read_text
 from sirwave.scenario import names
 from sirwave.scenario.checking.meaning import check_meaning
 from sirwave.scenario.mistakes import Mistakes, Place

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import bisect
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack
 
 from sirwave.base import limits
@@ -33,7 +33,7 @@ def simulate(
     resume: Resume | None = None,
     observers: Sequence[Observer] = (),
     times: Sequence[float] = (),
-) -> Iterator[Frame]:
+) -> Generator[Frame]:
     """Yield the frames of a run; with `resume`, those after its frame.
 
     `times`, positive and increasing, takes the place of the problem's regular frame times.
@@ -203,7 +203,8 @@ class _Run:
 
     def _within_step(self, end: float) -> Iterator[Frame]:
         """Yield the frames that the last step passed over, and note a peak among them."""
-        top = self.stepper.summit() or math.inf
+        # One who asks for certain times has no use for the peak, which costs a slope at each step.
+        top = (None if self.times else self.stepper.summit()) or math.inf
         while (time := min(self._next_save(), top)) < end:
             state = self.stepper.state_at(time)
             if self.stepper.passed is None:

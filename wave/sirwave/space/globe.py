@@ -30,12 +30,6 @@ def position(lon: Value, lat: Value) -> Array:
 def _bearing_and_distance(lon: Value, lat: Value, from_lon: float, from_lat: float) -> list[Array]:
     import pyproj
 
-    if abs(from_lat) > 90:
-        # A search may step over a pole, and comes down on its other side.
-        turned = (from_lat + 90) % 360
-        from_lon, from_lat = (
-            (from_lon + 180, 270 - turned) if turned > 180 else (from_lon, turned - 90)
-        )
     ends = np.broadcast_arrays(from_lon, from_lat, lon, np.clip(lat, -90, 90))
     lon1, lat1, lon2, lat2 = (np.array(end, float) for end in ends)
     degrees, _, metres = pyproj.Geod(ellps="WGS84").inv(lon1, lat1, lon2, lat2)
@@ -51,3 +45,14 @@ def flatten(lon: Array, lat: Array, centre_lon: float, centre_lat: float) -> tup
     """Return km east and north of a centre, keeping each distance and bearing from it."""
     bearing, reach = _bearing_and_distance(lon, lat, centre_lon, centre_lat)
     return reach * np.sin(bearing), reach * np.cos(bearing)
+
+
+def unflatten(
+    east: Value, north: Value, centre_lon: float, centre_lat: float
+) -> tuple[Array, Array]:
+    """Undo `flatten`. The longitude stays within half a turn of the centre's."""
+    import pyproj
+
+    bearing, metres = np.degrees(np.arctan2(east, north)), 1000 * np.hypot(east, north)
+    lon, lat, _ = pyproj.Geod(ellps="WGS84").fwd(centre_lon, centre_lat, bearing, metres)
+    return centre_lon + (lon - centre_lon + 180) % 360 - 180, lat

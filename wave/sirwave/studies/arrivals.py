@@ -3,31 +3,51 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from sirwave.analysis.observed_front import Front, Places, fit_front
+from sirwave.analysis.observed_front import Front, Places, fit_front, front_from
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
 from sirwave.base.report import Report, Table, show
-from sirwave.base.tables.table import Data, DataTable
+from sirwave.base.tables.options import TableOptions, Where
+from sirwave.base.tables.table import Data
 from sirwave.problem.units import with_unit
+from sirwave.scenario.schema import read_number
+from sirwave.studies.observed.first_cases import read_first_cases
+from sirwave.studies.observed.reading import Columns, Reading, open_table
 
 FRONTS = ("auto", "plane", "point")
-_TIME_WORDS = ("time", "t", "date", "arrival", "first", "onset", "day", "week", "month", "year")
 
 
 @dataclass(frozen=True)
-class ArrivalFit:
+class FrontFigures:
+    speed: float | None
+    interval: list[float | None]
+    bearing: float | None
+    bearing_interval: list[float] | None
+    r_squared: float
+    rms: float
+    front: str
+    source: dict[str, float] | None
+    source_within: float | None
+    places: int
+    diffusivity: float | None
+    read: Reading
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class ObservedFront:
     """What the figure of observed arrivals is drawn from."""
 
     front: Front
     times: Array
     time_label: str
-    speed: float | None
-    bearing: float | None
-    r_squared: float
+    backwards: bool
+    figures: FrontFigures
 
 
 def arrivals(
@@ -38,6 +58,16 @@ def arrivals(
     growth_rate: float | None = None,
     decimal: str | None = None,
     date_order: str | None = None,
+    source: Sequence[float] | str | None = None,
+    backwards: bool | None = None,
+    where: Where | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    lon: str | None = None,
+    lat: str | None = None,
+    place: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
 ) -> Report:
     """Measure a front from the times at which it was first seen in several places.
 
@@ -51,7 +81,9 @@ def arrivals(
         "auto" takes a point source only if it lies among the places and halves the misfit.
     growth_rate : float, optional
         With it, the diffusivity D = speed^2 / (4 growth_rate) is reported too.
-    decimal, date_order : str, optional
+    source : (float, float), optional
+        Where the front is known to have begun, as x and y or as lon and lat.
+    backwards, where, x, y, lon, lat, place, decimal, date_order, encoding, sheet : optional
         As for `fit`.
 
     Returns
@@ -65,125 +97,117 @@ def arrivals(
     >>> round(sirwave.arrivals(towns).speed, 6)
     2.0
     """
-    from scipy.special import stdtrit
-
     if front not in FRONTS:
         raise InputError(f"The front is one of {', '.join(FRONTS)}, not {front}.")
     if growth_rate is not None and not 0 < growth_rate < math.inf:
         raise InputError(f"The growth rate is {growth_rate:g}; it must be a positive number.")
-    places, times, time_unit, time_label, warnings = _read(
-        DataTable(data, decimal, date_order), time
+    if source is not None and front == "plane":
+        raise InputError(
+            "A straight front has no source. Give --source or --front plane, not both."
+        )
+    table = open_table(data, TableOptions(decimal, date_order, encoding, sheet, where or {}))
+    seen = read_first_cases(table, Columns(time, backwards, x, y, lon, lat, place))
+    places, times = seen.places, seen.times
+    if source is None:
+        fit, doubts = fit_front(places, times.values, front)
+    else:
+        fit, doubts = front_from(places, times.values, _point(source, places)), []
+    figures = _figures(fit, times.values, growth_rate, seen.reading, [*seen.notes, *doubts])
+    label = f"days since {times.origin:%Y-%m-%d}" if times.origin else times.label
+    tables = [
+        seen.reading.table(),
+        _table(figures, "km" if places.centre else "unit of x", times.unit or times.label),
+    ]
+    return Report(
+        figures, tables, ObservedFront(fit, times.values, label, times.backwards, figures)
     )
-    fit = fit_front(places, times, front)
-    spread = stdtrit(fit.freedom, 0.975)
+
+
+def _point(given: Sequence[float] | str, places: Places) -> Array:
+    point = np.array(list(map(read_number, given.split(",") if isinstance(given, str) else given)))
+    if len(point) != 2 or (places.centre and abs(point[1]) > 90):
+        example = "lon,lat, as in 35.45,31.88" if places.centre else "x,y, as in 10,25"
+        raise InputError(f"The source must be {example}.")
+    return point
+
+
+def _figures(
+    fit: Front, times: Array, growth_rate: float | None, reading: Reading, warnings: list[str]
+) -> FrontFigures:
+    from scipy.special import fdtri, stdtrit
+
+    places, spread = fit.places, stdtrit(fit.freedom, 0.975)
     speed, slowest, fastest = (
         1 / s if s > 0 else None for s in fit.slowness + spread * fit.error * np.array([0, 1, -1])
     )
-    r_squared = 1 - fit.residual / np.sum((times - times.mean()) ** 2)
+    r_squared = float(1 - fit.residual / np.sum((times - times.mean()) ** 2))
     if r_squared < 0.5 or fastest is None:
         warnings.append(
-            "The data do not look like one wave: "
-            f"position explains only {max(r_squared, 0):.0%} of the "
-            "variation in time, or too few places fix the speed. Do not rely on it."
+            f"The data do not look like one wave: position explains only {max(r_squared, 0):.0%} "
+            "of the variation in time, or too few places fix the speed. Do not rely on it."
         )
-    if (
-        fit.direction is not None
-        and np.linalg.matrix_rank(
-            np.cov(places.flat(*places.given)), 1e-9 * np.var(places.flat(*places.given))
+    if fit.slowness < 0:
+        warnings.append(
+            "The times fall with the distance from the source. If they count back from the "
+            "present, add --backwards."
         )
-        < 2
-    ):
+    flat = places.flat(*places.given)
+    if fit.direction is not None and np.linalg.matrix_rank(np.cov(flat), 1e-9 * np.var(flat)) < 2:
         warnings.append(
             "The places lie on one line, so this is the speed along it; "
             "a front that crosses it is slower."
         )
     bearing = None if fit.direction is None else math.degrees(math.atan2(*fit.direction)) % 360
     turn = min(math.degrees(spread * fit.direction_error), 180)
-    figures = {
-        "speed": speed,
-        "interval": [slowest, fastest],
-        "bearing": bearing,
-        "bearing_interval": None if bearing is None else [bearing - turn, bearing + turn],
-        "r_squared": r_squared,
-        "front": "plane" if fit.source is None else "point",
-        "source": None
-        if fit.source is None
-        else dict(zip(("lon", "lat") if places.centre else "xy", fit.source, strict=True)),
-        "places": len(times),
-        "diffusivity": speed**2 / (4 * growth_rate) if speed and growth_rate else None,
-        "warnings": warnings,
-    }
-    length = "km" if places.centre else "unit of x"
-    table = Table(
-        [
-            f"A {figures['front']}{'-source' * (fit.source is not None)} "
-            f"front through {len(times)} places",
-            "",
-            "95% interval",
-        ]
+    source = None
+    if fit.source is not None:
+        east, north = map(float, fit.source)
+        source = (
+            {"lon": (east + 180) % 360 - 180, "lat": north}
+            if places.centre
+            else {"x": east, "y": north}
+        )
+    return FrontFigures(
+        speed=speed,
+        interval=[slowest, fastest],
+        bearing=bearing,
+        bearing_interval=None if bearing is None else [bearing - turn, bearing + turn],
+        r_squared=r_squared,
+        rms=math.sqrt(fit.residual / len(times)),
+        front="plane" if source is None else "point",
+        source=source,
+        source_within=math.sqrt(2 * fdtri(2, fit.freedom, 0.95)) * fit.source_error or None,
+        places=len(times),
+        diffusivity=speed**2 / (4 * growth_rate) if speed and growth_rate else None,
+        read=reading,
+        warnings=warnings,
     )
+
+
+def _table(figures: FrontFigures, length: str, time: str) -> Table:
+    kind = "point-source" if figures.source else "plane"
+    table = Table([f"A {kind} front through {figures.places} places", "", "95% interval"])
     table.add(
-        with_unit("speed", f"{length} per {time_unit}"), show(speed, 5), show([slowest, fastest], 4)
+        with_unit("speed", f"{length} per {time}"),
+        show(figures.speed, 5),
+        show(figures.interval, 4),
     )
-    if bearing is not None:
+    if figures.bearing_interval:
+        low, high = figures.bearing_interval
         table.add(
-            "bearing (degrees from north)",
-            f"{bearing:.1f}",
-            f"[{bearing - turn:.1f}, {bearing + turn:.1f}]",
+            "bearing (degrees from north)", f"{figures.bearing:.1f}", f"[{low:.1f}, {high:.1f}]"
         )
-    else:
+    if figures.source:
+        within = (
+            f"within {show(figures.source_within, 3)} {length}"
+            if figures.source_within
+            else "as given"
+        )
         table.add(
-            "source", show(list(map(float, fit.source)), 5) if fit.source is not None else None
+            f"source ({', '.join(figures.source)})", show(list(figures.source.values()), 5), within
         )
-    table.add("R^2", show(float(r_squared), 3))
-    if growth_rate:
-        table.add("D = speed^2 / (4 growth rate)", show(figures["diffusivity"], 4))
-    drawn = ArrivalFit(fit, times, time_label, speed, bearing, float(r_squared))
-    return Report(figures, [table], drawn)
-
-
-def _read(table: DataTable, time: str | None) -> tuple[Places, Array, str, str, list[str]]:
-    columns = [table.find("lon", "long", "lng", "longitude"), table.find("lat", "latitude")]
-    on_globe = None not in columns
-    flat = [
-        table.find("x", "easting", "x_km", "x_coord"),
-        table.find("y", "northing", "y_km", "y_coord"),
-    ]
-    first, second = columns if on_globe else flat
-    if first is None or second is None:
-        raise InputError(
-            f"{table.source}: needs columns x and y, or lon and lat; "
-            f"it has {', '.join(table.names)}."
-        )
-    column = table.time_column(time, _TIME_WORDS, [n for n in columns + flat if n is not None])
-    times, origin = table.times(column)
-    values = np.array([table.numbers(first), table.numbers(second), times])
-    known = np.isfinite(values).all(axis=0)
-    warnings = []
-    if not known.all():
-        warnings.append(
-            f"{np.sum(~known)} row(s) lack a place or a time and are left out, "
-            f"first on {table.place(known.argmin())}."
-        )
-    east, north, times = values[:, known]
-    if len(times) < 4 or not np.ptp(times) or not (np.ptp(east) or np.ptp(north)):
-        raise InputError(
-            f"{table.source}: a front needs at least 4 places, and times and positions that differ."
-        )
-    centre = None
-    if on_globe:
-        if np.abs(north).max() > 90 or np.abs(east).max() > 360:
-            raise InputError(
-                f"{table.source}: lon and lat must be in degrees. For other coordinates, "
-                "name them x and y."
-            )
-        east = east[0] + (east - east[0] + 180) % 360 - 180
-        centre = float(east.mean()), float(north.mean())
-    name = table.names[column]
-    return (
-        Places((east, north), centre),
-        times,
-        "day" if origin else name,
-        f"days since {origin:%Y-%m-%d}" if origin else name,
-        warnings,
-    )
+    table.add("R^2", show(figures.r_squared, 3))
+    table.add(with_unit("RMS misfit", time), show(figures.rms, 4))
+    if figures.diffusivity:
+        table.add("D = speed^2 / (4 growth rate)", show(figures.diffusivity, 4))
+    return table

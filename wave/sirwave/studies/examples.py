@@ -10,6 +10,7 @@ from sirwave.base.errors import InputError, suggest
 from sirwave.base.files import PathLike, output_path, replacing
 from sirwave.base.text import match_name
 from sirwave.scenario.reading.bundled import bundled, folder
+from sirwave.scenario.scenario import load
 
 
 def examples() -> dict[str, str]:
@@ -55,7 +56,9 @@ def new(name: str, output: PathLike | None = None, *, force: bool = False) -> li
         raise InputError(f"{name} is not a bundled scenario. {suggest(name, bundled())}")
     target = output_path(output or f"{known}.toml", replace=force)
     copies = {target: bundled()[known]}
-    for source in sorted(set(folder().glob(f"{known}.*")) - {bundled()[known]}):
+    stems = {known, *(Path(name).stem for name in load(bundled()[known]).files())}
+    beside = (path for stem in stems for path in folder().glob(f"{stem}.*"))
+    for source in sorted(path for path in beside if path.suffix != ".toml"):
         copy = target.with_name(source.name)
         if not (copy.is_file() and copy.read_bytes() == source.read_bytes()):
             copies[output_path(copy, replace=force)] = source

@@ -42,7 +42,8 @@ def export(
         "local-speed", "attack", or a compartment. A GeoTIFF gets the three maps by default.
         "outputs" has the incidence, R(t) and [outputs], each of which is also a kind, and
         "regions" the curves of [regions].
-        For an ensemble: "runs" (the default table), "totals" (its bands), "chance" or "arrival".
+        For an ensemble: "runs" (the default table), "totals" (its bands), "chance", "arrival"
+        or "arrival-sd".
 
     Examples
     --------
@@ -201,7 +202,12 @@ def _units(problem: Problem, kind: str) -> dict[str, str]:
     units = problem.units
     known = dict.fromkeys(_fields(problem), units.density)
     known |= {axis.name: units.length for axis in problem.grid.axes}
-    known |= {"time": units.time, "arrival_time": units.time, "local_speed": units.speed}
+    known |= {
+        "time": units.time,
+        "arrival_time": units.time,
+        "arrival_sd": units.time,
+        "local_speed": units.speed,
+    }
     known |= {"lon": "degrees east", "lat": "degrees north", "attack_rate": ATTACK_RATE}
     # With no units given, a line's bare numbers are all that there is to say.
     return known if units.time or units.length else {}

@@ -17,6 +17,7 @@ from sirwave.scenario.schema import read_number
 from sirwave.studies.analyze import analyze
 from sirwave.studies.ensembles.chance_target import find_chance
 from sirwave.studies.ensembles.ensemble import Draws, Study
+from sirwave.studies.ensembles.fitted_draws import FitLike
 from sirwave.studies.figure_keys import figure_key, reporting_on
 from sirwave.studies.parallel.sharing import Workforce
 from sirwave.studies.run import run
@@ -37,6 +38,7 @@ def find(
     runs: int | None = None,
     seed: int | None = None,
     draw: Draws | None = None,
+    draw_from: FitLike | None = None,
     jobs: int | None = None,
     scheduler: Any = None,
 ) -> Report:
@@ -53,7 +55,7 @@ def find(
         Such as "final.R=0.5". With "<=" or ">=" the answer lies on the side that meets it, which
         matters where the figure jumps, as it does when a barrier starts to hold. It may also be
         a chance, such as "P(spread.distance>200)<=0.05".
-    runs, seed, draw, jobs, scheduler : optional
+    runs, seed, draw, draw_from, jobs, scheduler : optional
         For a chance, as for `ensemble`. Each value that is tried gets `runs` runs; by default 400.
 
     Returns
@@ -67,7 +69,7 @@ def find(
     >>> round(sirwave.find("quarantine", "delta", (0, 0.5), "final.R=0.5").value, 3)
     0.311
     """
-    chance = ChanceOptions(runs, seed, draw)
+    chance = ChanceOptions(runs, seed, draw, draw_from)
     return find_observed(load(scenario), key, bounds, target, chance, Workforce(jobs, scheduler))
 
 
@@ -75,6 +77,7 @@ class ChanceOptions(NamedTuple):
     runs: int | None
     seed: int | None
     draw: Draws | None
+    draw_from: FitLike | None
 
 
 def find_observed(
@@ -103,12 +106,15 @@ def find_observed(
     )
     if event:
         runs = _RUNS if chance.runs is None else chance.runs
-        study = Study.of(scenario, runs, chance.seed, chance.draw or {}, [event[1]])
+        study = Study.of(
+            scenario, runs, chance.seed, chance.draw or {}, [event[1]], chance.draw_from
+        )
         return find_chance(study, key, (low, high), goal, side, workforce)
     if (
         scenario.spec.individuals
         or chance.runs is not None
         or chance.draw
+        or chance.draw_from is not None
         or chance.seed is not None
     ):
         raise InputError(

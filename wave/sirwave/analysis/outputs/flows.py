@@ -70,7 +70,9 @@ def _balance(problem: Problem, wanted: Array, unknown: Array) -> Array | None:
     if any({"absorbing", "outflow"}.intersection(walls) for walls in problem.grid.walls):
         for start in problem.periods:
             matrix[list(problem.dynamics(start).moving_rows)] = 0
-    weights = np.linalg.lstsq(matrix.T, wanted[unknown])[0].round(13)
+    # The compartments that start smallest lose the fewest digits.
+    liking = np.where(problem.typical.state > 0.01 * problem.typical.size, 1e-4, 1.0)
+    weights = (liking * np.linalg.lstsq(matrix.T * liking, wanted[unknown])[0]).round(12)
     return weights if np.allclose(weights @ matrix, wanted[unknown], 0, 1e-9) else None
 
 

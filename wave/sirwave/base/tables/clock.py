@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 
 DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
-TIME_WORDS = ("time", "t", "date", "datum", *DAYS, *(f"{unit}s" for unit in DAYS))
 
 
 def unit_in(text: str) -> str | None:

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from datetime import date, timedelta
-from numbers import Real
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
 
 from sirwave.base.errors import InputError
-from sirwave.base.tables.layout import Layout
-from sirwave.base.text import plain_math
+from sirwave.base.tables.cells import as_cell
+from sirwave.base.tables.layout import Layout, dated_columns
 
 
 def layout_of_columns(data: Any) -> Layout:
@@ -31,31 +30,19 @@ def layout_of_columns(data: Any) -> Layout:
                 f'the data: "{name}" holds durations. Make them numbers in your unit of time, as '
                 "dividing by pandas.Timedelta(days=1) does."
             )
-        header.append(str(name))
+        header.append(name if isinstance(name, str) else as_cell(name))
         columns.append(list(values))
     if len({len(column) for column in columns}) != 1:
         lengths = ", ".join(f"{name}: {len(c)}" for name, c in zip(header, columns, strict=True))
         raise InputError(
             f"the data: its columns must be equally long ({lengths or 'there is none'})."
         )
-    rows = [(row, list(map(_cell, cells))) for row, cells in enumerate(zip(*columns, strict=True))]
-    typed = [n for n, column in enumerate(columns) if not any(isinstance(v, str) for v in column)]
-    return Layout(",", header, rows, typed)
+    rows = [
+        (row, list(map(as_cell, cells))) for row, cells in enumerate(zip(*columns, strict=True))
+    ]
+    return Layout(header, rows, dated_columns(header))
 
 
 def _has_telling_index(frame: Any) -> bool:
     """Whether an index has a name or holds dates, and so is more than the rows' numbers."""
     return any(frame.index.names) or frame.index.dtype.kind in "mM" or hasattr(frame.index, "freq")
-
-
-def _cell(value: Any) -> str:
-    value = getattr(value, "start_time", value)
-    if isinstance(value, np.datetime64):
-        value = value.astype("datetime64[us]").item()
-    if value is None or value is np.ma.masked or str(value) in ("NaT", "<NA>"):
-        return ""
-    if isinstance(value, date):
-        return value.isoformat()
-    if isinstance(value, Real | np.bool_):
-        return repr(float(value)).removesuffix(".0")
-    return plain_math(str(value))

@@ -2,86 +2,115 @@
 
 from __future__ import annotations
 
+import functools
 import re
 import unicodedata
-from datetime import UTC, date, datetime, timedelta
+import warnings
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from sirwave.base.tables.weeks import first_day, marked_week
 
 ORDERS = ("dmy", "mdy", "ymd")
 _MONTHS = (
-    "january januar janvier enero", "february februar fevrier febrero", "march marz mrz mars marzo",
-    "april avril abril", "may mai mayo", "june juni juin junio", "july juli juillet julio",
-    "august aout agosto", "september septembre septiembre", "october oktober octobre octubre",
-    "november novembre noviembre", "december dezember decembre diciembre",
-)  # fmt: skip
-_CLOCK = re.compile(
-    r"[T ,]+(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(?:Z|UTC|([-+]\d\d):?(\d\d)?)?$", re.I
+    "januar janner janvier janv enero ene gennaio gen janeiro",
+    "februar fevrier fevr febrero febbraio fevereiro fev",
+    "marz mrz mars marzo marco",
+    "avril avr abril abr aprile",
+    "mai mayo maggio mag maio",
+    "juni juin junio giugno giu junho",
+    "juli juillet juil julio luglio lug julho",
+    "aout agosto ago",
+    "septembre septiembre settembre setembro set",
+    "oktober okt octobre octubre ottobre ott outubro out",
+    "novembre noviembre novembro",
+    "dezember dez decembre diciembre dicembre dic dezembro",
 )
-_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +", re.I)
+"""Their names in German, French, Spanish, Italian and Portuguese. dateutil has the English."""
+_NUMERIC = re.compile(r"(?<![\d:.])(\d{1,4})([-/. ]) ?(\d{1,2})\2 ?(\d{1,4})\.?(?![\d:])")
+_MONTH = re.compile(r"(\d{4})[-/m](\d\d?)|(\d\d?)[-/](\d{4})")
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
+_LONGEST = 60
 
 
-def read_date(text: str, order: str) -> datetime | None:
-    """Read a date. `order` decides only what the spelling itself leaves open."""
+@functools.lru_cache(maxsize=100_000)
+def read_date(text: str, order: str | None = None) -> datetime | None:
+    """Read a date. `order` is that of three numbers, unless the first is a whole year.
+
+    With none, only 31.01.2024 has one. A month or a week is its first day.
+    """
+    if len(text) > _LONGEST or not re.search(r"\d", text):
+        return None
     text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
-    text, offset = _split_clock(_WEEKDAY.sub("", text.lstrip("'")))
-    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text.lower())
+    text = re.sub(r"[年月년월] ?", "-", text.lstrip("'")).replace("日", "").replace("일", "")
+    text = text.strip("- ").lower()
     try:
-        day = _day(text, order)
-        return datetime(day.year, day.month, day.day) + offset if day else None
+        if week := marked_week(text):
+            return first_day(*week[:2]) + timedelta(days=week[2] - 1)
+        if month := _MONTH.fullmatch(text):
+            return datetime(int(month[1] or month[4]), int(month[2] or month[3]), 1)
+        if numbers := _NUMERIC.search(text):
+            text = text.replace(numbers[0], _in_order(numbers, order).strftime("%Y%m%d").zfill(8))
+        elif not re.search(r"[a-z]{3}|^\d{8}\b", text):
+            return None
+        return _parsed(text)
     except (ValueError, OverflowError):
         return None
 
 
+def leaves_order_open(text: str) -> bool:
+    numbers = _NUMERIC.search(text)
+    return numbers is not None and len(numbers[1]) < 4
+
+
 def from_serial(days: float) -> datetime:
-    """Read the number of days that a spreadsheet shows for a date that lost its format."""
+    """Read a date that a spreadsheet saved as its number of days."""
     return _SPREADSHEET_EPOCH + timedelta(days=days)
 
 
-def _split_clock(text: str) -> tuple[str, timedelta]:
-    if not (clock := _CLOCK.search(text)):
-        return text, timedelta()
-    hours = int(clock[1]) % 12 + 12 * (clock[4].lower() == "pm") if clock[4] else int(clock[1])
-    time = timedelta(hours=hours, minutes=int(clock[2]), seconds=float(clock[3] or 0))
-    if clock[5]:
-        time -= timedelta(hours=int(clock[5]), minutes=int(clock[5][0] + (clock[6] or "0")))
-    return text[: clock.start()], time
+def _in_order(numbers: re.Match[str], order: str | None) -> datetime:
+    """dateutil would swap a day and a month that do not fit, where they must be refused."""
+    order = "ymd" if len(numbers[1]) == 4 else order or "dmy" * (numbers[2] == ".")
+    named = dict(zip(order, numbers.group(1, 3, 4), strict=True))
+    if len(named["y"]) not in (2, 4) or len(named["d"]) > 2:
+        raise ValueError(numbers[0])
+    year = int(named["y"]) if len(named["y"]) == 4 else _latest_year(int(named["y"]))
+    return datetime(year, int(named["m"]), int(named["d"]))
 
 
-def _day(text: str, order: str) -> date | None:
-    if week := re.fullmatch(r"(\d{4})-?w(\d\d?)(?:-(\d))?", text):
-        return date.fromisocalendar(int(week[1]), int(week[2]), int(week[3] or 1))
-    if packed := re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text):
-        return date(*map(int, packed.groups()))
-    if not re.fullmatch(r"[a-z\d]+(?:[-/., ]+[a-z\d]+){1,2}\.?", text, re.ASCII):
-        return None
-    parts = re.findall(r"[a-z]+|\d+", text)
-    numbers, words = [p for p in parts if p.isdigit()], [p for p in parts if p.isalpha()]
-    if words:
-        fitting = [n for n, names in enumerate(_MONTHS, 1) if re.search(rf"\b{words[0]}", names)]
-        if len(words) > 1 or len(words[0]) < 3 or len(fitting) != 1 or not 1 <= len(numbers) <= 2:
-            return None
-        if len(numbers) == 1:
-            return date(int(numbers[0]), fitting[0], 1) if len(numbers[0]) == 4 else None
-        year, day = numbers if len(numbers[0]) == 4 else numbers[::-1]
-        return date(_year(year), fitting[0], int(day))
-    if len(numbers) == 2:
-        year, month = sorted(numbers, key=len, reverse=True)
-        return (
-            date(int(year), int(month), 1) if len(year) == 4 and re.search("[-/]", text) else None
-        )
-    if len(numbers[0]) == 4:
-        order = "ymd"
-    elif "." in text:
-        order = "dmy"
-    elif order == "ymd" and len(numbers[2]) == 4:
-        return None
-    named = dict(zip(order, numbers, strict=True))
-    return date(_year(named["y"]), int(named["m"]), int(named["d"]))
-
-
-def _year(digits: str) -> int:
+def _latest_year(digits: int) -> int:
     """Observations lie in the past, so a two-digit year is the latest that has begun."""
-    if len(digits) not in (2, 4):
-        raise ValueError(digits)
     now = datetime.now(UTC).year
-    return int(digits) if len(digits) == 4 else now - (now - int(digits)) % 100
+    return now - (now - digits) % 100
+
+
+def _parsed(text: str) -> datetime | None:
+    """It is a date if it gives a year and a month, which two different defaults show."""
+    text = re.sub(r"(?<![a-z])(z|utc|gmt)\b", lambda zone: zone[0].upper(), text)
+    text = re.sub(r"(?<=\d)t(?=\d)|\. ", " ", text)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        one, other = (
+            _parser().parse(text, datetime(n, n, 1), dayfirst=not re.search(r"\d{4}\W*\d", text))
+            for n in (1, 3)
+        )
+    if one != other:
+        return None
+    return one.astimezone(UTC).replace(tzinfo=None) if one.tzinfo else one
+
+
+@functools.cache
+def _parser() -> Any:
+    from dateutil import parser
+
+    class Words(parser.parserinfo):  # type: ignore[misc]
+        JUMP = (*parser.parserinfo.JUMP, "de", "er")
+        MONTHS = tuple(
+            (*english, *others.split())
+            for english, others in zip(parser.parserinfo.MONTHS, _MONTHS, strict=True)
+        )
+
+        def convertyear(self, year: int, century_specified: bool = False) -> int:
+            return year if century_specified or year > 99 else _latest_year(year)
+
+    return parser.parser(Words())

@@ -1,82 +1,71 @@
-"""Finding the table in a text file: its delimiter, its header and its rows."""
+"""Finding the table among a file's rows: its header, and whether its dates run across."""
 
 from __future__ import annotations
 
-import csv
-import io
+import itertools
 import re
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sirwave.base.tables.dates import ORDERS, read_date
+from sirwave.base.tables.cells import Row, is_date, is_value
 from sirwave.base.tables.numerals import readings
-from sirwave.base.text import plain_math
+from sirwave.base.tables.weeks import lone_week
 
-Row = tuple[int, list[str]]
-"""A line number, and that line's cells."""
-_LOOKED_AT = 300
 _UNIT = re.compile(
     r"[(\[].*[)\]]|\W*|k?m|deg\w*|°.?|(?:day|week|month|year|case|count)s|[ymd/.-]{6,}", re.I
 )
+_FEWEST_DATES = 3
 
 
 @dataclass(frozen=True)
 class Layout:
-    delimiter: str
     header: list[str]
     rows: list[Row]
-    typed: Collection[int] = ()
-    """The columns that were numbers already, and so are written with a decimal point."""
+    dated: Sequence[int] = ()
+    """In a wide table, the columns that are headed by a time."""
 
 
-def is_value(cell: str) -> bool:
-    return bool(readings(cell)) or any(read_date(cell, order) for order in ORDERS)
-
-
-def _delimiters(text: str) -> tuple[list[str], str]:
-    """Return those that a text may have, and the text without a line that declares one."""
-    if declared := re.match(r'"?sep=(.)"?\n', text, re.I):
-        return [declared[1]], text[declared.end() - 1 :]
-    return ["\t", ";", ",", "|", " "], text
-
-
-def candidate_rows(text: str) -> dict[str, list[Row]]:
-    """Split a text by each delimiter that it may have."""
-    delimiters, text = _delimiters(text)
-    return {delimiter: _rows(text, delimiter) for delimiter in delimiters}
-
-
-def find_layout(text: str) -> Layout | None:
-    """Try each delimiter, and keep the one under which most cells are values below a header."""
-    delimiters, text = _delimiters(text)
-    sample = "\n".join(text.split("\n", _LOOKED_AT)[:_LOOKED_AT])
-    scores = {delimiter: _best_header(_rows(sample, delimiter)) for delimiter in delimiters}
-    delimiter = max(delimiters, key=lambda each: scores[each][0])
-    score, start = scores[delimiter]
+def find_layout(rows: list[Row]) -> Layout | None:
+    score, start = _best_header(rows[:300])
     if not score:
         return None
-    (_, header), *rows = _rows(text, delimiter)[start:]
-    header = [header[0].lstrip("# "), *header[1:]]
-    return Layout(
-        delimiter,
-        header,
-        [row for row in rows if row[1] != header and not row[1][0].startswith("#")],
-    )
+    (_, header), *rows = rows[start:]
+    names = [header[0].lstrip("# "), *header[1:]]
+    rows = [row for row in rows if row[1] != header and not row[1][0].startswith("#")]
+    return Layout(names, rows, dated_columns(names))
 
 
-def _rows(text: str, delimiter: str) -> list[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows = []
-    try:
-        for raw in reader:
-            cells = [re.sub(r'^="(.*)"$', r"\1", plain_math(cell)).strip() for cell in raw]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells:
-                rows.append((reader.line_num, cells))
-    except csv.Error:
+def layout_score(rows: list[Row]) -> int:
+    """Count the cells that are values below a header."""
+    return _best_header(rows)[0]
+
+
+def bare_heading(cell: str) -> str:
+    """R writes the heading 1/22/20 as X1.22.20."""
+    return cell[1:].replace(".", "/") if re.fullmatch(r"X\d[\d.]*", cell) else cell
+
+
+def dated_columns(header: Sequence[str]) -> list[int]:
+    """Return the columns that dates head; or else years, days or weeks that count up evenly."""
+    dated = [n for n, cell in enumerate(header) if is_date(bare_heading(cell))]
+    if len(dated) >= _FEWEST_DATES:
+        return dated
+    numbers = {
+        n: _count(bare_heading(cell))
+        for n, cell in enumerate(header)
+        if cell[:1] != "X" or len(cell) > 4
+    }
+    counted = {n: number for n, number in numbers.items() if number is not None}
+    steps = Counter(after - before for before, after in itertools.pairwise(counted.values()))
+    if len(counted) <= _FEWEST_DATES or 0 in counted:
         return []
-    return rows
+    step, count = steps.most_common(1)[0]
+    return list(counted) if step > 0 and count >= 0.75 * steps.total() else []
+
+
+def _count(cell: str) -> int | None:
+    return int(cell) if cell.isdecimal() else lone_week(cell) if cell[:1].lower() in "wk" else None
 
 
 def _best_header(rows: list[Row]) -> tuple[int, int]:
@@ -84,7 +73,9 @@ def _best_header(rows: list[Row]) -> tuple[int, int]:
     values = [sum(map(is_value, cells)) for _, cells in rows]
     best = (0, 0)
     for index, (_, header) in enumerate(rows[:50]):
-        if values[index] or sum(map(bool, header)) < 2:
+        if sum(map(bool, header)) < 2 or (
+            values[index] and not _heads_a_wide_table(rows, index, best[0])
+        ):
             continue
         below = zip(rows[index + 1 :], values[index + 1 :], strict=True)
         score = sum(count for (_, cells), count in below if 2 <= len(cells) <= len(header))
@@ -94,3 +85,13 @@ def _best_header(rows: list[Row]) -> tuple[int, int]:
         if score and score >= best[0] and not units:
             best = (score, index)
     return best
+
+
+def _heads_a_wide_table(rows: list[Row], index: int, earlier: int) -> bool:
+    """A row of data may hold several dates too, but then so does the next."""
+    header, below = rows[index][1], rows[index + 1 : index + 2]
+    dated = dated_columns(header)
+    others = any(is_value(cell) for n, cell in enumerate(header) if n not in dated)
+    if earlier or others or not (dated and below):
+        return False
+    return any(readings(cell) for n, cell in enumerate(below[0][1]) if n in dated)

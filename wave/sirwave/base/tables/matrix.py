@@ -9,11 +9,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sirwave.base import limits
 from sirwave.base.errors import InputError
-from sirwave.base.tables.layout import Row, candidate_rows
+from sirwave.base.tables.cells import Row
 from sirwave.base.tables.numerals import proven_marks, readings
-from sirwave.base.text import read_text, shorten
+from sirwave.base.tables.options import TableOptions
+from sirwave.base.tables.sheets import read_sheet
+from sirwave.base.text import shorten
 
 
 @dataclass(frozen=True)
@@ -48,8 +49,8 @@ class Matrix:
         return meanings.pop()
 
 
-def read_matrix(data: Path | Any, decimal: str | None = None) -> Matrix:
-    """Read a text file, or take a DataFrame."""
+def read_matrix(data: Path | Any, options: TableOptions) -> Matrix:
+    """Read a file, or take a DataFrame."""
     if not isinstance(data, os.PathLike):
         cells = [
             [repr(v) if isinstance(v, int | float) else "" for v in row]
@@ -58,11 +59,8 @@ def read_matrix(data: Path | Any, decimal: str | None = None) -> Matrix:
         labels = [list(map(str, axis)) for axis in data.axes]
         return Matrix("the DataFrame", labels[0], labels[1], list(range(len(cells))), cells, ".")
     path = Path(data)
-    delimiter, rows = max(
-        candidate_rows(read_text(path, limits.TABLE_BYTES)).items(),
-        key=lambda each: _score(each[1]),
-    )
-    rows = [(line, cells) for line, cells in rows if not cells[0].startswith("#")]
+    sheet = read_sheet(path, options, _score)
+    rows = [(line, cells) for line, cells in sheet.rows if not cells[0].startswith("#")]
     body = [row for row in rows if 2 * _count(row[1][1:]) >= len(row[1][1:]) > 0]
     if not body:
         raise InputError(f"{path}: no matrix was found. It needs a row of numbers for each group.")
@@ -88,13 +86,8 @@ def read_matrix(data: Path | Any, decimal: str | None = None) -> Matrix:
     cells = [cells[labelled:] for _, cells in body]
     header = header[labelled and len(header) >= width :]
     proven = proven_marks(cell for row in cells for cell in row)
-    marks = (
-        decimal or "".join(proven)
-        if decimal or len(proven) == 1
-        else "."
-        if proven or delimiter == ","
-        else ".,"
-    )
+    marks = options.decimal or ("".join(proven) if len(proven) == 1 else "")
+    marks = marks or ("." if proven or sheet.delimiter == "," else ".,")
     row_labels = [cells[0] for _, cells in body] if labelled else []
     for (line, _), row in zip(body, cells, strict=True):
         if len(row) > (len(header) or width):
@@ -106,8 +99,8 @@ def _count(cells: list[str]) -> int:
     return sum(bool(readings(cell)) for cell in cells)
 
 
-def _score(rows: list[Row]) -> tuple[bool, int]:
+def _score(rows: list[Row]) -> float:
     """The right delimiter leaves numbers, and none of the other delimiters among them."""
     mixed = any(";" in cell or "\t" in cell for _, cells in rows if _count(cells) for cell in cells)
     count = sum(_count(cells) for _, cells in rows if len(cells) > 1)
-    return bool(count) and not mixed, count
+    return count / (1000 if mixed else 1)

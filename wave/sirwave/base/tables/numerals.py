@@ -8,6 +8,10 @@ from collections.abc import Iterable
 _SPACING = re.compile(r"(?<=\d)[ '’_](?=\d{3}(?!\d))")
 
 
+class Typed(str):
+    """A cell that was a number already, so that its point is a decimal point."""
+
+
 def _pattern(decimal: str) -> re.Pattern[str]:
     point, group = re.escape(decimal), re.escape("," if decimal == "." else ".")
     whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}})"
@@ -19,6 +23,8 @@ _PATTERNS = {decimal: _pattern(decimal) for decimal in ".,"}
 
 def readings(text: str) -> dict[str, float]:
     """Return what a cell means under each decimal mark that can explain it."""
+    if isinstance(text, Typed):
+        return dict.fromkeys(".,", float(text))
     text = _SPACING.sub("", text.lstrip("'"))
     return {
         decimal: float(text.replace("," if decimal == "." else ".", "").replace(",", "."))

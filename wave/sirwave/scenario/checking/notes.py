@@ -96,7 +96,8 @@ def _movement(scenario: Scenario, problem: Problem) -> Iterator[str]:
         for flow in filter(problem.model.infects, problem.model.spelled_out.flows)
         for node in flow.rate.walk()
     )
-    if wander and divided and spec.domain and spec.domain.population and not spec.contact:
+    has_towns = not grid.is_uniform(problem.start.total(problem.model.roles.infectable))
+    if wander and divided and has_towns and not spec.contact:
         yield (
             "With diffusion the infected wander off and never go home, which lowers the attack "
             "rate in towns. For people, put [contact] scale = 5 (km) in place of [diffusion]."

@@ -16,10 +16,10 @@ from sirwave.base.tables.dates import read_date
 from sirwave.base.tables.matrix import read_matrix
 from sirwave.scenario.mistakes import Mistakes, Place
 from sirwave.scenario.reading.contact_files import ContactFile
-from sirwave.scenario.reading.time_tables import TimeTables
+from sirwave.scenario.reading.time_tables import TimeTables, table_options
 
 _TABLE_FILE = re.compile(r".*\.(csv|tsv|txt|tab|dat|xlsx|xls|ods)", re.I | re.S)
-_OPTIONS = ("file", "column", "time", "decimal", "date_order")
+_OPTIONS = ("file", "column", "time", "decimal", "date_order", "encoding", "sheet")
 _MAY_CHANGE_IN_TIME = ("parameters", "diffusion", "drift", "contact", "jumps", "interventions")
 Locate = Callable[[str, Place], Path]
 
@@ -75,7 +75,7 @@ def _blaming(place: Place, mistakes: Mistakes) -> Iterator[None]:
         yield
     except InputError as error:
         # The readers know their options as those of the commands.
-        message = re.sub(r"--(time|decimal|date-order)", _as_key, str(error))
+        message = re.sub(r"--(time|decimal|date-order|encoding|sheet)", _as_key, str(error))
         mistakes.fail(place, f": {message}")
 
 
@@ -90,7 +90,7 @@ def _groups(groups: dict[str, Any], locate: Locate, mistakes: Mistakes) -> dict[
         return groups
     with _blaming(place, mistakes):
         source = locate(options["file"], place) if options else given
-        file = ContactFile(read_matrix(source, (options or {}).get("decimal")))
+        file = ContactFile(read_matrix(source, table_options(options or {})))
         names = list(map(str, groups.get("names") or file.names))
         groups |= {"names": names, "contacts": file.contacts(names)}
     if isinstance(groups.get("shares"), str):

@@ -10,9 +10,16 @@ import numpy as np
 
 from sirwave.base import limits
 from sirwave.base.errors import InputError
-from sirwave.base.numbers import tidy
-from sirwave.base.tables.clock import DAYS, TIME_WORDS, unit_in
+from sirwave.base.numbers import Array, tidy
+from sirwave.base.tables.clock import DAYS, unit_in
+from sirwave.base.tables.options import TableOptions
 from sirwave.base.tables.table import DataTable
+from sirwave.base.tables.times import TIME_WORDS, Times, read_times, time_columns
+
+
+def table_options(options: Mapping[str, str]) -> TableOptions:
+    given = options.get
+    return TableOptions(given("decimal"), given("date_order"), given("encoding"), given("sheet"))
 
 
 class TimeTables:
@@ -24,11 +31,15 @@ class TimeTables:
 
     def steps(self, path: Path, options: Mapping[str, str], key: str, *, signed: bool) -> str:
         """`key` is the name of the value, which a column may have too."""
-        table = DataTable(path, options.get("decimal"), options.get("date_order"))
+        table = DataTable(path, table_options(options))
         named = table.column(options["column"]) if "column" in options else table.find(key)
-        clock = table.time_column(options.get("time"), TIME_WORDS, [] if named is None else [named])
+        clock = time_columns(
+            table, options.get("time"), TIME_WORDS, [] if named is None else [named]
+        )
+        read = read_times(table, clock, backwards=False)
+        self._notes += read.notes
         column = _value_column(table, clock) if named is None else named
-        times, values = self._times(table, clock), table.numbers(column)
+        times, values = self._times(table, read), table.numbers(column)
         limits.require(len(times), limits.TABLE_ROWS, f"rows in {path.name}", "Keep fewer.")
         for row in np.flatnonzero(np.isnan(times + values) | ((values < 0) & (not signed))):
             fault = (
@@ -40,7 +51,7 @@ class TimeTables:
             first, second = (table.place(row) for row in order[twin : twin + 2])
             raise InputError(f"{path}: {first} and {second} have the same time. Keep one.")
         if times.min() > 0:
-            dated = ", or give a later [time] start" * bool(table.times(clock)[1])
+            dated = ", or give a later [time] start" * bool(read.origin)
             raise InputError(
                 f"{path}: {table.place(order[0])}: the table starts too late, at t = "
                 f"{times.min():g}, and so has no value at t = 0. Add a row for that time{dated}."
@@ -48,9 +59,8 @@ class TimeTables:
         pairs = (f"{tidy(times[row])!r}, {float(values[row])!r}" for row in order)
         return f"steps({', '.join(pairs)})"
 
-    def _times(self, table: DataTable, column: int) -> np.ndarray:
-        times, first = table.times(column)
-        theirs, ours = "day" if first else unit_in(table.names[column]), unit_in(self._unit)
+    def _times(self, table: DataTable, read: Times) -> Array:
+        times, first, theirs, ours = read.values, read.origin, read.unit, unit_in(self._unit)
         if first and not self.start:
             self.start = first
             self._notes.append(f"t = 0 is {first:%Y-%m-%d}, the first date of {table.source}.")
@@ -72,8 +82,8 @@ class TimeTables:
         return times
 
 
-def _value_column(table: DataTable, clock: int) -> int:
-    others = [n for n in table.columns_of_values if n != clock]
+def _value_column(table: DataTable, clock: list[int]) -> int:
+    others = [n for n in table.columns_of_values if n not in clock]
     if len(others) != 1:
         choices = ", ".join(table.names[n] for n in others) or "there is none"
         raise InputError(

@@ -24,6 +24,8 @@ from sirwave.results.ensemble_runs import CURVE_POINTS
 from sirwave.results.in_memory import run_in_memory
 from sirwave.results.result import run_of
 from sirwave.scenario.plan import Plan
+from sirwave.studies.ensembles.fitted_draws import START
+from sirwave.studies.ensembles.ticks import Ticks
 from sirwave.studies.parallel.parcels import Outcome, Parcel
 from sirwave.studies.run import run_unnamed
 
@@ -42,15 +44,15 @@ class Batch:
     """For each run, the values drawn and the seed of its individuals."""
     curves: int
     """Of how many of its runs the curves are wanted."""
-    tick: float | None
-    """Arrival times are summed as whole ticks, so that their order cannot matter. None: no map."""
+    ticks: Ticks | None
+    """None if no map is wanted."""
 
     def __call__(self, parcel: Parcel, threads: int) -> Outcome:
         found = _Found(self)
         for number, inputs in enumerate(self.inputs, self.first):
             try:
                 with _simulated(_plan(parcel, inputs, threads), threads) as run:
-                    found.add(number, run)
+                    found.add(number, run, inputs.get(START, 0.0))
             except SirwaveError as error:
                 found.figures.append({})
                 found.note(number, str(error), "input" if isinstance(error, InputError) else "run")
@@ -58,7 +60,7 @@ class Batch:
 
 
 def _plan(parcel: Parcel, inputs: Mapping[str, float], threads: int) -> Plan:
-    drawn = {key: value for key, value in inputs.items() if key != SEED}
+    drawn = {key: value for key, value in inputs.items() if key not in (SEED, START)}
     identity = parcel.text, dict(parcel.contents), drawn, threads
     if getattr(_latest, "identity", None) != identity:
         _latest.plan, _latest.identity = parcel.plan(drawn), identity
@@ -90,10 +92,15 @@ class _Found:
     curves: dict[int, Array] = field(default_factory=dict)
     maps: Array | None = None
 
-    def add(self, number: int, run: Run) -> None:
+    def add(self, number: int, run: Run, start: float) -> None:
+        """Arrival times are on a clock on which the run begins at `start`."""
         summary = summarise(run, end_was_chosen=False)
         figures = flattened(plain(summary)).items()
-        self.figures.append({k: v for k, v in figures if isinstance(v, int | float | None)})
+        numbers = {k: v for k, v in figures if isinstance(v, int | float | None)}
+        arrivals = {
+            k: v + start for k, v in numbers.items() if k.endswith(".arrival") and v is not None
+        }
+        self.figures.append(numbers | arrivals)
         for warning in summary.warnings:
             if warning not in headcounts.notes(summary.individuals):
                 self.note(number, warning, "note")
@@ -102,12 +109,9 @@ class _Found:
             curves = [Curve(run.step_times, run.step_total([name])) for name in run.final]
             curves += [output_curve(run, name) for name in run.problem.reporting.asked]
             self.curves[number] = np.array([np.interp(times, c.time, c.values) for c in curves])
-        if self.batch.tick:
-            arrival = run.arrival
-            maps = np.array(
-                [np.isfinite(arrival), np.rint(np.nan_to_num(arrival) / self.batch.tick)]
-            )
-            self.maps = maps if self.maps is None else self.maps + maps
+        if self.batch.ticks:
+            sums = self.batch.ticks.sums(run.arrival + start)
+            self.maps = sums if self.maps is None else self.maps + sums
 
     def note(self, number: int, text: str, kind: str) -> None:
         first, count, text, _ = self.notes.get(key := _NUMBER.sub("", text), (number, 0, text, ""))

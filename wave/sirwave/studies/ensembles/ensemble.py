@@ -29,7 +29,9 @@ from sirwave.solver.cost import expected_steps
 from sirwave.studies.ensembles.batches import SEED, Batch, forget_plan
 from sirwave.studies.ensembles.draws import Draw, read_draw
 from sirwave.studies.ensembles.events import Event, read_event
+from sirwave.studies.ensembles.fitted_draws import START, FitLike, Fitted, FittedDraw, read_fit
 from sirwave.studies.ensembles.gathering import Gathering
+from sirwave.studies.ensembles.ticks import Ticks
 from sirwave.studies.export import write_ensemble_csv
 from sirwave.studies.figure_keys import reporting_on
 from sirwave.studies.parallel.ledger import Ledger, earlier_seed
@@ -41,8 +43,6 @@ _BASELINE = -1
 _FEWEST_BATCHES, _LARGEST_BATCH, _LARGEST_DRAWN_BATCH = 20, 500, 10
 _BATCH_CELL_STEPS = 2e7
 """A batch is kept to about a second, so that little is lost in an interruption."""
-_TICKS = 2**24
-"""In the expected length of a run."""
 
 
 def ensemble(
@@ -52,6 +52,7 @@ def ensemble(
     *,
     seed: int | None = None,
     draw: Draws | None = None,
+    draw_from: FitLike | None = None,
     events: Sequence[str] = (),
     force: bool = False,
     jobs: int | None = None,
@@ -70,6 +71,8 @@ def ensemble(
         By default that of [individuals], or else a new one. It alone decides the outcome.
     draw : dict, optional
         For each uncertain key "low:high", "normal(mean, sd)" or "lognormal(median, sigma)".
+    draw_from : Report, dict, str or path, optional
+        What `fit` returned or wrote. Its keys are drawn jointly, with their uncertainty.
     events : list of str
         Conditions on the figures of a summary, such as "spread.distance>200".
     force, jobs, scheduler
@@ -86,7 +89,7 @@ def ensemble(
     >>> low < 0.479 < high
     True
     """
-    study = Study.of(load(scenario), runs, seed, draw or {}, events)
+    study = Study.of(load(scenario), runs, seed, draw or {}, events, draw_from)
     return ensemble_observed(study, output, force, Workforce(jobs, scheduler))
 
 
@@ -95,19 +98,28 @@ class Study:
     scenario: Scenario
     runs: int
     seed: int | None
-    draws: list[Draw]
+    draws: list[Draw | FittedDraw]
     events: list[Event]
+    notes: list[str]
 
     @classmethod
     def of(
-        cls, scenario: Scenario, runs: int, seed: int | None, draw: Draws, events: Sequence[str]
+        cls,
+        scenario: Scenario,
+        runs: int,
+        seed: int | None,
+        draw: Draws,
+        events: Sequence[str],
+        draw_from: FitLike | None = None,
     ) -> Study:
         if not isinstance(runs, Real) or not runs >= 1 or runs % 1:
             raise InputError(f"The number of runs is {runs}; it must be a whole number, 1 or more.")
         limits.require(runs, limits.RUNS, "runs", "Use fewer.")
         if not isinstance(draw, Mapping):
             raise InputError('draw must be a dict, as in {"R0": "1.5:2.5"}.')
-        if not (scenario.spec.individuals or draw):
+        fitted = Fitted([], {}, []) if draw_from is None else read_fit(draw_from, scenario)
+        scenario = scenario.with_values(fitted.changes) if fitted.changes else scenario
+        if not (scenario.spec.individuals or draw or fitted.draws):
             raise InputError(
                 f"{scenario.name} leaves nothing to chance, so all runs would be the same. Add "
                 "--set individuals.per_unit=1000, or draw a value, as in --draw R0=1.5:2.5."
@@ -121,11 +133,16 @@ class Study:
             )
         except InputError as error:
             raise InputError(f"The seed: {error}") from error
-        draws = [read_draw(key, text) for key, text in draw.items()]
+        draws: list[Draw | FittedDraw] = [
+            *(read_draw(key, text) for key, text in draw.items()),
+            *fitted.draws,
+        ]
+        if len({place_of(each.key, tables) for each in draws}) < len(draws):
+            raise InputError("A key is drawn twice, by --draw or from the fit. Keep one.")
         texts = [events] if isinstance(events, str) else dict.fromkeys(events)
         read = list(map(read_event, texts))
         scenario = reporting_on(scenario, [key for event in read for key in event.keys.values()])
-        return cls(scenario, int(runs), given, draws, read)
+        return cls(scenario, int(runs), given, draws, read, fitted.notes)
 
 
 def ensemble_observed(
@@ -153,7 +170,7 @@ def figures_alone(study: Study, seed: int, workforce: Workforce) -> EnsembleRuns
 class _Runs:
     def __init__(self, study: Study, seed: int, *, in_full: bool) -> None:
         self._study, self._seed, self._in_full = study, seed, in_full
-        middle = {draw.key: draw.median for draw in study.draws}
+        middle = {draw.key: draw.median for draw in study.draws if draw.key != START}
         scenario = study.scenario.with_values(
             middle | {SEED: seed} if study.scenario.spec.individuals else middle
         )
@@ -167,7 +184,9 @@ class _Runs:
         problem, tables = self._plan.problem, scenario.spec.tables()
         places = [place_of(key, tables) for key in middle]
         one_grid = problem.grid.axes and all(p[0] != "domain" or p[1] == "mask" for p in places)
-        self._tick = (problem.span or 1.0) / _TICKS if one_grid and in_full else None
+        self._start = {draw.key: draw.median for draw in study.draws if draw.key == START}
+        ticks = Ticks(self._start.get(START, 0.0), problem.span or 1.0)
+        self._ticks = ticks if one_grid and in_full else None
         self._curves = min(study.runs, CURVE_RUNS) * in_full
         self._cell_steps = problem.grid.cells * max(expected_steps(problem), problem.frame_count)
 
@@ -183,7 +202,7 @@ class _Runs:
         inputs = [{key: column[run] for key, column in columns.items()} for run in range(runs)]
         return {
             first: Batch(
-                first, tuple(inputs[first : first + size]), self._curves - first, self._tick
+                first, tuple(inputs[first : first + size]), self._curves - first, self._ticks
             )
             for first in range(0, runs, size)
         }
@@ -201,7 +220,7 @@ class _Runs:
             Gathering(1, 1, compartments),
         )
         if self._in_full:
-            batches[_BASELINE] = Batch(0, ({},), 1, None)
+            batches[_BASELINE] = Batch(0, (self._start,), 1, None)
             parcels[_BASELINE] = packer.pack(without_chance(self._plan), batches[_BASELINE])
         ledger = stack.enter_context(Ledger(path, parcels, self._seed, "runs")) if path else None
         stack.callback(forget_plan)
@@ -231,8 +250,8 @@ class _Runs:
             curves=gathered.curves,
             baseline=baseline.curves if has_baseline else None,
             baseline_figures={key: float(values[0]) for key, values in baseline.figures.items()},
-            maps=gathered.maps(self._tick, self._plan.problem.grid.mask),
-            warnings=[*warnings, *self._plan.notes, *gathered.warnings()],
+            maps=gathered.maps(self._ticks, self._plan.problem.grid.mask),
+            warnings=[*warnings, *self._study.notes, *self._plan.notes, *gathered.warnings()],
         )
 
 

@@ -13,6 +13,7 @@ from sirwave.base.numbers import Array
 from sirwave.results.ensemble_runs import CURVE_POINTS, MAPS, Curves
 from sirwave.studies.ensembles.batches import Batch
 from sirwave.studies.ensembles.events import Event
+from sirwave.studies.ensembles.ticks import Ticks
 from sirwave.studies.parallel.parcels import Outcome
 
 
@@ -67,15 +68,12 @@ class Gathering:
     def curves(self) -> Curves:
         return Curves(self._figures["end_time"][: len(self._curves)], self._curves)
 
-    def maps(self, tick: float | None, inside: Array | None) -> dict[str, Array]:
-        if self._maps is None or tick is None:
+    def maps(self, ticks: Ticks | None, inside: Array | None) -> dict[str, Array]:
+        if self._maps is None or ticks is None:
             return {}
-        reached, ticks = self._maps
-        time = np.divide(
-            ticks * tick, reached, out=np.full(reached.shape, np.nan), where=reached > 0
-        )
+        reached, time, scatter = ticks.statistics(self._maps)
         chance = np.where(True if inside is None else inside, reached / self.finished.sum(), np.nan)
-        return dict(zip(MAPS.values(), (chance, time), strict=True))
+        return dict(zip(MAPS.values(), (chance, time, scatter), strict=True))
 
     def require_a_run(self) -> None:
         if not self.finished.any():

@@ -1,43 +1,36 @@
-"""Parameters of a well-mixed scenario from a time series.
-
-Positive parameters are fitted as logarithms. The 95% intervals are those of the linearised
-problem, so they take the model as true and the errors as independent.
-"""
+"""The keys of a scenario, from time series or from first arrivals at places."""
 
 from __future__ import annotations
 
+import json
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sirwave.analysis.predictions import basic_r0
-from sirwave.base.errors import InputError, suggest
-from sirwave.base.report import Report, Table, show
-from sirwave.base.tables.table import Data
-from sirwave.base.text import match_name
-from sirwave.model.expression import name as named
+from sirwave.base.errors import InputError
+from sirwave.base.files import PathLike, output_path, replacing
+from sirwave.base.numbers import Array
+from sirwave.base.report import Report
+from sirwave.base.tables.options import TableOptions, Where
+from sirwave.base.tables.table import Data, DataTable
+from sirwave.problem.outputs import FlowRate
 from sirwave.scenario.choosing.individuals import without_chance
 from sirwave.scenario.choosing.planning import sketch
 from sirwave.scenario.reading.overrides import place_of
 from sirwave.scenario.scenario import Scenario, ScenarioLike, load
-from sirwave.scenario.schema import expression
-from sirwave.studies.fitting.objective import Objective
-from sirwave.studies.fitting.observations import read_observations
+from sirwave.studies.fitting import to_arrivals
+from sirwave.studies.fitting.free_keys import LAG, SCALE, FreeKey, free_keys, read_free
+from sirwave.studies.fitting.losses import LEAST_SQUARES, LOSSES
+from sirwave.studies.fitting.report import report_arrivals, report_series
+from sirwave.studies.fitting.to_series import SeriesTrials, fit_series, matched_output
+from sirwave.studies.observed.first_cases import read_first_cases
+from sirwave.studies.observed.reading import Clock, Columns, open_table
+from sirwave.studies.observed.series import Counting, ObservedSeries, read_series
+from sirwave.studies.parallel.sharing import Workforce
 
-LOSSES = ("least-squares", "poisson")
-_REPORTING = ("scale", "lag")
-
-
-@dataclass(frozen=True)
-class Fit:
-    """What the figure of a fit is drawn from."""
-
-    objective: Objective
-    values: dict[str, float]
-    parameters: dict[str, float]
+ARRIVAL = "arrival"
 
 
 def fit(
@@ -53,8 +46,22 @@ def fit(
     start: str | float | None = None,
     decimal: str | None = None,
     date_order: str | None = None,
+    where: Where | None = None,
+    cumulative: bool = False,
+    period: float | str | None = None,
+    add_up: bool = False,
+    backwards: bool | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    lon: str | None = None,
+    lat: str | None = None,
+    place: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    output: PathLike | None = None,
+    jobs: int | None = None,
 ) -> Report:
-    """Fit keys of a well-mixed scenario to a time series.
+    """Fit keys of a well-mixed scenario to time series, or of a spatial one to first arrivals.
 
     Parameters
     ----------
@@ -62,24 +69,40 @@ def fit(
         Its values are where the search starts.
     data : str, path, DataFrame or dict of columns
     free : list of str
-        The keys to fit. "scale" and "lag" may be among them.
+        The keys to fit. "scale" and "lag" may be among them, and "gamma=0.1:2" gives a range.
     match : dict
-        Which column shows which compartment or flow: ``{"I": "in_bed", "S->I": "cases"}``.
-        A flow is counted per reporting period.
-    loss : {"least-squares", "poisson"}
+        Which column shows which compartment, flow or output: ``{"I": "in_bed", "S->I": "cases"}``.
+        A flow is counted per reporting period. In space it is ``{"arrival": "first_day"}``.
+    loss : {"least-squares", "poisson", "negative-binomial"}
     scale, lag : float
         The data are `scale` times the model's output, `lag` later.
     time : str, optional
         The column of times or dates, if that is not plain.
     start : str or float, optional
         The date or table time of t = 0.
-    decimal, date_order : str, optional
-        "." or ",", and "dmy", "mdy" or "ymd", where a file leaves them open.
+    decimal, date_order, encoding, sheet : str, optional
+        "." or ","; "dmy", "mdy" or "ymd"; a code page; a sheet. For what a file leaves open.
+    where : dict, optional
+        Keep only the rows with these values: ``{"location": "Italy"}``.
+    cumulative : bool
+        The columns of flows are running totals.
+    period : float or str, optional
+        How long a time each count covers; by default since the row before.
+    add_up : bool
+        Sum the rows that have the same time.
+    backwards : bool, optional
+        Whether times count back from the present. By default the header says.
+    x, y, lon, lat, place : str, optional
+        The columns of coordinates and of the places' names, if those are not plain.
+    output : str or path, optional
+        A .json file to write the report to, for `ensemble` to draw from.
+    jobs : int, optional
+        The most cores to use; by default all.
 
     Returns
     -------
     Report
-        With `parameters`, their 95% `intervals`, `rms` and `r0`. `plot` draws it.
+        With `parameters`, their 95% `intervals`, `rms`, `r0` and what was `read`. `plot` draws it.
 
     Examples
     --------
@@ -88,176 +111,205 @@ def fit(
     >>> round(sirwave.fit("sis", data, ["beta"], {"I": "ill"}).parameters.beta, 4)
     0.5
     """
-    scenario = load(scenario)
-    if scenario.spec.domain:
+    request = Request(
+        free,
+        match,
+        loss,
+        scale,
+        lag,
+        TableOptions(decimal, date_order, encoding, sheet, where or {}),
+        Columns(time, backwards, x, y, lon, lat, place),
+        Counting(cumulative, period, add_up, start),
+    )
+    return fit_observed(load(scenario), data, request, output, Workforce(jobs))
+
+
+@dataclass(frozen=True)
+class Request:
+    free: str | Sequence[str]
+    match: Mapping[str, str]
+    loss: str
+    scale: float | None
+    lag: float
+    options: TableOptions
+    columns: Columns
+    counting: Counting
+
+    def __post_init__(self) -> None:
+        if self.loss not in LOSSES:
+            raise InputError(f"The loss is one of {', '.join(LOSSES)}, not {self.loss}.")
+        if not self.match or not isinstance(self.match, Mapping):
+            raise InputError("A fit needs a column to match, as in I=in_bed.")
+        if not (
+            math.isfinite(self.lag) and 0 < (1.0 if self.scale is None else self.scale) < math.inf
+        ):
+            raise InputError("The scale must be a positive number, and the lag a finite one.")
+
+
+def fit_observed(
+    scenario: Scenario, data: Data, request: Request, output: PathLike | None, workforce: Workforce
+) -> Report:
+    path = None if output is None else output_path(output, (".json",))
+    given, keys = scenario, {key.lower() for key in request.match}
+    if scenario.spec.domain and keys != {ARRIVAL}:
         raise InputError(
-            f"{scenario.name} has a [domain]; a fit needs a well-mixed scenario. Remove that table."
+            f"{scenario.name} has a [domain], so it is fitted to first arrivals alone: --match "
+            "arrival=COLUMN. A fit to time series needs a well-mixed scenario; remove that table."
+        )
+    if ARRIVAL in keys and not (
+        scenario.spec.domain
+        or ARRIVAL in scenario.spec.outputs
+        or ARRIVAL in scenario.model.compartments
+    ):
+        raise InputError(
+            f"{scenario.name} is well mixed, so nothing arrives anywhere. Add a [domain]."
         )
     if scenario.spec.individuals:
         # A fit compares the data with what is expected, and not with one outcome of chance.
         scenario = without_chance(sketch(scenario))
-    if loss not in LOSSES:
-        raise InputError(f"The loss is {' or '.join(LOSSES)}, not {loss}.")
-    names = [
-        name.strip()
-        for name in (free.split(",") if isinstance(free, str) else free)
-        if name.strip()
-    ]
-    if not names or not match or len(set(names)) < len(names):
-        raise InputError(
-            "A fit needs free keys, each named once, and a column to match, as in I=in_bed."
-        )
-    if not (math.isfinite(lag) and 0 < (1.0 if scale is None else scale) < math.inf):
-        raise InputError("The scale must be a positive number, and the lag a finite one.")
-    observed = read_observations(
-        data, scenario, match, time, start, {"decimal": decimal, "date_order": date_order}
+    request = replace(
+        request, counting=replace(request.counting, dated_start=scenario.spec.time.start)
     )
-    keys = [
-        f"#{name}" if name in _REPORTING and name not in scenario.spec.parameters else name
-        for name in names
-    ]
-    first = {"#scale": scale or 1.0, "#lag": lag} | {
-        key: _first_value(scenario, key) for key in keys if key[0] != "#"
-    }
-    objective = Objective(scenario, observed, first, keys, loss == "poisson")
-    data_points = objective.data[np.isfinite(objective.data)]
-    if len(data_points) <= len(keys):
-        raise InputError(
-            f"{len(data_points)} observations are too few for {len(keys)} free values."
-        )
-    if objective.poisson and data_points.min() < 0:
-        raise InputError("A Poisson fit needs counts, and the table holds a negative value.")
-    guess = objective.expected(np.ones(len(keys)))
-    if "#scale" in keys and scale is None and guess.max() > 0 < data_points.max():
-        first["#scale"] = float(data_points.max() / guess.max())
-    return _report(objective, names, _optimise(objective))
+    table = open_table(data, request.options)
+    report = (_to_arrivals if scenario.spec.domain else _to_series)(
+        scenario, table, request, workforce
+    )
+    report["scenario"] = given.to_toml()
+    report["warnings"] = report.pop("warnings")
+    if path:
+        with replacing(path) as draft:
+            draft.write_text(json.dumps(report, indent=2, allow_nan=False) + "\n", "utf-8")
+    return report
 
 
-def _first_value(scenario: Scenario, key: str) -> float:
+def _refuse(options: Mapping[str, object], reason: str) -> None:
+    if given := [name for name, value in options.items() if value not in (None, False)]:
+        raise InputError(f"--{given[0]} {reason}. Leave it out.")
+
+
+def _require_enough(count: int, keys: list[FreeKey]) -> None:
+    if count <= len(keys):
+        raise InputError(f"{count} observations are too few for {len(keys)} free values.")
+
+
+def _to_series(
+    scenario: Scenario, table: DataTable, request: Request, workforce: Workforce
+) -> Report:
+    columns = request.columns
+    _refuse(
+        {key: getattr(columns, key) for key in ("x", "y", "lon", "lat")},
+        "is for first arrivals at places",
+    )
     plan = sketch(scenario)
-    problem, tables = plan.problem, plan.scenario.spec.tables()
-    place = place_of(key, tables)
-    value: Any = tables
-    try:
-        if (
-            place[0] == "parameters"
-            and str(place[1]).lower() == "r0"
-            and match_name(str(place[1]), problem.coefficients.definitions) is None
-        ):
-            value = problem.typical.invasion.r0
-        elif place[0] == "parameters":
-            word = match_name(str(place[1]), problem.coefficients.definitions) or ""
-            value = problem.coefficients.constant(named(word))
-        elif place[0] == "initial":
-            value = problem.start.fields[problem.model.compartments.index(str(place[1]))]
-        else:
-            for part in place:
-                value = value[part]
-            value = problem.coefficients.constant(expression(value))
-        return float(value)
-    except (KeyError, IndexError, TypeError, ValueError) as error:
-        choices = [
-            *problem.coefficients.definitions,
-            *(f"initial.{c}" for c in problem.model.compartments),
-            *_REPORTING,
-        ]
-        raise InputError(
-            f"{key} cannot be fitted: it is not a constant of the scenario. {suggest(key, choices)}"
-        ) from error
-
-
-def _optimise(objective: Objective) -> Any:
-    """Descend from the scenario's values, and from the best of a scatter around them."""
-    from scipy.optimize import least_squares
-
-    count = len(objective.free)
-    # Reports trail the events: the lag does not go below zero, or below the value given.
-    lowest = [
-        1 - max(objective.start[key], 0) / objective.unit(key) - 1e-9 if key == "#lag" else -np.inf
-        for key in objective.free
-    ]
-    scatter = np.maximum(
-        1 + np.random.default_rng(0).uniform(-1.6, 1.6, (12 * count, count)), lowest
-    )
-    best_first = sorted(scatter, key=lambda point: float(np.sum(objective.residuals(point) ** 2)))
-    descents = (
-        least_squares(
-            objective.residuals,
-            point,
-            bounds=(lowest, np.inf),
-            diff_step=1e-6,
-            xtol=1e-9,
-            ftol=1e-11,
-            gtol=None,
-            max_nfev=80,
-        )
-        for point in (np.ones(count), *best_first[:2])
-    )
-    with np.errstate(all="ignore"):
-        return min(descents, key=lambda descent: descent.cost)
-
-
-def _report(objective: Objective, names: list[str], solution: Any) -> Report:
-    from scipy.special import stdtrit
-
-    data, expected = objective.data[np.isfinite(objective.data)], objective.expected(solution.x)
-    freedom = len(data) - len(names)
-    warnings = list(objective.observed.notes)
-    variance = 2 * solution.cost / freedom
-    if objective.poisson:
-        if variance > 2:
-            warnings.append(
-                f"The counts scatter {variance:.3g} times more than Poisson; "
-                "the intervals are widened to match."
-            )
-        variance = max(variance, 1.0)
-    _, singular, directions = np.linalg.svd(objective.jacobian(solution.x), full_matrices=False)
-    singular = np.maximum(singular, 1e-12 * singular.max() + 1e-100)
-    margins = stdtrit(freedom, 0.975) * np.sqrt(
-        variance * ((directions / singular[:, None]) ** 2).sum(axis=0)
-    )
-    flat = (
-        np.abs(directions[singular < 1e-5 * singular.max() + 1e-50]).max(axis=0, initial=0) > 0.05
-    )
-    loose = flat | (margins > 20)
-    values, low, high = (
-        objective.values(solution.x + side * np.where(loose, 0, margins)) for side in (0, -1, 1)
-    )
-    if loose.any():
-        warnings.append(
-            f"The data do not determine {', '.join(np.array(names)[loose])}. "
-            "Fix one of the free values."
-        )
-    if solution.active_mask.any():
-        warnings.append(
-            "The best lag is the least allowed. Free initial.I, or give an earlier --start."
-        )
-    if solution.status == 0:
-        warnings.append(
-            "The search had not settled when it was stopped. Start from other values with --set."
-        )
-    if np.sum((expected - data) ** 2) > 0.5 * np.sum((data - data.mean()) ** 2):
-        warnings.append(
-            "The model explains less than half of the data's variation. Check its units, "
-            "or free the scale."
-        )
-    pairs = list(zip(names, objective.free, loose, strict=True))
-    fitted = objective.scenario.with_values(
-        {key: value for key, value in values.items() if key[0] != "#"}
-    )
-    figures: dict[str, Any] = {
-        "parameters": {name: values[key] for name, key, _ in pairs},
-        "intervals": {
-            name: [None, None] if unknown else [low[key], high[key]] for name, key, unknown in pairs
-        },
-        "rms": math.sqrt(np.mean((expected - data) ** 2)),
-        "r0": basic_r0(sketch(fitted).problem),
-        "warnings": warnings,
+    outputs = dict(matched_output(plan.problem, each) for each in request.match)
+    if len(outputs) < len(request.match):
+        raise InputError("Two columns are matched with the same thing. Keep one.")
+    match = dict(zip(outputs, request.match.values(), strict=True))
+    flows = [name for name, output in outputs.items() if isinstance(output, FlowRate)]
+    seen = read_series(table, match, flows, columns, request.counting, scenario.spec.units.time)
+    notes = [*seen.notes, *_on_negatives(seen, request.loss)]
+    fixed = {SCALE: request.scale or 1.0, LAG: request.lag}
+    step = float(np.mean(np.diff(next(iter(seen.series.values())).times)) or 1)
+    reporting = {
+        "scale": FreeKey("scale", SCALE, fixed[SCALE]),
+        # Reports trail the events: the lag does not go below zero, or below the value given.
+        "lag": FreeKey("lag", LAG, request.lag, step, low=min(request.lag, 0) - 1e-9 * step),
     }
-    table = Table([f"{fitted.title}: fit to {len(data)} observations", "", "95% interval"])
-    for name in names:
-        table.add(name, show(figures["parameters"][name], 5), show(figures["intervals"][name], 4))
-    if "R0" not in names:
-        table.add("R0", show(figures["r0"], 4))
-    table.add("RMS misfit", show(figures["rms"], 4))
-    return Report(figures, [table], Fit(objective, values, figures["parameters"]))
+    keys = free_keys(plan, read_free(request.free), reporting)
+    trials = SeriesTrials(
+        scenario,
+        seen.series,
+        lambda runs: workforce.done(runs, None),
+        keeps_scale=request.scale is not None,
+    )
+    _require_enough(len(trials.data), keys)
+    return report_series(fit_series(trials, keys, fixed, request.loss), request.loss, seen, notes)
+
+
+def _on_negatives(seen: ObservedSeries, loss: str) -> list[str]:
+    notes = []
+    for series in seen.series.values():
+        if len(below := np.flatnonzero(series.values < 0)) == 0:
+            continue
+        found = f'{series.places[below[0]]}: "{series.column}" gives {series.values[below[0]]:g}'
+        found += f", and {len(below) - 1} more are below zero" * (len(below) > 1)
+        if loss != LEAST_SQUARES:
+            raise InputError(
+                f"{seen.reading.source}: {found}, but the {loss} loss needs counts, which are not "
+                "negative. If it is a correction, empty that cell, or use --loss least-squares."
+            )
+        notes.append(
+            f"{found[0].upper()}{found[1:]}. It is fitted as it stands; empty the cell to leave "
+            "it out."
+        )
+    whole = all(
+        np.allclose(each.values, each.values.round(), 0, 1e-6) for each in seen.series.values()
+    )
+    if loss != LEAST_SQUARES and not whole:
+        notes.append(
+            f"The {loss} loss is for counts, and these are no whole numbers. If they are rates or "
+            "shares, its intervals are wrong."
+        )
+    return notes
+
+
+def _to_arrivals(
+    scenario: Scenario, table: DataTable, request: Request, workforce: Workforce
+) -> Report:
+    counting, domain, (column,) = request.counting, scenario.spec.domain, request.match.values()
+    assert domain is not None
+    unused = {"cumulative": counting.cumulative, "period": counting.period, "sum": counting.add_up}
+    _refuse(
+        unused | {"scale": request.scale, "loss": request.loss != LEAST_SQUARES},
+        "is for counts in time, and not for first arrivals",
+    )
+    if request.columns.time not in (None, column):
+        raise InputError("--match arrival names the column of times already. Leave --time out.")
+    on_map = domain.geometry == "map"
+    columns = replace(request.columns, time=None if table.dated else column)
+    read = read_first_cases(table, columns, globe_first=on_map, needs_y=domain.geometry != "line")
+    if on_map != bool(read.places.centre):
+        wanted = "lon and lat" if on_map else "x and y"
+        table.fail(f'the scenario\'s geometry is "{domain.geometry}", so its places need {wanted}.')
+    clock = Clock.of(
+        read.times, table, counting.start_for(read.times), scenario.spec.units.time, 0.0
+    )
+    free = read_free(request.free)
+    moves_the_seed = any(name.startswith("outbreaks") for name in free)
+    chosen = to_arrivals.extents_for(scenario, read.places, room_to_move=moves_the_seed)
+    scenario = scenario.with_values(chosen)
+    plan = sketch(scenario, until_over=True)
+    seen = to_arrivals.Arrivals(read.places, clock(read.times.values), read.labels)
+    seen, moved = to_arrivals.on_the_domain(plan.problem, seen)
+    lag = FreeKey("lag", LAG, request.lag, float(np.ptp(seen.times)) / 4)
+    keys = free_keys(plan, free, {"lag": replace(lag, start=_near(seen.times, request.lag))})
+    _require_enough(len(seen.times) - 1, keys)
+    notes = [
+        *read.notes,
+        *clock.notes,
+        *moved,
+        *_on_the_start(plan.scenario, keys, seen.times - request.lag),
+    ]
+    found = to_arrivals.fit_arrivals(scenario, seen, keys, {LAG: request.lag}, workforce)
+    return report_arrivals(found, read.reading, read.times.shown(clock.zero), chosen, notes)
+
+
+def _near(times: Array, lag: float) -> float:
+    """A free lag starts as given, unless that is far from the data."""
+    return lag if abs(times.min() - lag) < np.ptp(times) else float(times.min())
+
+
+def _on_the_start(scenario: Scenario, keys: list[FreeKey], times: Array) -> list[str]:
+    places = [place_of(key.key, scenario.spec.tables()) for key in keys if key.key != LAG]
+    if len(places) < len(keys):
+        if len(scenario.spec.outbreaks) == 1 and ("outbreaks", 0, "at") in places:
+            raise InputError(
+                "lag and the only outbreak's at both say when it began. Free one of them."
+            )
+        return []
+    if times.min() < 0 or times.min() > 2 * np.ptp(times):
+        return [
+            f"The first arrival is at t = {times.min():g}. Unless the epidemic began at t = 0, "
+            "free lag or give --start."
+        ]
+    return []

@@ -6,14 +6,17 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Generator, Mapping
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, as_completed
+from typing import Any, cast
 
 from sirwave.base.errors import InputError, RunError, SirwaveError
 from sirwave.base.text import shorten
 from sirwave.studies.parallel.parcels import Outcome, Parcel
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_WORTH_A_PROCESS = 0.3
+"""Seconds."""
 
 
 def run_task(parcel: Parcel, threads: int) -> Outcome:
@@ -49,16 +52,51 @@ def run_locally(parcels: Mapping[int, Parcel], cores: int) -> Generator[tuple[in
         yield next(iter(list(_in_processes({index: parcel}, 1, cores))), (index, died))
 
 
-def _in_processes(
-    parcels: Mapping[int, Parcel], processes: int, threads: int
-) -> Generator[tuple[int, Outcome]]:
+class Crew:
+    """Does one small batch after another. It starts processes only once tasks prove slow."""
+
+    def __init__(self, cores: int) -> None:
+        self._cores, self._pool, self._seconds = cores, cast(Any, None), list[float]()
+
+    def outcomes(self, parcels: Sequence[Parcel]) -> Iterator[Outcome]:
+        # The first task also compiles, so it is the later ones that tell.
+        is_slow = len(self._seconds) > 1 and self._seconds[-1] > _WORTH_A_PROCESS
+        processes = min(self._cores, len(parcels)) if is_slow else 1
+        if processes > 1:
+            self._pool = self._pool or _new_pool(self._cores)
+            threads = self._cores // processes
+            try:
+                yield from self._pool.map(run_task, parcels, [threads] * len(parcels))
+            except BrokenExecutor as error:
+                raise RunError(
+                    "A process died, perhaps for lack of memory. Try --jobs 1."
+                ) from error
+            return
+        for parcel in parcels:
+            began = time.perf_counter()
+            outcome = run_task(parcel, self._cores)
+            self._seconds.append(time.perf_counter() - began)
+            yield outcome
+
+    def close(self) -> None:
+        if self._pool:
+            self._pool.shutdown(kill_workers=True)
+
+
+def _new_pool(processes: int) -> Any:
     # loky starts fresh interpreters without importing the user's script again, so it needs
     # neither fork nor a __main__ guard.
     from loky import ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(
+    return ProcessPoolExecutor(
         processes, env=_ONE_THREAD, initializer=_prepare_worker, initargs=(os.getpid(),)
     )
+
+
+def _in_processes(
+    parcels: Mapping[int, Parcel], processes: int, threads: int
+) -> Generator[tuple[int, Outcome]]:
+    pool = _new_pool(processes)
     try:
         futures = {
             pool.submit(run_task, parcel, threads): index for index, parcel in parcels.items()

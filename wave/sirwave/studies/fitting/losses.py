@@ -1,0 +1,90 @@
+"""How a miss is counted. Each loss is a sum of squares: of deviance residuals, for counts."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sirwave.base.numbers import Array
+
+LEAST_SQUARES, POISSON, NEGATIVE_BINOMIAL = LOSSES = (
+    "least-squares",
+    "poisson",
+    "negative-binomial",
+)
+_DISPERSIONS = (1e-2, 1e6)
+
+
+@dataclass(frozen=True)
+class Squares:
+    def residuals(self, expected: Array, data: Array) -> Array:
+        return (expected - data) / (np.ptp(data) or np.abs(data).max() or 1.0)
+
+    def variance(self, expected: Array) -> Array:
+        return np.ones(len(expected))
+
+
+@dataclass(frozen=True)
+class Logarithms(Squares):
+    """For getting near. An error in a growth rate is then a straight line, however large it is."""
+
+    def residuals(self, expected: Array, data: Array) -> Array:
+        size = np.abs(data).max() or 1.0
+        small = max(np.abs(data).min(), size / 300)
+        # A model far below the data must still feel them, and not rest on the floor.
+        faint = 0.1 * np.log(np.clip(expected / small, 1e-30, 1e-3) / 1e-3) * (data > 0)
+        return np.arcsinh(expected / small) - np.arcsinh(data / small) + faint
+
+
+@dataclass(frozen=True)
+class Counts:
+    """Negative binomial, with the variance mean + mean^2 / dispersion. Poisson's is infinite."""
+
+    dispersion: float = math.inf
+
+    def residuals(self, expected: Array, data: Array) -> Array:
+        from scipy.special import xlogy
+
+        mean, k = _positive(expected), self.dispersion
+        excess = mean - data if k == math.inf else (data + k) * np.log1p((mean - data) / (data + k))
+        return np.sign(mean - data) * np.sqrt(
+            np.maximum(2 * (xlogy(data, data / mean) + excess), 0)
+        )
+
+    def variance(self, expected: Array) -> Array:
+        return _positive(expected) * (1 + _positive(expected) / self.dispersion)
+
+
+Loss = Squares | Counts
+
+
+def _positive(expected: Array) -> Array:
+    return np.maximum(expected, 1e-12 * np.abs(expected).max() + 1e-200)
+
+
+def fitted_counts(expected: Array, data: Array, slopes: Array) -> Counts:
+    """Estimate the dispersion, allowing for the values that were fitted (Cox and Reid, 1987).
+
+    `slopes` are those of the expected counts, with a column for each free value.
+    """
+    from scipy.optimize import minimize_scalar
+    from scipy.special import betaln
+
+    mean = _positive(expected)
+
+    def cost(log_k: float) -> float:
+        k = math.exp(log_k)
+        likelihood = (
+            -np.log(data + k)
+            - betaln(k, data + 1)
+            - k * np.log1p(mean / k)
+            - data * np.log1p(k / mean)
+        )
+        strengths = np.linalg.svd(
+            slopes / np.sqrt(Counts(k).variance(mean))[:, None], compute_uv=False
+        )
+        return float(np.log(strengths + 1e-8 * strengths.max() + 1e-300).sum() - likelihood.sum())
+
+    return Counts(math.exp(minimize_scalar(cost, bounds=np.log(_DISPERSIONS), method="bounded").x))

@@ -1,0 +1,1 @@
+"""Tables of observations, read for a fit or a front: time series, and first arrivals."""

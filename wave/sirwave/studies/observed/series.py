@@ -1,0 +1,334 @@
+"""Time series, read for a fit: each value with the period that it covers."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sirwave.base.errors import InputError
+from sirwave.base.numbers import Array
+from sirwave.base.tables.cells import is_value, key_of, words_of
+from sirwave.base.tables.clock import DAYS, unit_in
+from sirwave.base.tables.table import DataTable, listed
+from sirwave.base.tables.times import TIME_WORDS, Times, read_times, time_columns
+from sirwave.base.text import shorten
+from sirwave.scenario.schema import read_number
+from sirwave.studies.observed.reading import Clock, Columns, Reading
+
+_GAP = 1.5
+"""A period that is this many times the usual one has rows missing in it."""
+
+
+@dataclass(frozen=True)
+class Counting:
+    """The options that say what a table's values count."""
+
+    cumulative: bool = False
+    period: float | str | None = None
+    add_up: bool = False
+    start: str | float | None = None
+    dated_start: str | None = None
+    """The scenario's date of t = 0."""
+
+    def start_for(self, times: Times) -> str | float | None:
+        return self.dated_start if self.start is None and times.origin else self.start
+
+
+@dataclass(frozen=True)
+class Series:
+    column: str
+    times: Array
+    values: Array
+    starts: Array | None
+    """Those of the periods, if the values are counts of a flow."""
+    places: list[str]
+    """Where each value stands in the table."""
+
+
+@dataclass(frozen=True)
+class ObservedSeries:
+    series: dict[str, Series]
+    reading: Reading
+    start: str
+    """The table's time at t = 0."""
+    notes: list[str]
+
+
+def read_series(
+    table: DataTable,
+    match: Mapping[str, str],
+    flows: Collection[str],
+    columns: Columns,
+    counting: Counting,
+    unit: str,
+) -> ObservedSeries:
+    """`match` names a column for each output, and `flows` the outputs that are counted."""
+    for option in ("cumulative", "period") if not flows else ():
+        if getattr(counting, option) not in (None, False):
+            raise InputError(
+                f'--{option} is for the counts of a flow, such as "S->I=cases", and none is '
+                "matched."
+            )
+    if table.dated:
+        table = _turned(table, match, columns, counting.add_up)
+    taken = {output: _column(table, name) for output, name in match.items()}
+    times = read_times(
+        table, time_columns(table, columns.time, TIME_WORDS, taken.values()), columns.backwards
+    )
+    for row in np.flatnonzero(np.isnan(times.values)):
+        table.refuse(row, "the time is missing.")
+    _refuse_a_new_start(table, times)
+    moments, rows, which = np.unique(times.values, return_index=True, return_inverse=True)
+    if len(moments) < len(which) and not counting.add_up:
+        _refuse_twins(table, which, columns.place)
+    if len(moments) < 3:
+        table.fail("a fit needs at least 3 rows.")
+    notes, places = list(times.notes), [table.place(row) for row in rows]
+    period = _period(counting.period, times, moments, unit)
+    series = {}
+    for output, column in taken.items():
+        values = _added_up(table, column, which, notes)
+        whole = Series(table.names[column], moments, values, None, places)
+        counted = (
+            _counted(table, whole, counting.cumulative, period, notes) if output in flows else whole
+        )
+        series[output] = _known(table, counted)
+        if output in flows and period is None and not counting.cumulative:
+            notes += _on_gaps(series[output], times)
+    clock = _clock(
+        table,
+        times,
+        moments,
+        period or moments[1] - moments[0],
+        counting.start_for(times),
+        unit,
+        bool(flows),
+        notes,
+    )
+    series = {
+        output: replace(
+            each,
+            times=clock(each.times),
+            starts=None if each.starts is None else clock(each.starts),
+        )
+        for output, each in series.items()
+    }
+    lengths = [each.times - each.starts for each in series.values() if each.starts is not None]
+    reading = Reading.of(
+        table, times, times.values, {key: each.column for key, each in series.items()}
+    )
+    reading = replace(
+        reading, period=float(np.median(np.concatenate(lengths))) if lengths else None
+    )
+    return ObservedSeries(series, reading, times.shown(clock.zero), notes + clock.notes)
+
+
+def _column(table: DataTable, name: str) -> int:
+    """The name "cases" also finds "new_cases", if no other header has that word."""
+    alike = [n for n, header in enumerate(table.names) if key_of(name) in words_of(header)]
+    return alike[0] if len(alike) == 1 and table.find(name) is None else table.column(name)
+
+
+def _turned(
+    table: DataTable, match: Mapping[str, str], columns: Columns, add_up: bool
+) -> DataTable:
+    """In a wide table, a matched name is a row's label, or any word for the only row."""
+    if columns.time:
+        table.fail("has its times as the headers of its columns. Leave --time out.")
+    others = [n for n in range(len(table.names)) if n not in table.dated]
+    labels = [{key_of(row[n]) for n in others} for row in table.cells]
+    picked = {
+        name: [row for row, own in enumerate(labels) if key_of(name) in own]
+        for name in match.values()
+    }
+    if len(match) == 1:
+        picked = {name: rows or list(range(len(labels))) for name, rows in picked.items()}
+    for name, rows in picked.items():
+        if not rows:
+            table.fail(f'no row is labelled "{shorten(name)}".', of_words=True)
+        if len(rows) > 1 and not add_up:
+            _refuse_several(table, rows, columns.place, "several rows could be meant")
+    return table.turned(picked)
+
+
+def _refuse_a_new_start(table: DataTable, times: Times) -> None:
+    values = times.values
+    falls = np.flatnonzero(np.diff(values) < 0)
+    once = len(falls) == 1 and len(values) > 3 and values[-1] < values[0]
+    if once and not (times.origin or times.backwards):
+        table.refuse(
+            falls[0] + 1,
+            "the time starts again. Count on instead, add a column of years, or give dates.",
+        )
+
+
+def _refuse_twins(table: DataTable, which: Array, place: str | None) -> None:
+    rows = np.flatnonzero(which == np.bincount(which).argmax()).tolist()
+    twins = (
+        f"{table.row_word}s {table.lines[rows[0]]} and {table.lines[rows[1]]} have the same time"
+    )
+    _refuse_several(table, rows, place, twins)
+
+
+def _refuse_several(table: DataTable, rows: list[int], place: str | None, fault: str) -> None:
+    """Name the column that tells some rows apart, and its values."""
+
+    def telling(column: int) -> tuple[bool, int, int]:
+        cells = [table.cells[row][column] for row in rows]
+        kinds = len({row[column] for row in table.cells})
+        return (
+            not any(map(is_value, cells)),
+            -kinds if any(map(is_value, cells)) else len({*cells} - {""}),
+            len("".join(cells)),
+        )
+
+    differing = [
+        n
+        for n in range(len(table.names))
+        if n not in table.dated and len({table.cells[row][n] for row in rows}) > 1
+    ]
+    labels = [
+        n
+        for n in differing
+        if telling(n)[0] or len({row[n] for row in table.cells}) <= len(rows) < len(table.cells) / 2
+    ]
+    if not (labels or place):
+        table.fail(f"{fault}. Keep one, or add them up with --sum.")
+    column = table.column(place) if place else max(labels, key=telling)
+    values = list(dict.fromkeys(table.cells[row][column] for row in rows))
+    table.fail(
+        f'{fault}, as "{table.names[column]}" has {listed(values)}. Pick one, as with --where '
+        f'"{table.names[column]}={values[0]}", or add them up with --sum.',
+        of_words=True,
+    )
+
+
+def _added_up(table: DataTable, column: int, which: Array, notes: list[str]) -> Array:
+    """Sum the rows of each time. A sum that lacks one of its parts is not known."""
+    values, parts = table.numbers(column), np.bincount(which)
+    sums = np.bincount(which, values)
+    if parts.max() > 1:
+        notes.append(
+            f'"{table.names[column]}" is the sum of up to {parts.max()} rows at each time.'
+        )
+        if short := int(np.sum(parts < parts.max())):
+            notes[-1] += f" {short} times have fewer, and the others count as 0 there."
+    return sums
+
+
+def _period(given: float | str | None, times: Times, moments: Array, unit: str) -> float | None:
+    """Return it in the table's time. A bare number is in the unit that makes it the rows' step."""
+    if given is None:
+        return None
+    number, word = re.fullmatch(r"(.*?)\s*([a-z]*)", str(given).strip().lower(), re.S).groups()  # type: ignore[union-attr]
+    named = next((each for each in DAYS if word and f"{each}s".startswith(word)), None)
+    length = read_number(number or 1) if named or not word else 0.0
+    if not length > 0 or (named and not times.unit):
+        raise InputError(
+            f'The period "{shorten(str(given))}" must be a positive number, in the unit of '
+            f'"{times.label}".'
+        )
+    own = DAYS[times.unit or "day"]
+    units = [named] if named else [times.period or times.unit, times.unit, unit_in(unit)]
+    lengths = [length * DAYS[each] / own if each and times.unit else length for each in units]
+    step = np.diff(moments).min()
+    return next((each for each in lengths if abs(each / step - 1) < 0.1), lengths[0])
+
+
+def _counted(
+    table: DataTable, whole: Series, cumulative: bool, period: float | None, notes: list[str]
+) -> Series:
+    """Give each count its period. By default that is since the row before."""
+    times, known = whole.times, _known(table, whole, quietly=True)
+    rises = np.diff(known.values)
+    if not cumulative:
+        if (
+            len(rises) > 3
+            and np.mean(rises < 0) < 0.05
+            and known.values[-1] >= known.values.max() > 0
+        ):
+            notes.append(
+                f'"{whole.column}" only rises. If it is a running total, this fit is wrong: add '
+                "--cumulative."
+            )
+        return replace(
+            whole, starts=times - (period or np.diff(times, prepend=2 * times[0] - times[1]))
+        )
+    if period:
+        raise InputError(
+            "A running total covers all the time before it. Give --period or --cumulative, not "
+            "both."
+        )
+    if np.mean(rises < 0) > 0.25:
+        table.fail(
+            f'"{whole.column}" falls {np.sum(rises < 0)} times, so it is no running total. Leave '
+            "--cumulative out."
+        )
+    table.left_out.append(f'the first total of "{whole.column}", which only sets its level')
+    return Series(whole.column, known.times[1:], rises, known.times[:-1], known.places[1:])
+
+
+def _known(table: DataTable, series: Series, *, quietly: bool = False) -> Series:
+    known = np.isfinite(series.values)
+    if known.sum() < 2:
+        table.fail(f'column "{series.column}" has too few values.')
+    places = np.array(series.places)
+    if not (known.all() or quietly):
+        table.left_out.append(
+            f'{np.sum(~known)} empty cell(s) in "{series.column}": '
+            f"{listed(places[~known].tolist())}"
+        )
+    starts = None if series.starts is None else series.starts[known]
+    return Series(
+        series.column, series.times[known], series.values[known], starts, places[known].tolist()
+    )
+
+
+def _on_gaps(series: Series, times: Times) -> list[str]:
+    assert series.starts is not None
+    lengths = series.times - series.starts
+    usual = float(np.median(lengths))
+    gaps = [
+        f"{times.shown(series.times[n])} ({series.places[n]})"
+        for n in np.flatnonzero(lengths > _GAP * usual)
+    ]
+    length = "1" if times.period else f"{usual:g}"
+    note = (
+        f'"{series.column}" has gaps: a row is missing before {listed(gaps, 50)}. Those counts '
+        "are taken to cover the whole gap. If each covers its own period only, add --period "
+        f"{length}."
+    )
+    return [note] * bool(gaps)
+
+
+def _clock(
+    table: DataTable,
+    times: Times,
+    moments: Array,
+    first_period: float,
+    start: str | float | None,
+    unit: str,
+    has_flows: bool,
+    notes: list[str],
+) -> Clock:
+    zero, first = 0.0, moments[0]
+    if start is None and (times.origin or times.backwards):
+        zero = first - first_period
+        notes.append(
+            f"t = 0 is taken as {times.shown(zero)}, one period before the first row; --start "
+            "sets another."
+        )
+    elif start is None and has_flows and 0 <= first < first_period * (1 - 1e-9):
+        zero = first - first_period
+        notes.append("t = 0 is taken as the start of the first row's period; --start sets another.")
+    elif start is None and first > 2 * np.ptp(moments):
+        notes.append(
+            f"The first row lies {first:g} after t = 0. If the epidemic began later, give --start."
+        )
+    clock = Clock.of(times, table, start, unit, zero)
+    if clock(moments)[0] < 0:
+        table.fail("the first row lies before t = 0. Give an earlier --start.")
+    return clock
