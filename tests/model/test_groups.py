@@ -152,6 +152,7 @@ def test_groups_as_individuals_and_in_an_ensemble():
         "age,young,old,people\nyoung,10,3,25\nold,1,4,75\n",
         "Contacts a day\n\n;old;people;young\nold;4,0;75;1\nyoung;3;25;10\n",
         "young\told\n10\t3\n1\t4\n",
+        "old,young,age\n-,-,-\n4,1,old\n3,10,young\n",
         "10 3\n1 4\n",
     ],
 )

@@ -73,6 +73,17 @@ def key_of(name: str) -> str:
     return "".join(filter(str.isalnum, letters))
 
 
+def is_comment(cells: list[str]) -> bool:
+    """A spreadsheet's errors begin with # too."""
+    return cells[0].startswith("#") and not re.fullmatch(r"#[A-Z/0]+[!?]|#N/A", cells[0])
+
+
+def loosely(cell: str) -> str:
+    """Drop the case, the accents and the spacing of a value, but not signs such as < or -."""
+    letters = unicodedata.normalize("NFKD", cell).casefold().removesuffix(".")
+    return "".join(c for c in letters if not (c.isspace() or unicodedata.combining(c)))
+
+
 def words_of(name: str) -> list[str]:
     """Split a header such as "decimalLatitude" or "Lon_WGS84"."""
     parted = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[a-zA-Z]{2})(?=\d)", " ", name)

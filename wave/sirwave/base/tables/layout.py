@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sirwave.base.tables.cells import Row, is_date, is_value
+from sirwave.base.tables.cells import Row, is_comment, is_date, is_value
 from sirwave.base.tables.numerals import readings
 from sirwave.base.tables.weeks import lone_week
 
@@ -32,7 +32,7 @@ def find_layout(rows: list[Row]) -> Layout | None:
         return None
     (_, header), *rows = rows[start:]
     names = [header[0].lstrip("# "), *header[1:]]
-    rows = [row for row in rows if row[1] != header and not row[1][0].startswith("#")]
+    rows = [row for row in rows if row[1] != header and not is_comment(row[1])]
     return Layout(names, rows, dated_columns(names))
 
 
@@ -88,10 +88,10 @@ def _best_header(rows: list[Row]) -> tuple[int, int]:
 
 
 def _heads_a_wide_table(rows: list[Row], index: int, earlier: int) -> bool:
-    """A row of data may hold several dates too, but then so does the next."""
-    header, below = rows[index][1], rows[index + 1 : index + 2]
+    """A row of data may hold several dates too, but then so do the next."""
+    header, below = rows[index][1], rows[index + 1 : index + 3]
     dated = dated_columns(header)
     others = any(is_value(cell) for n, cell in enumerate(header) if n not in dated)
     if earlier or others or not (dated and below):
         return False
-    return any(readings(cell) for n, cell in enumerate(below[0][1]) if n in dated)
+    return any(readings(cell) for _, row in below for n, cell in enumerate(row) if n in dated)

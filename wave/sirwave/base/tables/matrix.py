@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from sirwave.base.errors import InputError
-from sirwave.base.tables.cells import Row
+from sirwave.base.tables.cells import Row, is_comment
 from sirwave.base.tables.numerals import proven_marks, readings
 from sirwave.base.tables.options import TableOptions
 from sirwave.base.tables.sheets import read_sheet
@@ -60,12 +60,16 @@ def read_matrix(data: Path | Any, options: TableOptions) -> Matrix:
         return Matrix("the DataFrame", labels[0], labels[1], list(range(len(cells))), cells, ".")
     path = Path(data)
     sheet = read_sheet(path, options, _score)
-    rows = [(line, cells) for line, cells in sheet.rows if not cells[0].startswith("#")]
-    body = [row for row in rows if 2 * _count(row[1][1:]) >= len(row[1][1:]) > 0]
+    rows = [(line, cells) for line, cells in sheet.rows if not is_comment(cells)]
+    body = [row for row in rows if 2 * _count(row[1]) >= len(row[1]) > 1]
     if not body:
         raise InputError(f"{path}: no matrix was found. It needs a row of numbers for each group.")
     above = [cells for line, cells in rows if line < body[0][0]]
-    header = above[-1] if above and len(above[-1]) > 1 else []
+    headers = [cells for cells in above if len(cells) > 1]
+    # Below the header there may be a row of units.
+    in_body = {cell for _, cells in body for cell in cells if not readings(cell)}
+    header = max(reversed(headers), key=lambda cells: len(in_body & {*cells}), default=[])
+    header, body = _with_labels_first(header, body)
     first = body[0][1]
     if (
         not header
@@ -93,6 +97,21 @@ def read_matrix(data: Path | Any, options: TableOptions) -> Matrix:
         if len(row) > (len(header) or width):
             raise InputError(f"{path}: line {line} has more cells than the others.")
     return Matrix(str(path), row_labels, header, [line for line, _ in body], cells, marks)
+
+
+def _with_labels_first(header: list[str], body: list[Row]) -> tuple[list[str], list[Row]]:
+    """Move the column of the rows' labels to the front, if it stands elsewhere."""
+    columns = [{*cells} for cells in zip(*(cells for _, cells in body), strict=False)]
+    naming = [
+        n for n, cells in enumerate(columns) if len(cells) == len(body) and cells <= {*header}
+    ]
+    if not naming or len(header) != len(columns):
+        return header, body
+
+    def moved(cells: list[str]) -> list[str]:
+        return [cells[naming[0]], *cells[: naming[0]], *cells[naming[0] + 1 :]]
+
+    return moved(header), [(line, moved(cells)) for line, cells in body]
 
 
 def _count(cells: list[str]) -> int:

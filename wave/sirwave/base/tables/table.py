@@ -15,7 +15,7 @@ import numpy as np
 from sirwave.base.errors import InputError, suggest
 from sirwave.base.files import PathLike
 from sirwave.base.numbers import Array
-from sirwave.base.tables.cells import Row, as_cell, is_missing, is_value, key_of
+from sirwave.base.tables.cells import Row, as_cell, is_missing, is_value, key_of, loosely
 from sirwave.base.tables.columns import layout_of_columns
 from sirwave.base.tables.layout import Layout, bare_heading, find_layout, layout_score
 from sirwave.base.tables.numerals import proven_marks, readings
@@ -71,9 +71,7 @@ class DataTable:
             cells = ["".join(row[column : column + 1]) for _, row in rows]
             present, wanted = list(dict.fromkeys(cells)), set[str]()
             for value in map(as_cell, given if isinstance(given, list | tuple | set) else [given]):
-                alike = {value} & {*present} or {
-                    c for c in present if key_of(c) == key_of(value) and not readings(c)
-                }
+                alike = {cell for cell in present if loosely(cell) == loosely(value)}
                 if not alike:
                     advice = suggest(value, present) if len(present) > _MOST_LISTED else ""
                     self.fail(

@@ -114,7 +114,7 @@ def _in_parts(table: DataTable, named: Sequence[int]) -> list[int]:
             n
             for n in named
             if {*words} & {*words_of(table.names[n]), key_of(table.names[n])}
-            and all(re.fullmatch(pattern, text, re.I) for text in {*table.texts(n).values()})
+            and all(re.fullmatch(pattern, text, re.I) for text in {*_whole(table, n).values()})
         ]
         return found * (len(found) == 1)
 
@@ -127,10 +127,15 @@ def _in_parts(table: DataTable, named: Sequence[int]) -> list[int]:
     return year + rest if year and rest else []
 
 
+def _whole(table: DataTable, column: int) -> dict[int, str]:
+    """A column with a gap in it is often saved as 2023.0."""
+    return {row: re.sub(r"(?<=\d)[.,]0+$", "", text) for row, text in table.texts(column).items()}
+
+
 def read_times(table: DataTable, columns: Sequence[int], backwards: bool | None = None) -> Times:
     """With `backwards` None, the header says whether the times count back from the present."""
     label = " and ".join(table.names[n] for n in columns)
-    own = [table.texts(n) for n in columns]
+    own = [_whole(table, n) if columns[1:] else table.texts(n) for n in columns]
     texts = {
         row: "-".join(each[row] for each in own)
         for row in own[0]
