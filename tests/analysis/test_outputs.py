@@ -153,3 +153,27 @@ def test_a_file_gives_one_region_for_each_feature():
     found = summary(on_map(people, changes))
     assert found.regions.West.arrival == 0 < found.regions.East.arrival
     assert found.regions.West.size == pytest.approx(found.map.area / 4, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "formula", ["h * I", "h * I / N", "max(h * I_b - 0.001, 0)", "R + I / h", "S * h * I"]
+)
+def test_a_list_of_equal_values_gives_what_the_one_value_gives(formula):
+    one, listed = (
+        sirwave.run(
+            sir({"h": h, "time.end": 30}, groups={"names": ["a", "b"]}, outputs={"o": formula})
+        )["o"]
+        for h in (0.1, [0.1, 0.1])
+    )
+    np.testing.assert_allclose(listed, one, 1e-12)
+
+
+def test_a_formula_follows_an_intervention_on_one_group():
+    tables = {
+        "groups": {"names": ["a", "b"]},
+        "interventions": [{"group": "b", "scale": {"h": 0.5}}],
+    }
+    result = sirwave.run(sir({"h": 0.1}, outputs={"beds": "h * I"}, **tables))
+    np.testing.assert_allclose(result["beds"], 0.075 * result["I"])
+    with pytest.raises(InputError, match="is part of a condition, and uses h"):
+        sirwave.check(result.scenario.with_values({"time.stop_when": "beds > 1"}))

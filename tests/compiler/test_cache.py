@@ -9,7 +9,8 @@ import sys, sirwave
 tables = {{"model": {{"name": "sir"}}, "parameters": {{"beta": 0, "gamma": {gamma}}},
           "domain": {{"geometry": "line", "x": [0, 8], "dx": 1}},
           "initial": {{"I": 1}}, "time": {{"end": 1}}}}
-print(round(sirwave.run(tables).means["I"][-1], 4), "numba" in sys.modules)
+left = sirwave.run(tables).means["I"][-1]
+print(round(left, 4), "sirwave.solver.kernel.fused_loop" in sys.modules)
 """
 
 
@@ -32,7 +33,7 @@ def test_cache_survives_a_race_damage_and_an_upgrade(tmp_path):
     assert [finish(each)[0] for each in [start(cache), start(cache)]] == ["0.3679"] * 2
     assert finish(start(cache, gamma=2)) == ["0.1353", "False"], "other values need no compiler"
 
-    entry = max(cache.glob("kernels/*"), key=lambda path: path.stat().st_size)
+    entry = next(cache.glob("kernels/*fused*"))
     content = bytearray(entry.read_bytes())
     content[len(content) // 2] ^= 0xFF
     entry.write_bytes(content)

@@ -124,6 +124,7 @@ def test_an_intervention_on_one_group():
 
     expected = final({"scale": {"gamma": 1}}, [0.05, 0.025])
     assert final({"group": "old", "scale": {"beta": 0.5}}) == pytest.approx(expected)
+    assert attacks(summary(sir(FEW | {"beta.old": 0.025}, groups=TWO))) == pytest.approx(expected)
     assert final({"scale": {"beta.old": 0.5}}) == pytest.approx(expected)
     moved = {"group": "old", "move": {"from": "S", "to": "R", "fraction": 1}}
     assert final(moved)[0] == pytest.approx(0.7968121, abs=2e-6)

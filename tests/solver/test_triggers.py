@@ -107,3 +107,11 @@ def test_mistakes_in_a_table_are_named(text, message):
     Path("beta.csv").write_text(text)
     with pytest.raises(InputError, match=message):
         sir({"beta": "beta.csv"})
+
+
+def test_a_condition_that_holds_only_just_before_a_parameter_jumps():
+    entry = {"when": "beta * I > 0.02", "move": {"from": "S", "fraction": 0.5}}
+    changes = {"beta": "steps(0, 0.5, 12.65, 0.1)", "gamma": 0.2, "initial.I": 1e-3}
+    assert summary(sir(changes, interventions=[entry])).switches == pytest.approx(
+        [12.648], abs=1e-3
+    )

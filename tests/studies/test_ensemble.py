@@ -134,10 +134,12 @@ def test_maps_of_arrival_are_those_of_the_single_runs(tmp_path):
     sirwave.export(tmp_path / "a.h5", tmp_path / "a.tif")
     with rasterio.open(tmp_path / "a.tif") as file:
         assert file.descriptions == ("arrival_chance", "arrival_time", "arrival_sd")
-        chance, arrival = file.read()[:, ::-1]
+        chance, arrival, spread = file.read()[:, ::-1]
     expected = np.where(singles[0]["mask"], times.count(axis=0) / 3, np.nan)
     np.testing.assert_allclose(chance, expected)
     np.testing.assert_allclose(arrival, times.mean(axis=0).filled(np.nan), atol=1e-5)
+    # The squares are summed in ticks of this share of the run.
+    np.testing.assert_allclose(spread, times.std(axis=0, ddof=1).filled(np.nan), atol=12 / 2**16)
     assert len(sirwave.plot(runs).axes) == 5
 
 

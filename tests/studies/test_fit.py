@@ -174,3 +174,29 @@ def test_an_ensemble_draws_jointly_from_a_fit():
     Path("f.json").write_text("[1]")
     with pytest.raises(InputError, match="is not what fit prints"):
         sirwave.ensemble(scenario, draw_from="f.json")
+
+
+@pytest.mark.parametrize("label", ["2020-W{:02}", "2020-{:02}"])
+def test_a_count_covers_the_week_or_month_that_labels_it(label):
+    edges = np.array([0, 31, 60, 91, 121]) if "W" not in label else np.arange(0, 85, 7)
+    data = {
+        "when": [label.format(n) for n in range(1, len(edges))],
+        "cases": -np.diff(truth(edges)[0]),
+    }
+    start = "2019-12-30" if "W" in label else "2020-01-01"
+    found = sirwave.fit(
+        sir(TOWN | {"gamma": 0.2, "beta": 0.5}), data, "beta", {"S->I": "cases"}, start=start
+    )
+    assert found.parameters.beta == pytest.approx(0.45, rel=1e-6)
+
+
+def test_rows_are_summed_unless_one_is_their_total():
+    days = np.arange(4, 80, 4)
+    parts = {"north": 0.3, "south": 0.7, "all": 1.0}
+    data = {"day": np.tile(days, 3), "part": np.repeat(list(parts), len(days))}
+    data["ill"] = np.outer(list(parts.values()), truth(days)[1]).ravel()
+    arguments = sir(TOWN | {"gamma": 0.2, "beta": 0.5}), data, "beta", {"I": "ill"}
+    found = sirwave.fit(*arguments, add_up=True, where={"part": ["north", "south"]})
+    assert found.parameters.beta == pytest.approx(0.45, rel=1e-6)
+    with pytest.raises(InputError, match="count them twice"):
+        sirwave.fit(*arguments, add_up=True)

@@ -45,6 +45,8 @@ def highest(run: Run, times: Array, curve: Array, *, refined: bool = True) -> Pe
     time, value = float(times[index]), float(curve[index])
     if not has_peaked(curve):
         return Peak(float(times[-1]), value)
+    if curve[0] >= value - 1e-12 * abs(value):
+        return Peak(float(times[0]), value)
     if not refined or stepper_for(run.problem).discrete or run.problem.individuals:
         return Peak(time, value)
     switches = np.array([0.0, *run.problem.switches(float(times[-1])), np.inf])

@@ -22,7 +22,7 @@ def summarise(run: Run, *, end_was_chosen: bool) -> Summary:
     regions, rough_in_regions = breakdown.region_figures(run)
     outputs, rough_outputs = output_figures(run)
     switched, model = triggers.trigger_figures(run), problem.model
-    warnings = [*headcounts.notes(counts), *notes, *triggers.notes(switched)]
+    warnings = [*headcounts.notes(counts), *notes, *triggers.notes(run, switched)]
     warnings += _on_frames([*rough_outputs, *rough_in_regions])
     summary = Summary(
         **vars(thresholds),

@@ -16,10 +16,12 @@ def trigger_figures(run: Run) -> dict[int, TriggerFigures]:
     return found
 
 
-def notes(figures: dict[int, TriggerFigures]) -> list[str]:
+def notes(run: Run, figures: dict[int, TriggerFigures]) -> list[str]:
+    grid = run.problem.grid
+    on_a_map = f" They are per km², so divide a head count by {grid.size:,.0f}." * bool(grid.chart)
     return [
         f"Intervention #{entry + 1} never started: its when was never true while its until was "
-        "false. Both are judged on the domain means."
+        f"false. Both are judged on the domain means.{on_a_map}"
         for entry, each in figures.items()
         if not each.starts
     ]

@@ -1,10 +1,10 @@
 """Compiled kernels on disk.
 
-A kernel is compiled once; its machine code is stored with a checksum and later loaded through
-llvmlite alone. numba's own cache would need numba imported, which takes longer than most runs,
-and would execute a damaged entry. An entry's name is a hash of all that went into it, so an
-upgrade or another processor simply misses. If the folder cannot be written, nothing is lost but
-time.
+A kernel is compiled once, from `assembly` or by numba. Its machine code is stored with a checksum
+and later loaded through llvmlite alone. numba's own cache would need numba imported, which takes
+longer than most runs, and would execute a damaged entry. An entry's name is a hash of all that went
+into it, so an upgrade or another processor simply misses. If the folder cannot be written, nothing
+is lost but time.
 """
 
 from __future__ import annotations
@@ -27,6 +27,7 @@ import llvmlite.binding as llvm
 from sirwave.base.errors import RunError
 from sirwave.base.files import replacing
 from sirwave.base.machine import cache_folder
+from sirwave.compiler.assembly import ENTRY
 
 _SOURCES = (
     *("compiler/*.py", "terms/*.py", "solver/kernel/*.py", "solver/individuals/loops/*.py"),
@@ -63,7 +64,7 @@ def _fetch(module: str, arguments: tuple[str | int, ...]) -> tuple[int, Any]:
         if stored[:32] == _checksum(name, stored[32:]) and (loaded := _load(stored[32:])):
             return loaded
     compiled = importlib.import_module(f"sirwave.{module}").build(*arguments)
-    entry = _machine_code(compiled)
+    entry = _from_assembly(compiled) if isinstance(compiled, str) else _from_numba(compiled)
     with suppress(OSError, RunError):
         path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
         with replacing(path) as draft:
@@ -104,11 +105,30 @@ def _target_machine() -> Any:
     return target.create_target_machine(cpu, features, 3, reloc, "jitdefault", jit=True)
 
 
-def _machine_code(compiled: Any) -> bytes:
-    module = llvm.parse_assembly(compiled.inspect_llvm(), context=llvm.create_context())
+def _from_numba(compiled: Any) -> bytes:
+    return _machine_code(
+        llvm.parse_assembly(compiled.inspect_llvm(), llvm.create_context()), compiled.native_name
+    )
+
+
+def _from_assembly(source: str) -> bytes:
+    """It is vector code already, and needs only to be tidied."""
+    module = llvm.parse_assembly(source, llvm.create_context())
+    module.verify()
+    passes = llvm.create_new_module_pass_manager()
+    passes.add_sroa_pass()
+    passes.add_simplify_cfg_pass()
+    passes.add_loop_rotate_pass()
+    passes.run(
+        module, llvm.create_pass_builder(_target_machine(), llvm.create_pipeline_tuning_options())
+    )
+    return _machine_code(module, ENTRY)
+
+
+def _machine_code(module: Any, entry: str) -> bytes:
     symbols = [*module.functions, *module.global_variables]
     outside = [s.name for s in symbols if s.is_declaration and not s.name.startswith("llvm.")]
-    header = json.dumps({"entry": compiled.native_name, "outside": outside})
+    header = json.dumps({"entry": entry, "outside": outside})
     return header.encode() + b"\n" + bytes(_target_machine().emit_object(module))
 
 

@@ -7,65 +7,60 @@ call that it has not begun in time is made by the leader, so a busy machine is n
 
 from __future__ import annotations
 
-from typing import Any
-
-from numba import types
-
+from sirwave.compiler.assembly import POINTER, TRUTH, WHOLE, Code, Value, Variable, choose
 from sirwave.compiler.board import ARGUMENTS, AWAKE, KERNEL, RESULT, SLOT, STATE
-from sirwave.compiler.primitives import Pointer, call_at, entry_point, inline, swap_if
 
 _IDLE, _POSTED, _TAKEN = range(3)
 _LOOKS = 4_000
 """How often a helper looks for a call before it goes to sleep: a few milliseconds."""
 
 
-@inline
-def _take(board: Pointer, slot: int) -> bool:
+def _swap_if(place: Value, expected: int, wanted: int) -> Value:
+    """Replace an integer if it has the expected value, in one step as other threads see it."""
+    pair = place.code.put(
+        f"cmpxchg {place}, i64 {expected}, i64 {wanted} seq_cst seq_cst", "{i64, i1}"
+    )
+    return place.code.put(f"extractvalue {pair}, 1", TRUTH)
+
+
+def _take(code: Code, slot: Value) -> Value:
     """Make the call in a slot, unless there is none or another thread has it."""
-    if not swap_if(board, slot + STATE, _POSTED, _TAKEN):
-        return False
-    # In C, a kernel with fewer arguments ignores the rest.
-    a = slot + ARGUMENTS
-    board[slot + RESULT] = call_at(
-        board[slot + KERNEL],
-        (
-            board[a], board[a + 1], board[a + 2], board[a + 3], board[a + 4],
-            board[a + 5], board[a + 6], board[a + 7], board[a + 8], board[a + 9],
-        ),
-    )  # fmt: skip
-    return swap_if(board, slot + STATE, _TAKEN, _IDLE)
+    with code.when(taken := _swap_if(slot + STATE, _POSTED, _TAKEN)):
+        # In C, a kernel with fewer arguments ignores the rest.
+        arguments = ((slot + n).load(WHOLE) for n in range(ARGUMENTS, SLOT))
+        (slot + RESULT).store(code.call_at((slot + KERNEL).load(WHOLE), *arguments))
+        _swap_if(slot + STATE, _TAKEN, _IDLE)
+    return taken
 
 
-@inline
-def _help(slot: Pointer, give_way: int) -> None:
+def _help(code: Code, slot: Value, give_way: Value) -> None:
     """Make the calls that appear in one slot, until none has come for a while."""
-    looks = 0
-    while looks < _LOOKS and swap_if(slot, AWAKE, 1, 1):
-        looks = 0 if _take(slot, 0) else looks + 1
-        call_at(give_way, ())
-    swap_if(slot, AWAKE, 1, 0)
+    looks = Variable(code.constant(0))
+    with code.as_long_as(lambda: (looks.get() < _LOOKS) & _swap_if(slot + AWAKE, 1, 1)):
+        looks.set(choose(_take(code, slot), 0, looks.get() + 1))
+        code.call_at(give_way)
+    _swap_if(slot + AWAKE, 1, 0)
 
 
-@inline
-def _lead(board: Pointer, calls: int, give_way: int) -> None:
+def _lead(code: Code, board: Value, calls: Value, give_way: Value) -> None:
     """Post the calls in the first slots, make those that no helper takes, and wait for the rest."""
-    for slot in range(0, calls * SLOT, SLOT):
-        swap_if(board, slot + STATE, _IDLE, _POSTED)
-    for slot in range(0, calls * SLOT, SLOT):
-        _take(board, slot)
-    for slot in range(0, calls * SLOT, SLOT):
-        while not swap_if(board, slot + STATE, _IDLE, _IDLE):
-            call_at(give_way, ())
+    with code.loop(0, calls * SLOT, SLOT) as slot:
+        _swap_if(board + slot + STATE, _IDLE, _POSTED)
+    with code.loop(0, calls * SLOT, SLOT) as slot:
+        _take(code, board + slot)
+    with (
+        code.loop(0, calls * SLOT, SLOT) as slot,
+        code.as_long_as(lambda: _swap_if(board + slot + STATE, _IDLE, _IDLE).equals(0)),
+    ):
+        code.call_at(give_way)
 
 
-def _handoff(board: Pointer, calls: int, give_way: int) -> int:
+def build() -> str:
     """Serve both roles from one entry point, so that there is one kernel to compile and load."""
-    if calls:
-        _lead(board, calls, give_way)
-    else:
-        _help(board, give_way)
-    return 0
-
-
-def build() -> Any:
-    return entry_point(types.int64(types.CPointer(types.int64), types.intp, types.intp), _handoff)
+    code = Code([POINTER, WHOLE, WHOLE])
+    board, calls, give_way = code.arguments
+    with code.when(calls > 0):
+        _lead(code, board, calls, give_way)
+    with code.when(calls.equals(0)):
+        _help(code, board, give_way)
+    return code.finished()

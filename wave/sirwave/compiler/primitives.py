@@ -12,7 +12,6 @@ from typing import Any, TypeAlias, TypeVar, cast
 import numba
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, register_jitable
 
 Pointer: TypeAlias = Any
@@ -65,14 +64,6 @@ def _bits(_: Any, value: Any) -> Any:
 
 
 @intrinsic
-def _from_bits(_: Any, value: Any) -> Any:
-    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        return builder.bitcast(args[0], ir.DoubleType())
-
-    return types.float64(types.int64), generate
-
-
-@intrinsic
 def _call_at(_: Any, address: Any, arguments: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         kinds = [context.get_value_type(kind) for kind in arguments]
@@ -82,36 +73,11 @@ def _call_at(_: Any, address: Any, arguments: Any) -> Any:
     return types.int64(types.int64, arguments), generate
 
 
-@intrinsic
-def _swap_if(_: Any, values: Any, index: Any, expected: Any, wanted: Any) -> Any:
-    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        outcome = builder.cmpxchg(builder.gep(args[0], [args[1]]), args[2], args[3], "seq_cst")
-        return builder.extract_value(outcome, 1)
-
-    return types.boolean(values, *[types.int64] * 3), generate
-
-
-@intrinsic
-def _prefetch(_: Any, values: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        address, word = builder.gep(args[0], [args[1]]), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
-        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(hint, [address, word(0), word(2), word(1)])
-        return context.get_dummy_value()
-
-    return types.void(DOUBLES, types.int64), generate
-
-
-prefetch = cast(Callable[[Pointer, int], None], _prefetch)
-"""Ask for a value to be brought into the cache, without waiting for it."""
 bits = cast(Callable[[float], int], _bits)
 """A float's bit pattern. Non-negative floats sort like their patterns, with NaN on top, and a
 maximum of integers vectorises where one of floats does not."""
 call_at = cast(Callable[[int, tuple[Any, ...]], int], _call_at)
 """Call the C function at an address. This is how one pipeline serves every model's reactions."""
-swap_if = cast(Callable[[Pointer, int, int, int], bool], _swap_if)
-"""Replace an integer if it has the expected value, in one step as other threads see it."""
 
 
 @inline
@@ -122,18 +88,6 @@ def at_most(value: float, bound: float) -> float:
 @inline
 def at_least(value: float, bound: float) -> float:
     return bound if bound > value else value
-
-
-@numba.njit(forceinline=True, fastmath=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-def sum_and_largest(
-    values: Pointer, start: int, weights: Pointer, first_weight: int, count: int
-) -> tuple[float, float]:
-    """Reduce a row. Only here and in `dot` may the order of the additions change."""
-    total, largest = 0.0, 0
-    for i in range(count):
-        total += values[start + i] * weights[first_weight + i]
-        largest = max(largest, bits(values[start + i]))
-    return total, _from_bits(largest)
 
 
 @numba.njit(forceinline=True, fastmath=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)

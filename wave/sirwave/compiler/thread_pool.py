@@ -51,6 +51,13 @@ class ThreadPool:
         count = max(min(self.threads, rows // _FEWEST_ROWS, rows * width // _FEWEST_CELLS), 1)
         return list(itertools.pairwise(first + rows * n // count for n in range(count + 1)))
 
+    def shares(self, cells: Array) -> list[tuple[int, int]]:
+        """Divide some pieces of work, by the cells in each, into runs of about the same size."""
+        done = np.cumsum(cells)
+        count = max(min(self.threads, len(cells), int(done[-1]) // _FEWEST_CELLS), 1)
+        cuts = np.searchsorted(done - cells / 2, done[-1] * np.arange(1, count) / count)
+        return list(itertools.pairwise([0, *cuts.tolist(), len(cells)]))
+
     def largest(self, kernel: int, calls: Sequence[Sequence[int]]) -> float:
         """Call the kernel at an address side by side, and return the largest result.
 

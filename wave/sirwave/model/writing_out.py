@@ -56,6 +56,20 @@ class Writer:
         return differs_by_group(expr) or not expr.names.isdisjoint(self._without_total)
 
     @cached_property
+    def _of_some_groups(self) -> set[str]:
+        return self._dependent([*self._without_total, *self.changed_by_group])
+
+    def varies_by_group(self, expr: Expr) -> bool:
+        """Whether it needs a group, or comes to differ by group through an intervention."""
+        return differs_by_group(expr) or not expr.names.isdisjoint(self._of_some_groups)
+
+    @cached_property
+    def formulas_by_group(self) -> dict[str, Expr]:
+        """The parameters that differ by group and depend on the compartments."""
+        found = formulas(self.definitions, self.splitting.model.compartments).items()
+        return {key: expr for key, expr in found if key in self._of_some_groups}
+
+    @cached_property
     def _totals(self) -> dict[str, Expr]:
         return {key: total(list(map(name, parts))) for key, parts in self.splitting.sums.items()}
 

@@ -10,8 +10,8 @@ from sirwave.terms.dynamics import Dynamics
 
 Box = tuple[int, int, int, int]
 """The rows bottom..top and the columns left..right."""
-_GROWTH = 8
-"""The cells by which a side moves out, besides the terms' reach; 16 times as many on a line."""
+_GROWTH = 4
+"""The cells by which a side moves out, besides the terms' reach; 32 times as many on a line."""
 
 
 def restless_rows(dynamics: Dynamics) -> list[int] | None:
@@ -69,7 +69,7 @@ class ActiveRegion:
     def widen(self, sides: list[bool]) -> None:
         """Move the given sides outwards. Columns move in whole vectors."""
         limits = []
-        growth = _GROWTH * (16 if self._shape[0] == 1 else 1) + self._margin - FEWEST_CELLS
+        growth = _GROWTH * (32 if self._shape[0] == 1 else 1) + self._margin - FEWEST_CELLS
         for axis, cells in enumerate(self._shape):
             low = max(int(self.box[2 * axis]) - growth * sides[2 * axis], 0)
             high = int(self.box[2 * axis + 1]) + growth * sides[2 * axis + 1]

@@ -17,7 +17,7 @@ from sirwave.theory.r0_and_speed import jacobians_by_place
 
 TINY = 1e-250
 """Values below this share of the population are always dropped, to keep denormals away."""
-_NEGLIGIBLE = 1e-14
+_NEGLIGIBLE = 1e-10
 """The share of the seed that a dropped value could reach by the end."""
 
 

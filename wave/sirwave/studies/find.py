@@ -153,6 +153,10 @@ class _Search:
     def unit(self) -> str:
         return self.scenario.spec.named_units.of_figure(self.name)
 
+    @property
+    def _on_a_map(self) -> bool:
+        return bool(self.scenario.spec.named_units.density)
+
     def _run(self, value: float, changes: dict[str, Any]) -> tuple[float, Report, Scenario]:
         with run(self.scenario.with_values({self.key: value} | changes)) as result:
             summary = analyze(result)
@@ -197,6 +201,7 @@ class _Search:
                 f"{name} is {show(self.seen[low][0])} at {self.key} = {low:g} "
                 f"and {show(self.seen[high][0])} at {self.key} = {high:g}. "
                 + "".join(f"{note} " for note in self._lateness())
+                + "On a map, amounts other than map.* are means per km². " * self._on_a_map
                 + "Choose a range with the target between its ends."
             )
         within = 1e-5 if self.scenario.spec.domain else 1e-10

@@ -18,6 +18,7 @@ from sirwave.model.kinetics import guarded
 from sirwave.problem.outputs import TOTAL, FlowRate, FlowTotal, Formula, Output
 from sirwave.problem.problem import Problem
 from sirwave.problem.units import HEAD_COUNT
+from sirwave.solver.steppers.methods import stepper_for
 from sirwave.terms.coefficients import Coefficients, in_space
 
 _TOO_FEW_FRAMES = 0.01
@@ -101,12 +102,25 @@ def unit_of(problem: Problem, name: str, *, heads: bool = False) -> str:
 
 def peak_of(run: Run, curve: Curve) -> tuple[Peak, bool]:
     """Return a curve's peak, and whether the frames are too few to be sure of it."""
+    if stepper_for(run.problem).discrete:
+        # No step uses what holds just before a switch.
+        curve = replace(curve, time=np.unique(curve.time), values=curve.at(np.unique(curve.time)))
     peak = highest(run, curve.time, curve.values)
     if not curve.coarse or run.problem.individuals:
         return peak, False
     thinned = curve.thinned()
     other = highest(run, thinned.time, thinned.values)
-    return peak, len(curve.time) < 5 or _differ(peak.value, other.value)
+    if len(curve.time) < 5 or _differ(peak.value, other.value):
+        return peak, True
+    return peak, _differ(peak.value, max([peak.value, *_at_switches(run, curve)]))
+
+
+def _at_switches(run: Run, curve: Curve) -> Array:
+    """Carry the curve on from the frames before each switch, which may cut off a rise."""
+    switches = np.array(run.problem.switches(float(curve.time[-1])))
+    last = np.searchsorted(curve.time, switches).clip(2) - 1
+    slopes = np.diff(curve.values)[last - 1] / np.diff(curve.time)[last - 1]
+    return curve.values[last] + slopes * (switches - curve.time[last])
 
 
 def _differ(value: float, other: float) -> bool:

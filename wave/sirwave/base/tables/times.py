@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import calendar
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
@@ -59,6 +60,13 @@ class Times:
     """If each row names a whole week or month, that word."""
     backwards: bool = False
     notes: list[str] = field(default_factory=list)
+
+    def ends_of(self, values: Array) -> Array:
+        """Return where the weeks or months that begin at some times end."""
+        if self.period != "month" or not self.origin:
+            return values + 7 * bool(self.period)
+        days = (self.origin + timedelta(days=value) for value in values)
+        return values + [calendar.monthrange(day.year, day.month)[1] for day in days]
 
     def shown(self, value: float) -> str:
         """Write a time as the table would."""
@@ -230,7 +238,7 @@ def _plain(table: DataTable, column: int, texts: dict[int, str]) -> Times:
     packed = all(re.fullmatch(r"(1[6-9]|20)\d{6}", text) and read_date(text) for text in cells)
     if packed or 2 * sum(bool(readings(text)) for text in cells) <= len(cells):
         dates = _dates(table, texts, label)
-        monthly = len({*dates}) > 2 and {date.day for date in dates} == {1}
+        monthly = all(len(re.findall(r"\d+", text)) == 1 for text in cells) and not packed
         return _dated(table, texts, dates, label, "month" if monthly else None)
     values = table.numbers(column)
     first, last = np.nanmin(values), np.nanmax(values)

@@ -36,7 +36,7 @@ def _output(written: Written, key: str) -> Output:
     if ends := flow_ends(text := spec.outputs[key]):
         return FlowRate(written.model.flows_between(*ends))
     if key in names.formula_outputs(spec):
-        return Formula(written.amount(written.read(text)))
+        return Formula(written.output(key))
     return unasked(written.model)[text.strip()]
 
 

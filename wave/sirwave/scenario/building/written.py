@@ -6,9 +6,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
-from sirwave.model.expression import Expr, total
+from sirwave.model.amounts import of_totals
+from sirwave.model.expression import Expr
 from sirwave.model.model import Model
+from sirwave.model.roles import reachable
 from sirwave.model.writing_out import Writer
 from sirwave.scenario import names
 from sirwave.scenario.building.definitions import given_coefficients, writer_of
@@ -67,20 +70,33 @@ class Written:
         versions = (self.writer.value_for(expanded, g) for g in self.writer.splitting.indices)
         return list(dict.fromkeys(versions))
 
-    def amount(self, expr: Expr) -> Expr:
-        """Write an expression of totals. One that uses a value per group is summed over them."""
-        writer = self.writer
-        if not writer.needs_a_group(expr):
-            return writer.for_all(expr)
-        return total([writer.for_group(expr, group) for group in writer.splitting.indices])
+    def output(self, key: str) -> Expr:
+        """Write an output that is a formula."""
+        try:
+            return of_totals(self.writer, self.read(self.scenario.spec.outputs[key]))
+        except InputError as error:
+            self.scenario.mistakes().fail(("outputs", key), str(error))
 
     def condition(self, quantity: float | str) -> Expr:
         """Write a condition on the domain means, which may use the outputs, in full."""
-        texts = self.scenario.spec.outputs
-        outputs = {
-            key: self.amount(self.read(texts[key]))
-            for key in names.formula_outputs(self.scenario.spec)
+        expr = self.writer.for_all(self.read(quantity))
+        used = [key for key in names.formula_outputs(self.scenario.spec) if key in expr.names]
+        for key in used:
+            self._require_unchanged(key)
+        return self.coefficients.expand(expr.substitute({key: self.output(key) for key in used}))
+
+    def _require_unchanged(self, output: str) -> None:
+        """A condition takes the parameters as they are given, and must agree with the curve."""
+        spec, definitions = self.scenario.spec, self.given.definitions
+        needs = [(key, word) for key, expr in definitions.items() for word in expr.names]
+        used = reachable(self.read(spec.outputs[output]).names, needs)
+        known = names.changeable(spec, self.scenario.model)
+        changed = {
+            key for e in spec.interventions for each in (*e.scale, *e.set) for key in known[each]
         }
-        return self.coefficients.expand(
-            self.writer.for_all(self.read(quantity)).substitute(outputs)
-        )
+        if both := sorted(used & (changed | ({"beta"} if "R0" in changed else set()))):
+            self.scenario.mistakes().fail(
+                ("outputs", output),
+                f"is part of a condition, and uses {both[0]}, which an intervention changes. "
+                f"Write its formula into the condition, where {both[0]} stays as it is given.",
+            )

@@ -168,7 +168,7 @@ def _check_expressions(
     meanings |= {key: e for key, e in names.local_total(spec, model).items() if key == "share"}
     parameters |= meanings.keys()
     check_per_group(spec, meanings, mistakes)
-    check_reporting(spec, model, meanings, mistakes)
+    check_reporting(spec, model, mistakes)
     outputs = {key: e.substitute(meanings) for key, e in names.formula_outputs(spec).items()}
     parts = set(names.splitting(spec, model).names)
     for place, expr in names.quantities(spec):

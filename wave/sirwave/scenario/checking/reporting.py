@@ -2,12 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-
 from sirwave.base.errors import suggest
-from sirwave.model.expression import Expr
 from sirwave.model.model import Model
-from sirwave.model.writing_out import differs_by_group
 from sirwave.problem.outputs import TOTAL
 from sirwave.scenario import names
 from sirwave.scenario.mistakes import Mistakes
@@ -16,9 +12,7 @@ from sirwave.scenario.schema import Spec, flow_ends
 from sirwave.terms.coefficients import COORDINATES
 
 
-def check_reporting(
-    spec: Spec, model: Model, meanings: Mapping[str, Expr], mistakes: Mistakes
-) -> None:
+def check_reporting(spec: Spec, model: Model, mistakes: Mistakes) -> None:
     formulas = names.formula_outputs(spec)
     for key, text in spec.outputs.items():
         place = ("outputs", key)
@@ -35,28 +29,11 @@ def check_reporting(
             mistakes.add(place, "is a name that is taken. Choose another.")
         elif ends := flow_ends(text):
             _check_flow(spec, model, key, ends, mistakes)
-        elif key in formulas:
-            full = formulas[key].substitute(meanings)
-            is_amount = full.vanishes_with(*model.compartments) and not _is_a_ratio(full, model)
-            if differs_by_group(full) and not is_amount:
-                mistakes.add(
-                    place,
-                    "uses a value per group, and so is added up over the groups. That needs an "
-                    'amount, such as "severity * I".',
-                )
     for key in spec.regions:
         if not spec.domain:
             mistakes.add(("regions", key), "needs a [domain].")
         elif key in names.features(spec) and spec.domain.geometry != "map":
             mistakes.add(("regions", key), 'is an outline, which needs geometry = "map".')
-
-
-def _is_a_ratio(expr: Expr, model: Model) -> bool:
-    while expr.op == "*" and any(arg.names.isdisjoint(model.compartments) for arg in expr.args):
-        expr = max(expr.args, key=lambda arg: len(arg.names & {*model.compartments}))
-    if expr.op != "/" or expr.args[1].names.isdisjoint(model.compartments):
-        return False
-    return sum(node.name in model.compartments for node in expr.args[0].walk()) == 1
 
 
 def _check_flow(

@@ -53,12 +53,19 @@ def place_of(key: str, data: Mapping[str, Any], *, for_table: bool = False) -> P
         raise InputError("A key is empty. Write KEY=VALUE, as in beta=0.4 or domain.dx=0.1.")
     parameters = data.get("parameters")
     is_listed = isinstance(parameters, Mapping) and isinstance(parameters.get(parts[0]), list)
-    if is_listed or (len(parts) == 1 and not _names_a_table(parts[0], data, for_table)):
+    is_of_a_group = (
+        parts[1:] and parts[1] in _group_names(data) and not _names_a_table(parts[0], data, True)
+    )
+    if (
+        is_listed
+        or is_of_a_group
+        or (len(parts) == 1 and not _names_a_table(parts[0], data, for_table))
+    ):
         parts.insert(0, "parameters")
     place: Place = ()
     node: Any = data
     for part in parts:
-        node = _in_full(place, node)
+        node = _in_full(place, node, data)
         if isinstance(node, list):
             if not node:
                 raise InputError(
@@ -89,7 +96,11 @@ def _group_names(data: Mapping[str, Any]) -> list[str]:
     return [str(name) for name in names] if isinstance(names, list) else []
 
 
-def _in_full(place: Place, node: Any) -> Any:
+def _in_full(place: Place, node: Any, data: Mapping[str, Any]) -> Any:
+    """Write out a short form, so that a part of it can be changed."""
+    may_differ = len(place) == 2 and place[0] in ("parameters", "diffusion")
+    if may_differ and isinstance(node, float | int | str) and _group_names(data):
+        return [node] * len(_group_names(data))
     return {_SHORT_FORMS[place]: node} if place in _SHORT_FORMS and isinstance(node, str) else node
 
 
@@ -104,7 +115,7 @@ def overridden(
         holder: Any = data
         for depth, part in enumerate(place[:-1], start=1):
             inner = holder.get(part, {}) if isinstance(holder, dict) else holder[part]
-            holder[part] = holder = _in_full(place[:depth], inner)
+            holder[part] = holder = _in_full(place[:depth], inner, data)
         if value is not None:
             holder[place[-1]] = tidy_keys(value, mistakes, place)
         elif isinstance(place[-1], int) or place[-1] in holder:

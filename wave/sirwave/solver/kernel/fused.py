@@ -8,6 +8,7 @@ from typing import cast
 
 import numpy as np
 
+from sirwave.base.numbers import Array
 from sirwave.compiler.cache import kernel_address
 from sirwave.compiler.thread_pool import ThreadPool, aligned
 from sirwave.solver.active_region import Box
@@ -36,11 +37,18 @@ class FusedStep(CompiledStep):
             form = "uniform" if self._uniform else diffusions[0].form
             stencil = diffusions[0].order, len(self._grid.axes), form
         self._kernel = kernel_address("solver.kernel.fused_loop", *stencil)
-        self._work_rows = layout.work_rows(*stencil[:2], self._count)
+        self._work_rows = layout.Rings.of(*stencil[:2]).work_rows(self._count)
+        # An odd number of cache lines per row keeps the rows of a stencil out of one cache set.
+        self._pitch = 8 * (math.ceil((self._columns + 2 * layout.GHOSTS + 1) / 8) | 1)
+        self._work: list[Array] = []
         self._table[layout.MOVER] = -1
         self._table[layout.MOVER, rows] = range(len(rows))
         sheets = 0 if self._uniform else 1 + 2 * len(rows)
-        self._faces = np.zeros((sheets, self._rows + 1, self._columns + 1))
+        # The last vector of a row reads past its end.
+        size = sheets * (self._rows + 1) * (self._columns + 1)
+        self._faces = np.zeros(size + 2 * layout.GHOSTS)[:size].reshape(
+            sheets, self._rows + 1, self._columns + 1
+        )
         self._rates = np.zeros((2, self._count))
         self.use_terms(movements, None)
 
@@ -61,20 +69,18 @@ class FusedStep(CompiledStep):
     def use_box(self, box: Box) -> None:
         """Its inner edges act as closed walls."""
         bottom, top, left, right = box
-        # An odd number of cache lines per row keeps the rows of a stencil out of one cache set.
-        pitch = 8 * (math.ceil((right - left + 2 * layout.GHOSTS + 1) / 8) | 1)
         walls = [("no-flux", "no-flux"), *self._grid.walls][-2:]
         edges = (
             *_edges(walls[0], bottom, top, self._rows),
             *_edges(walls[1], left, right, self._columns),
         )
-        sizes = (self._count, self._scalars.shape[1], self._rows, self._columns, pitch)
+        sizes = (self._count, self._scalars.shape[1], self._rows, self._columns, self._pitch)
         bands = self._pool.bands(bottom, top, right - left)
         self._jobs = np.array(
             [(*sizes, self._react, self._weighted, *box, *band, *edges) for band in bands],
             layout.STEP_JOB,
         )
-        self._work = [aligned(self._work_rows * pitch) for _ in bands]
+        self._work += [aligned(self._work_rows * self._pitch) for _ in bands[len(self._work) :]]
         shared = (self._table, self._scalars, self._fields, self._faces, self._volume, self.totals)
         self._pointers = [
             (
@@ -82,7 +88,7 @@ class FusedStep(CompiledStep):
                 work.ctypes.data,
                 *(array.ctypes.data for array in shared),
             )
-            for index, work in enumerate(self._work)
+            for index, work in enumerate(self._work[: len(bands)])
         ]
 
     def _run(self, old: int, new: int, stage_length: float) -> float:

@@ -8,18 +8,21 @@ cannot change the result.
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-import numba
-from numba import types
-
-from sirwave.compiler.primitives import (
-    DOUBLES,
-    Pointer,
-    call_at,
-    entry_point,
-    inline,
-    prefetch,
+from sirwave.compiler.assembly import (
+    LANES,
+    POINTER,
+    REAL,
+    WHOLE,
+    Code,
+    Operand,
+    Value,
+    Variable,
+    choose,
+    least,
+    most,
 )
 from sirwave.solver.kernel.layout import (
     GHOSTS,
@@ -29,211 +32,184 @@ from sirwave.solver.kernel.layout import (
     WRAP,
     X_RATE,
     Y_RATE,
+    Rings,
 )
-from sirwave.solver.kernel.runge_kutta import finish, keep, restart, tally
+from sirwave.solver.kernel.runge_kutta import Averages, copy
 from sirwave.terms.diffusion import Diffusion
-from sirwave.terms.flux_loop import COMPILED
+from sirwave.terms.flux import Arithmetic
 
-Around = tuple[int, int, int, int, int, int, int, int]
-"""Offsets of the cells around a face, as pairs (before, after), nearest pair first."""
-_CACHED_CELLS = 30_000
-"""A band up to this size is usually still in the cache from the step before."""
+_VECTORS = Arithmetic(least, most, choose, lambda formula: formula)
+_AROUND = range(-3, 5)
+"""The cells around a face, counted from the one before it."""
 
 
-def build(order: int, dimensions: int, form: str) -> Any:
+def build(order: int, dimensions: int, form: str) -> str:
     """Compile the step for a stencil. Order 0 leaves diffusion out."""
-    formula = Diffusion.formula(COMPILED, order, form)
-    half = order // 2
-    plane, varying, radial = dimensions == 2 and order > 0, form != "uniform", form == "radial"
-    lag = half if plane else 0
-    ring = 2 * lag + 1
+    return _Pipeline(order, dimensions, form).step()
 
-    @inline
-    def flux(u: Pointer, at: Around, i: int, faces: Pointer, face: int, bend: int) -> float:
-        # What a low order or a uniform grid does not use is never loaded.
-        return formula(
-            u[at[6] + i], u[at[4] + i], u[at[2] + i], u[at[0] + i],
-            u[at[1] + i], u[at[3] + i], u[at[5] + i], u[at[7] + i],
-            faces[face + i] if varying else 0.0, faces[bend + i] if radial else 0.0,
-        )  # fmt: skip
 
-    @inline
-    def moves(job: Any, table: Pointer, c: int) -> bool:
-        return table[MOVER * job.compartments + c] >= 0
+class _Pipeline:
+    """A row at level n has been through n stages."""
 
-    @inline
-    def row_at(job: Any, level: int, j: int) -> int:
-        """Offset of row `j` after `level` stages. The slot after a ring holds its y fluxes."""
-        return int((level * (ring + 1) + j % ring) * job.compartments * job.pitch + GHOSTS)
+    def __init__(self, order: int, dimensions: int, form: str) -> None:
+        self.code = code = Code([POINTER] * 10, fused=True)
+        (
+            address,
+            old,
+            new,
+            self.work,
+            self.table,
+            self.scalars,
+            self.fields,
+            self.faces,
+            volume,
+            totals,
+        ) = code.arguments
+        self.job = job = address.record(STEP_JOB)
+        self.width, self.is_walled = job.right - job.left, job.bottom_edge.differs(WRAP)
+        self.averages = Averages(code, job, old, new, self.table, volume, totals)
+        self.half, self.form, self.rings = order // 2, form, Rings.of(order, dimensions)
+        self.flux = Diffusion.formula(_VECTORS, order, form)
+        self.worst = Variable(code.constant(0))
 
-    @inline
-    def still_at(job: Any, j: int) -> int:
-        """Offset of row `j` for the compartments that do not diffuse, which change in place."""
-        return int(j % (STAGES * lag + 1) * job.compartments * job.pitch + GHOSTS)
+    def step(self) -> str:
+        code, job, (lag, block) = self.code, self.job, self.rings
+        with (
+            code.loop(job.first - STAGES * lag, job.last + STAGES * lag, block) as lead,
+            code.loop(0, STAGES + 1) as level,
+        ):
+            first, last = job.first - (STAGES - level) * lag, job.last + (STAGES - level) * lag
+            first = choose(self.is_walled, most(first, job.bottom), first)
+            head = lead - level * lag
+            with code.loop(most(head, first), least(head + block, last)) as j:
+                is_inside = (j < job.top) | self.is_walled.equals(0)
+                with code.when(is_inside):
+                    self.advance(level, j, j.equals(first))
+                if lag:
+                    with code.when(self.is_walled & (j < job.bottom + lag)):
+                        self.mirror(level, j, 2 * job.bottom - 1 - j, job.bottom_edge)
+                    with code.when(is_inside.equals(0) & (j < job.top + lag)):
+                        self.mirror(level, 2 * job.top - 1 - j, j, job.top_edge)
+        return code.finished(self.worst.get())
 
-    @inline
-    def around_top_face(job: Any, level: int, j: int, shift: int) -> Around:
-        return (
-            row_at(job, level, j) + shift, row_at(job, level, j + 1) + shift,
-            row_at(job, level, j - 1) + shift, row_at(job, level, j + 2) + shift,
-            row_at(job, level, j - 2) + shift, row_at(job, level, j + 3) + shift,
-            row_at(job, level, j - 3) + shift, row_at(job, level, j + 4) + shift,
-        )  # fmt: skip
+    def offset(self, slot: Value) -> Value:
+        return slot * self.job.compartments * self.job.pitch + 2 * GHOSTS
 
-    @inline
-    def diffuse(
-        job: Any,
-        level: int,
-        j: int,
-        c: int,
-        fresh: bool,
-        work: Pointer,
-        table: Pointer,
-        faces: Pointer,
-    ) -> None:
-        """Diffuse row `j` of compartment `c` for one Euler stage, into the next level."""
-        n, shift = job.right - job.left, c * job.pitch
-        source, target = row_at(job, level, j) + shift, row_at(job, level + 1, j) + shift
-        if job.left_edge == WRAP:
-            for g in range(half):
-                work[source - 1 - g], work[source + n + g] = (
-                    work[source + n - 1 - g],
-                    work[source + g],
-                )
-        else:
-            for g in range(half):
-                work[source - 1 - g] = job.left_edge * work[source + g]
-                work[source + n + g] = job.right_edge * work[source + n - 1 - g]
+    def row(self, level: Value, j: Value) -> Value:
+        """The offset of a row of the compartments that diffuse."""
+        return self.offset(level * (self.rings.size + 1) + _turn(j, self.rings.size))
+
+    def still(self, j: Value) -> Value:
+        """The offset of a row of the others, which change in place."""
+        return self.offset(_turn(j, self.rings.still))
+
+    def constant(self, which: int, c: Value) -> Value:
+        return (self.table + which * self.job.compartments + c).load()
+
+    @contextmanager
+    def movers(self) -> Iterator[Value]:
+        with (
+            self.code.loop(0, self.job.compartments) as c,
+            self.code.when(self.constant(MOVER, c) >= 0),
+        ):
+            yield c
+
+    def advance(self, level: Value, j: Value, is_first: Value) -> None:
+        """Bring a row to a level."""
+        code, job, work = self.code, self.job, self.work
+        source, target, still = self.row(level - 1, j), self.row(level, j), self.still(j)
+        in_grid = _turn(j, job.rows)
+        with code.when(level > 0):
+            if self.half:
+                with self.movers() as c:
+                    self.diffuse(level - 1, j, in_grid, c, is_first)
+            with (
+                code.when(level.equals(STAGES)),
+                code.loop(0, job.compartments) as c,
+                code.when(self.constant(MOVER, c) < 0),
+            ):
+                # y9, for the error estimate.
+                copy(work + still + c * job.pitch, work + source + c * job.pitch, self.width)
+            cell, stage = in_grid * job.columns + job.left, (level - 1) * job.scalars
+            row = source, target, still, job.pitch, self.width, stage, cell
+            self.worst.raise_to(
+                code.call_at(job.react, work, self.table, self.scalars, self.fields, *row)
+            )
+        with code.when((level % (STAGES // 2)).equals(0)), code.loop(0, job.compartments) as c:
+            own = work + choose(self.constant(MOVER, c) >= 0, target, still) + c * job.pitch
+            with code.when(level.equals(0)):
+                self.averages.begin(c, in_grid, own)
+            with code.when(level.equals(STAGES // 2)):
+                self.averages.halfway(c, in_grid, own, (j >= job.first) & (j < job.last))
+            with code.when(level.equals(STAGES)):
+                self.worst.raise_to(self.averages.finish(c, j, own, work + source + c * job.pitch))
+        if self.half:
+            with self.movers() as c:
+                self.fill_ghosts(work + target + c * job.pitch)
+
+    def fill_ghosts(self, row: Value) -> None:
+        job, end = self.job, row + self.width
+        wraps = job.left_edge.equals(WRAP)
+        left, right = (
+            choose(wraps, 1, edge).cast("sitofp", REAL) for edge in (job.left_edge, job.right_edge)
+        )
+        for ghost in range(self.half):
+            first, last = (row + ghost).load(), (end - 1 - ghost).load()
+            (row - 1 - ghost).store(left * choose(wraps, last, first))
+            (end + ghost).store(right * choose(wraps, first, last))
+
+    def mirror(self, level: Value, j: Value, ghost: Value, edge: Value) -> None:
+        source, target = (self.work + self.row(level, each) for each in (j, ghost))
+        with self.movers() as c:
+            copy(
+                source + c * self.job.pitch,
+                target + c * self.job.pitch,
+                self.width,
+                edge.cast("sitofp", REAL),
+            )
+
+    def diffuse(self, level: Value, j: Value, in_grid: Value, c: Value, is_first: Value) -> None:
+        """Diffuse a row for one Euler stage, into the next level.
+
+        Each flux is worked out once: that through a left face comes from the vector before, and
+        that through a lower one from the row before. Lanes past the row's end fill its ghosts.
+        """
+        code, job, lag = self.code, self.job, self.rings.lag
+        work = self.work + c * job.pitch
+        source, target = work + self.row(level, j), work + self.row(level + 1, j)
         # `faces` holds sheets of one size: 1 / volume, then x and y faces for each mover.
         sheet = (job.rows + 1) * (job.columns + 1)
-        cell = j % job.rows * (job.columns + 1) + job.left
-        x_face = (1 + 2 * int(table[MOVER * job.compartments + c])) * sheet + cell
-        y_face = x_face + sheet
-        across = row_at(job, STAGES + 1, 0)
-        s = source
-        beside = (s - 1, s, s - 2, s + 1, s - 3, s + 2, s - 4, s + 3)
-        for i in range(n + 1):
-            work[across + i] = flux(work, beside, i, faces, x_face, y_face)
-        x_rate, y_rate = table[X_RATE * job.compartments + c], table[Y_RATE * job.compartments + c]
-        below = row_at(job, level, 0) + ring * job.compartments * job.pitch + shift
-        if plane and fresh:
-            under = around_top_face(job, level, j - 1, shift)
-            for i in range(n):
-                work[below + i] = flux(work, under, i, faces, y_face, 0)
-        over = around_top_face(job, level, j, shift)
-        y_face += job.columns + 1
-        for i in range(n):
-            gain = x_rate * (work[across + i + 1] - work[across + i])
-            if plane:
-                above = flux(work, over, i, faces, y_face, 0)
-                gain += y_rate * (above - work[below + i])
-                work[below + i] = above
-            if varying:
-                gain *= faces[cell + i]
-            work[target + i] = work[over[0] + i] + gain
+        inverse_volume = self.faces + in_grid * (job.columns + 1) + job.left
+        x_faces = inverse_volume + (1 + 2 * self.constant(MOVER, c).cast("fptosi", WHOLE)) * sheet
+        y_faces = x_faces + sheet
 
-    @inline
-    def copy_row(job: Any, c: int, source: int, target: int, sign: int, work: Pointer) -> None:
-        for i in range(c * job.pitch, c * job.pitch + job.right - job.left):
-            work[target + i] = sign * work[source + i]
+        def flux(cells: list[Value], faces: Value, i: Operand) -> Value:
+            # What the order or the form does not use is never loaded.
+            around = ((cell + i).vector() for cell in cells)
+            return self.flux(*around, (faces + i).vector(), (faces + sheet + i).vector())
 
-    @inline
-    def mirror(
-        job: Any, level: int, j: int, ghost: int, sign: int, work: Pointer, table: Pointer
-    ) -> None:
-        source, target = row_at(job, level, j), row_at(job, level, ghost)
-        for c in range(job.compartments):
-            if moves(job, table, c):
-                copy_row(job, c, source, target, sign, work)
+        beside = [source + n for n in _AROUND]
+        rows = [work + self.row(level, j + n) for n in range(-4, 5)]
+        below = work + self.offset(level * (self.rings.size + 1) + self.rings.size)
+        if lag:
+            with code.when(is_first), code.loop(0, self.width, LANES) as i:
+                (below + i).store(flux(rows[:-1], y_faces, i))
+        x_rate, y_rate = (code.vector(self.constant(each, c)) for each in (X_RATE, Y_RATE))
+        earlier = Variable(flux(beside, x_faces + 1, -LANES))
+        with code.loop(0, self.width, LANES) as i:
+            right = flux(beside, x_faces + 1, i)
+            gain = x_rate * (right - right.after(earlier.get()))
+            earlier.set(right)
+            value = (source + i).vector()
+            if lag:
+                above = flux(rows[1:], y_faces + job.columns + 1, i)
+                gain += y_rate * (above - (below + i).vector())
+                (below + i).store(above)
+            if self.form != "uniform":
+                gain *= (inverse_volume + i).vector()
+            (target + i).store(value + gain)
 
-    @inline
-    def combine(
-        job: Any, level: int, j: int, old: Pointer, new: Pointer, work: Pointer, table: Pointer
-    ) -> int:
-        """Do what comes between the Euler stages, and return the bits of the largest error."""
-        n, worst = job.right - job.left, 0
-        for c in range(job.compartments):
-            cell = (c * job.rows + j % job.rows) * job.columns + job.left
-            row = (
-                row_at(job, level, j) if moves(job, table, c) else still_at(job, j)
-            ) + c * job.pitch
-            if level == 0:
-                for i in range(n):
-                    work[row + i] = old[cell + i]
-            elif level < STAGES:
-                if job.first <= j < job.last:
-                    keep(old, new, cell, work, row, n)
-                restart(old, cell, work, row, n)
-            else:
-                rough = row_at(job, level - 1, j) + c * job.pitch
-                worst = max(worst, finish(job, c, old, new, work, table, (cell, row, rough)))
-        return worst
 
-    @inline
-    def fetch_ahead(job: Any, state: Pointer, j: int, level: int) -> None:
-        """Ask for one stage's share of row `j`, so that memory works while the stages compute."""
-        n = job.right - job.left
-        if not plane or n * (job.last - job.first) <= _CACHED_CELLS:
-            return
-        share = -(-n // (8 * STAGES))
-        for c in range(job.compartments):
-            cell = (c * job.rows + j) * job.columns + job.left + 8 * share * (level - 1)
-            for line in range(share):
-                prefetch(state, cell + 8 * line)
-
-    def step(
-        address: Pointer,
-        old: Pointer,
-        new: Pointer,
-        work: Pointer,
-        table: Pointer,
-        scalars: Pointer,
-        fields: Pointer,
-        faces: Pointer,
-        volume: Pointer,
-        totals: Pointer,
-    ) -> int:
-        job = numba.carray(address, 1, STEP_JOB)[0]
-        walled = job.bottom_edge != WRAP
-        worst = 0
-        for lead in range(job.first - STAGES * lag, job.last + STAGES * lag):
-            for level in range(STAGES + 1):
-                j = lead - level * lag
-                start = job.first - (STAGES - level) * lag
-                if walled:
-                    start = max(start, job.bottom)
-                if j < start:
-                    break
-                if plane and walled and j >= job.top:
-                    if j < job.top + lag:
-                        mirror(job, level, 2 * job.top - 1 - j, j, job.top_edge, work, table)
-                    continue
-                if level > 0:
-                    fetch_ahead(job, old, lead + 1, level)
-                    source, still = row_at(job, level - 1, j), still_at(job, j)
-                    for c in range(job.compartments):
-                        if half and moves(job, table, c):
-                            diffuse(job, level - 1, j, c, j == start, work, table, faces)
-                        elif level == STAGES:
-                            # y9, for the error estimate.
-                            copy_row(job, c, still, source, 1, work)
-                    fetch_ahead(job, new, lead + 1 - STAGES // 2 * lag, level)
-                    withheld = call_at(
-                        job.react,
-                        (
-                            work, table, scalars, fields,
-                            source, row_at(job, level, j), still, job.pitch,
-                            job.right - job.left, (level - 1) * job.scalars,
-                            j % job.rows * job.columns + job.left,
-                        ),
-                    )  # fmt: skip
-                    worst = max(worst, withheld)
-                if level % (STAGES // 2) == 0:
-                    worst = max(worst, combine(job, level, j, old, new, work, table))
-                if level == STAGES:
-                    tally(job, j, new, volume, totals)
-                if plane and walled and j < job.bottom + lag:
-                    mirror(job, level, j, 2 * job.bottom - 1 - j, job.bottom_edge, work, table)
-        return worst
-
-    return entry_point(types.int64(types.voidptr, *[DOUBLES] * 9), step)
+def _turn(j: Value, size: int | Value) -> Value:
+    """Return a row's place in a ring. Rows below the grid have negative numbers."""
+    return (j + size * STAGES * GHOSTS) % size

@@ -4,115 +4,142 @@ With P the backward Euler solve over the share g of the step, the step is P + (1
 the two-stage L-stable SDIRK method. The elimination adds only positive numbers, so the tail of a
 front keeps its relative accuracy and the total is kept however stiff the system is. A line that
 would still go negative, beside a sharp spike, takes one backward Euler step instead.
+
+Each step of an elimination waits for the one before, so a bundle of lines goes side by side, one to
+a lane.
 """
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
-import numba
-from numba import types
-
-from sirwave.compiler.primitives import DOUBLES, Pointer, bits, entry_point, inline
+from sirwave.compiler.assembly import POINTER, WHOLE, Code, Value, Variable, choose, least
 from sirwave.solver.kernel.layout import LINE_JOB
 
 _NO_DENORMALS = 1e-290
-"""Added to the tail as it is swept, and far below what the stepper drops afterwards."""
+"""Added to the tail as it is swept, and far below what is dropped afterwards."""
 _PIVOT, _CARRY, _ECHO, _START, _ONCE, _TWICE = range(6)
 
 
-@inline
-def _substitute(work: Pointer, n: int, count: int, row: int) -> None:
-    """Solve in place for the right-hand side in a work row."""
-    at, carry, pivot = row * n, _CARRY * n, _PIVOT * n
-    value = work[at] + _NO_DENORMALS
-    work[at] = value
-    for i in range(1, count):
-        value = (work[at + i] + _NO_DENORMALS) + work[carry + i - 1] * value
-        work[at + i] = value
-    value = 0.0
-    for i in range(count - 1, -1, -1):
-        value = work[at + i] * work[pivot + i] + work[carry + i] * value
-        work[at + i] = value
+def build(lanes: int, wraps: int) -> str:
+    """The sweep diffuses some bundles in place, and returns the bits of the largest change."""
+    code = Code([POINTER] * 6, fused=True, lanes=lanes)
+    address, field, work, faces, volume, spans = code.arguments
+    job, largest = address.record(LINE_JOB), Variable(code.vector(0, WHOLE))
+    with code.loop(job.first, job.last) as index:
+        own = index * job.varies * lanes
+        low, high = ((spans + 2 * index + end).load(WHOLE) for end in range(2))
+        bundle = _Bundle(
+            code, work, faces + own * (job.cells + 1), volume + own * job.cells, low, high, wraps
+        )
+        # In the last bundle, the spare lanes repeat the last line.
+        lines = [
+            field + least(index * lanes + lane, job.lines - 1) * job.line_stride
+            for lane in range(lanes)
+        ]
+        with code.loop(bundle.low, bundle.high) as i:
+            for lane, line in enumerate(lines):
+                (bundle.at(_START, i) + lane).store((line + i * job.cell_stride).load())
+        share, attempts = Variable(code.vector(job.share)), Variable(code.constant(1))
+        with code.loop(0, 2) as attempt, code.when(attempt < attempts.get()):
+            negative = bundle.diffuse(job.duration, share.get())
+            share.set(choose(negative, 1.0, share.get()))
+            attempts.set(choose(code.any(negative), 2, 1))
+        with code.loop(bundle.low, bundle.high) as i:
+            value = bundle.at(_ONCE, i).vector()
+            largest.raise_to(abs(value - bundle.at(_START, i).vector()).bits)
+            value = choose(value < job.floor, 0.0, value)
+            for lane, line in enumerate(lines):
+                (line + i * job.cell_stride).store(value.lane(lane))
+    return code.finished(code.largest(largest.get()))
 
 
-@inline
-def _factor(
-    job: Any, time: float, work: Pointer, faces: Pointer, volume: Pointer, line: int
-) -> None:
-    """Eliminate. A periodic line is cut at its last cell, whose echo in the others is kept."""
-    n, count = job.cells, job.cells - job.wraps
-    face, cell = line * (n + 1), line * n
-    # An absorbing wall is half a cell away; a closed one has no conductance.
-    excess = time * faces[face] * (2 - job.wraps)
-    for i in range(count):
-        excess += volume[cell + i]
-        onward = time * faces[face + i + 1] * (2 if i == n - 1 else 1)
-        pivot = 1 / (excess + onward)
-        work[_PIVOT * n + i] = pivot
-        work[_CARRY * n + i] = onward * pivot
-        excess *= onward * pivot
-    if job.wraps:
-        for i in range(count):
-            work[_ECHO * n + i] = 0.0
-        work[_ECHO * n] = time * faces[face]
-        work[_ECHO * n + count - 1] = time * faces[face + count]
-        _substitute(work, n, count, _ECHO)
+class _Bundle:
+    """The cells low..high of some lines. A periodic one is cut at its last cell."""
 
+    def __init__(
+        self,
+        code: Code,
+        work: Value,
+        faces: Value,
+        volume: Value,
+        low: Value,
+        high: Value,
+        wraps: int,
+    ) -> None:
+        self.code, self._work, self._faces, self._volume = code, work, faces, volume
+        self.low, self.high, self._wraps, self._end = low, high, wraps, high - wraps
 
-@inline
-def _solve(
-    job: Any,
-    time: float,
-    work: Pointer,
-    faces: Pointer,
-    volume: Pointer,
-    line: int,
-    source: int,
-    row: int,
-) -> None:
-    n, count = job.cells, job.cells - job.wraps
-    face, cell, at = line * (n + 1), line * n, row * n
-    for i in range(n):
-        work[at + i] = volume[cell + i] * work[source * n + i]
-    _substitute(work, n, count, row)
-    if job.wraps:
-        held = volume[cell + count]
-        for i in range(count):
-            held += volume[cell + i] * work[_ECHO * n + i]
-        inflow = time * (faces[face] * work[at] + faces[face + count] * work[at + count - 1])
-        last = (work[at + count] + inflow) / held
-        work[at + count] = last
-        for i in range(count):
-            work[at + i] += work[_ECHO * n + i] * last
+    def at(self, row: int, i: Value) -> Value:
+        return self._work + (row * self.high + i) * self.code.lanes
 
+    def face(self, i: Value) -> Value:
+        return (self._faces + i * self.code.lanes).vector()
 
-def _sweep(address: Pointer, field: Pointer, work: Pointer, faces: Pointer, volume: Pointer) -> int:
-    """Diffuse some lines in place, and return the bits of the largest change."""
-    job = numba.carray(address, 1, LINE_JOB)[0]
-    n, largest = job.cells, 0
-    for line in range(job.first, job.last):
-        start = line * job.line_stride
-        for i in range(n):
-            work[_START * n + i] = field[start + i * job.cell_stride]
-        for attempt in range(2):
-            share = 1.0 if attempt else job.share
-            time = share * job.duration
-            _factor(job, time, work, faces, volume, line * job.varies)
-            for source in range(_START, _TWICE):
-                _solve(job, time, work, faces, volume, line * job.varies, source, source + 1)
-            negatives = 0
-            for i in range(n):
-                once = work[_ONCE * n + i]
-                work[_ONCE * n + i] = once + (1 / share - 1) * (work[_TWICE * n + i] - once)
-                negatives += work[_ONCE * n + i] < 0
-            if negatives == 0:
-                break
-        for i in range(n):
-            largest = max(largest, bits(abs(work[_ONCE * n + i] - work[_START * n + i])))
-            field[start + i * job.cell_stride] = work[_ONCE * n + i]
-    return largest
+    def volume(self, i: Value) -> Value:
+        return (self._volume + i * self.code.lanes).vector()
 
+    @contextmanager
+    def cells(self) -> Iterator[Value]:
+        with self.code.loop(self.low, self._end) as i:
+            yield i
 
-def build() -> Any:
-    return entry_point(types.int64(types.voidptr, *[DOUBLES] * 4), _sweep)
+    def diffuse(self, duration: Value, share: Value) -> Value:
+        """Leave the outcome in the row _ONCE, and return which lanes have gone negative."""
+        time, lowest = share * duration, Variable(self.code.vector(0.0))
+        self._factor(time)
+        self._solve(time, _START, _ONCE)
+        self._solve(time, _ONCE, _TWICE)
+        weight = 1 / share - 1
+        with self.code.loop(self.low, self.high) as i:
+            once = self.at(_ONCE, i).vector()
+            self.at(_ONCE, i).store(value := once + weight * (self.at(_TWICE, i).vector() - once))
+            lowest.set(least(lowest.get(), value))
+        return lowest.get() < 0
+
+    def _factor(self, time: Value) -> None:
+        """Eliminate. The echo of a periodic line's last cell in the others is kept."""
+        excess = Variable(time * self.face(self.low))
+        with self.cells() as i:
+            held, onward = excess.get() + self.volume(i), time * self.face(i + 1)
+            self.at(_PIVOT, i).store(pivot := 1 / (held + onward))
+            self.at(_CARRY, i).store(onward * pivot)
+            excess.set(held * onward * pivot)
+        if self._wraps:
+            first, last = time * self.face(self.low), time * self.face(self._end)
+            self._substitute(
+                lambda i: choose(
+                    i.equals(self.low), first, choose(i.equals(self._end - 1), last, 0.0)
+                ),
+                _ECHO,
+            )
+
+    def _substitute(self, given: Callable[[Value], Value], row: int) -> None:
+        """Solve for a right-hand side, into a work row."""
+        code = self.code
+        value, carry = (Variable(code.vector(0.0)) for _ in range(2))
+        with self.cells() as i:
+            value.set((given(i) + _NO_DENORMALS) + carry.get() * value.get())
+            carry.set(self.at(_CARRY, i).vector())
+            self.at(row, i).store(value.get() * self.at(_PIVOT, i).vector())
+        value.set(0.0)
+        with code.loop(self._end - 1, self.low - 1, -1) as i:
+            value.set(self.at(row, i).vector() + self.at(_CARRY, i).vector() * value.get())
+            self.at(row, i).store(value.get())
+
+    def _solve(self, time: Value, source: int, row: int) -> None:
+        self._substitute(lambda i: self.volume(i) * self.at(source, i).vector(), row)
+        if not self._wraps:
+            return
+        first, last, held = self.low, self._end, Variable(self.volume(self._end))
+        with self.cells() as i:
+            held.set(held.get() + self.volume(i) * self.at(_ECHO, i).vector())
+        inflow = (
+            self.face(first) * self.at(row, first).vector()
+            + self.face(last) * self.at(row, last - 1).vector()
+        )
+        value = (self.volume(last) * self.at(source, last).vector() + time * inflow) / held.get()
+        self.at(row, last).store(value)
+        with self.cells() as i:
+            self.at(row, i).store(self.at(row, i).vector() + self.at(_ECHO, i).vector() * value)

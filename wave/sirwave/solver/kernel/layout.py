@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 STAGES = 10
@@ -53,15 +55,42 @@ those that diffuse, or -1.
 LINE_JOB = np.dtype(
     [
         (name, np.int64)
-        for name in ("cells", "first", "last", "cell_stride", "line_stride", "varies", "wraps")
+        for name in ("cells", "lines", "first", "last", "cell_stride", "line_stride", "varies")
     ]
-    + [(name, np.float64) for name in ("duration", "share")]
+    + [(name, np.float64) for name in ("duration", "share", "floor")]
 )
-"""One thread's share of an implicit diffusion sweep: the grid lines first..last."""
+"""One thread's share of an implicit diffusion sweep: the bundles of grid lines first..last."""
 LINE_WORK_ROWS = 6
 
 
-def work_rows(order: int, dimensions: int, compartments: int) -> int:
-    """Count the work rows of one thread: a ring and a row of fluxes per stage, and a spare."""
-    ring = order + 1 if dimensions == 2 else 1
-    return (STAGES + 1) * (ring + 1) * compartments + 1
+ARRIVAL_JOB = np.dtype(
+    [(name, np.int64) for name in ("columns", "bottom", "top", "left", "right")]
+    + [(name, np.float64) for name in ("threshold", "start", "end")]
+)
+"""The box in which to look for arrivals, and the step's times."""
+
+
+class Rings(NamedTuple):
+    """The rows that the fused step keeps of each stage."""
+
+    lag: int
+    """By how many a stage trails the one before."""
+    block: int
+    """How many a stage does at a time, while their neighbours are in the fastest cache."""
+
+    @classmethod
+    def of(cls, order: int, dimensions: int) -> Rings:
+        return cls(order // 2, 8) if order and dimensions == 2 else cls(0, 1)
+
+    @property
+    def size(self) -> int:
+        return 2 * self.lag + self.block
+
+    @property
+    def still(self) -> int:
+        """The size of the one ring of what does not diffuse."""
+        return STAGES * self.lag + self.block
+
+    def work_rows(self, compartments: int) -> int:
+        """Count those of one thread: a ring and a row of fluxes per stage, and a spare."""
+        return (STAGES + 1) * (self.size + 1) * compartments + 1

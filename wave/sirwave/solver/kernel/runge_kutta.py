@@ -12,49 +12,71 @@ inherits both from its stages. y9 is a lower-order solution, and `new - y9` esti
 
 from __future__ import annotations
 
-from typing import Any
+from dataclasses import dataclass
+from types import SimpleNamespace
 
-from sirwave.compiler.primitives import Pointer, at_least, bits, inline, sum_and_largest
+from sirwave.compiler.assembly import REAL, WHOLE, Code, Value, Variable, choose, most
 from sirwave.solver.kernel.layout import FLOOR, SMALL
 
 
-@inline
-def keep(old: Pointer, new: Pointer, cell: int, work: Pointer, row: int, n: int) -> None:
-    for i in range(n):
-        new[cell + i] = old[cell + i] + 0.9 * (work[row + i] - old[cell + i])
+@dataclass(frozen=True)
+class Averages:
+    """Each method takes the row `j` of compartment `c`, whose latest stage lies at `work`."""
+
+    code: Code
+    job: SimpleNamespace
+    old: Value
+    new: Value
+    table: Value
+    volume: Value
+    totals: Value
+
+    def _cell(self, c: Value, j: Value) -> Value:
+        return (c * self.job.rows + j) * self.job.columns + self.job.left
+
+    @property
+    def _width(self) -> Value:
+        return self.job.right - self.job.left
+
+    def begin(self, c: Value, j: Value, work: Value) -> None:
+        copy(self.old + self._cell(c, j), work, self._width)
+
+    def halfway(self, c: Value, j: Value, work: Value, is_own: Value) -> None:
+        """`kept` waits in the new state, unless the row is another thread's."""
+        cell = self._cell(c, j)
+        own = choose(is_own, self._width, 0)
+        with self.code.cells(self._width) as (i, inside):
+            start = (self.old + cell + i).vector(inside)
+            change = (work + i).vector(inside) - start
+            (self.new + cell + i).store(start + 0.9 * change, self.code.lanes_below(own - i))
+            (work + i).store(start + 0.4 * change, inside)
+
+    def finish(self, c: Value, j: Value, work: Value, rough: Value) -> Value:
+        """Write the new state, note its sum and its largest value, and return the error's bits.
+
+        `rough` is where y9 lies.
+        """
+        code, job, cell = self.code, self.job, self._cell(c, j)
+        small, floor = ((self.table + row * job.compartments + c).load() for row in (SMALL, FLOOR))
+        volume = self.volume + (j * job.columns + job.left) * job.weighted
+        worst, largest = (Variable(code.vector(0, WHOLE)) for _ in range(2))
+        total = Variable(code.vector(0.0))
+        with code.cells(self._width) as (i, inside):
+            kept = (self.new + cell + i).vector(inside)
+            value = kept + 0.6 * ((work + i).vector(inside) - kept)
+            size = most(value, (self.old + cell + i).vector(inside)) + small
+            worst.raise_to(abs((value - (rough + i).vector(inside)) / size).bits)
+            value = choose(abs(value) < floor, 0.0, value)
+            (self.new + cell + i).store(value, inside)
+            total.set(total.get() + value * (volume + i).vector(inside))
+            largest.raise_to(value.bits)
+        sums, totals = total.get(), self.totals + 2 * c * job.rows + j
+        totals.store(sum(map(sums.lane, range(1, code.lanes)), sums.lane(0)))
+        (totals + job.rows).store(code.largest(largest.get()).cast("bitcast", REAL))
+        return code.largest(worst.get())
 
 
-@inline
-def restart(old: Pointer, cell: int, work: Pointer, row: int, n: int) -> None:
-    for i in range(n):
-        work[row + i] = old[cell + i] + 0.4 * (work[row + i] - old[cell + i])
-
-
-@inline
-def finish(
-    job: Any, c: int, old: Pointer, new: Pointer, work: Pointer, table: Pointer, at: Any
-) -> int:
-    """Write the new state, and return the bits of its largest error.
-
-    `at` holds the row's offsets in the state, and those of y10 and y9 in `work`.
-    """
-    cell, row, rough = at
-    small, floor = table[SMALL * job.compartments + c], table[FLOOR * job.compartments + c]
-    worst = 0
-    for i in range(job.right - job.left):
-        value = new[cell + i] + 0.6 * (work[row + i] - new[cell + i])
-        error = (value - work[rough + i]) / (at_least(value, old[cell + i]) + small)
-        worst = max(worst, bits(abs(error)))
-        new[cell + i] = 0.0 if abs(value) < floor else value
-    return worst
-
-
-@inline
-def tally(job: Any, j: int, new: Pointer, volume: Pointer, totals: Pointer) -> None:
-    """Note each compartment's sum and largest value in a finished row, while it is in cache."""
-    n, cell = job.right - job.left, j * job.columns + job.left
-    for c in range(job.compartments):
-        row = c * job.rows * job.columns + cell
-        total, largest = sum_and_largest(new, row, volume, cell * job.weighted, n)
-        totals[2 * c * job.rows + j] = total
-        totals[(2 * c + 1) * job.rows + j] = largest
+def copy(source: Value, target: Value, count: Value, sign: Value | None = None) -> None:
+    with source.code.cells(count) as (i, inside):
+        values = (source + i).vector(inside)
+        (target + i).store(values if sign is None else sign * values, inside)

@@ -5,12 +5,9 @@
 
 from __future__ import annotations
 
-from typing import Any
+from types import SimpleNamespace
 
-import numba
-from numba import types
-
-from sirwave.compiler.primitives import DOUBLES, Pointer, call_at, entry_point, inline
+from sirwave.compiler.assembly import POINTER, TRUTH, WHOLE, Code, Value, Variable
 from sirwave.solver.kernel.layout import (
     DATA,
     LOOP,
@@ -20,78 +17,60 @@ from sirwave.solver.kernel.layout import (
     STAGED_JOB,
     STAGES,
 )
-from sirwave.solver.kernel.runge_kutta import finish, keep, restart, tally
+from sirwave.solver.kernel.runge_kutta import Averages, copy
 
 
-@inline
-def _copy_row(job: Any, j: int, source: Pointer, start: int, target: Pointer, to: int) -> None:
-    for c in range(job.compartments):
-        cell = (c * job.rows + j) * job.columns
-        for i in range(cell + job.left, cell + job.right):
-            target[to + i] = source[start + i]
-
-
-@inline
-def _move_row(job: Any, j: int, work: Pointer, movements: Pointer, at: Any, h: float) -> None:
-    source, target = at
-    for m in range(0, job.movements * MOVEMENT_FIELDS, MOVEMENT_FIELDS):
-        field = movements[m + ROW] * job.rows * job.columns
-        call_at(
-            movements[m + LOOP],
-            (
-                movements[m + DATA], work, movements[m + SCRATCH], source + field, target + field,
-                j, job.left, job.right, int(j == job.first), h,
-            ),
-        )  # fmt: skip
-
-
-def _stages(
-    address: Pointer,
-    old: Pointer,
-    new: Pointer,
-    work: Pointer,
-    table: Pointer,
-    scalars: Pointer,
-    fields: Pointer,
-    movements: Pointer,
-    volume: Pointer,
-    totals: Pointer,
-) -> int:
+def build() -> str:
     """Stage 0 only takes in the old state."""
-    job = numba.carray(address, 1, STAGED_JOB)[0]
-    cells, n, worst = job.rows * job.columns, job.right - job.left, 0
-    for stage in range(job.first_stage, job.last_stage):
+    code = Code([POINTER] * 10, fused=True)
+    address, old, new, work, table, scalars, fields, movements, volume, totals = code.arguments
+    job = address.record(STAGED_JOB)
+    averages = Averages(code, job, old, new, table, volume, totals)
+    cells, width, worst = job.rows * job.columns, job.right - job.left, Variable(code.constant(0))
+    with code.loop(job.first_stage, job.last_stage) as stage, code.loop(job.first, job.last) as j:
         target = stage % 2 * job.compartments * cells
-        source = job.compartments * cells - target
-        for j in range(job.first, job.last):
-            if stage == 0:
-                _copy_row(job, j, old, 0, work, target)
-                continue
-            _copy_row(job, j, work, source, work, target)
-            _move_row(job, j, work, movements, (source, target), scalars[0])
-            start = j * job.columns + job.left
-            withheld = call_at(
-                job.react,
-                (
-                    work, table, scalars, fields, source + start, target + start, 0, cells,
-                    n, (stage - 1) * job.scalars, start,
-                ),
-            )  # fmt: skip
-            worst = max(worst, withheld)
-            for c in range(job.compartments):
-                cell = c * cells + start
-                if stage == STAGES // 2:
-                    keep(old, new, cell, work, target + cell, n)
-                    restart(old, cell, work, target + cell, n)
-                elif stage == STAGES:
-                    at = cell, target + cell, source + cell
-                    worst = max(worst, finish(job, c, old, new, work, table, at))
-            if stage == STAGES:
-                tally(job, j, new, volume, totals)
-    return worst
+        source, start = job.compartments * cells - target, j * job.columns + job.left
+        before, after = work + source + start, work + target + start
+        with code.when(stage.equals(0)), code.loop(0, job.compartments) as c:
+            averages.begin(c, j, after + c * cells)
+        with code.when(stage > 0):
+            with code.loop(0, job.compartments) as c:
+                copy(before + c * cells, after + c * cells, width)
+            _move_row(job, j, work, movements, source, target, scalars.load())
+            row = source + start, target + start, 0, cells, width, (stage - 1) * job.scalars, start
+            worst.raise_to(code.call_at(job.react, work, table, scalars, fields, *row))
+        with code.when(stage.equals(STAGES // 2)), code.loop(0, job.compartments) as c:
+            averages.halfway(c, j, after + c * cells, code.constant(1, TRUTH))
+        with code.when(stage.equals(STAGES)), code.loop(0, job.compartments) as c:
+            worst.raise_to(averages.finish(c, j, after + c * cells, before + c * cells))
+    return code.finished(worst.get())
 
 
-def build() -> Any:
-    integers = types.CPointer(types.int64)
-    signature = types.int64(types.voidptr, *[DOUBLES] * 6, integers, DOUBLES, DOUBLES)
-    return entry_point(signature, _stages)
+def _move_row(
+    job: SimpleNamespace,
+    j: Value,
+    work: Value,
+    movements: Value,
+    source: Value,
+    target: Value,
+    length: Value,
+) -> None:
+    code = j.code
+    with code.loop(0, job.movements * MOVEMENT_FIELDS, MOVEMENT_FIELDS) as m:
+        loop, data, scratch, row = (
+            (movements + m + n).load(WHOLE) for n in (LOOP, DATA, SCRATCH, ROW)
+        )
+        field, is_fresh = row * job.rows * job.columns, j.equals(job.first).cast("zext", WHOLE)
+        code.call_at(
+            loop,
+            data,
+            work,
+            scratch,
+            source + field,
+            target + field,
+            j,
+            job.left,
+            job.right,
+            is_fresh,
+            length,
+        )

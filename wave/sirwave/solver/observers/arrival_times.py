@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from sirwave.base.numbers import Array
+from sirwave.compiler.cache import callable_at, kernel_address
 from sirwave.problem.problem import Problem
 from sirwave.solver.frame import Frame
+from sirwave.solver.kernel.layout import ARRIVAL_JOB
 from sirwave.solver.observers.observer import Moment, Observer
 from sirwave.theory.final_size import peak_fraction
 
 _PREVALENCE = 1e-3
-_BLOCK = 30_000
-"""Crossings handled at once, which bounds the memory when a whole grid crosses together."""
 
 
 def arrival_density(problem: Problem) -> float:
@@ -31,61 +31,33 @@ def arrival_density(problem: Problem) -> float:
     return prevalence * max(float(thin), 1e-4 * size)
 
 
-class ArrivalTimes(Observer):
-    def __init__(self, problem: Problem, reached: Array | None) -> None:
-        self._rows = problem.model.rows(problem.model.roles.infected_hosts)
-        self._threshold = arrival_density(problem)
-        self._waiting = np.array(
-            problem.grid.inside(np.ones(problem.grid.shape, bool), False), bool
-        )
-        if reached is not None:
-            self._waiting &= ~reached
-        self._left = int(self._waiting.sum())
-        self._crossings: list[tuple[Array, Array, Array, float, float]] = []
-        self._timed: list[Array] = []
+class Arrivals(Observer):
+    """Hands on each cell's time once. `times` is flat, and not finite while a cell is waiting."""
 
-    def _infected(self, state: Array, where: tuple[Array | slice, ...]) -> Array:
-        total = state[self._rows[0], *where]
-        for row in self._rows[1:]:
-            total = total + state[row, *where]
-        return total
-
-    def see(self, moment: Moment) -> None:
-        """Look for cells that crossed the threshold during a step."""
-        before, after, region = moment.before, moment.state, moment.region
-        if not self._left:
-            return
-        crossed = (self._infected(after, region) >= self._threshold) & self._waiting[region]
-        found = crossed.ravel().nonzero()[0]
-        self._left -= len(found)
-        for first in range(0, len(found), _BLOCK):
-            block = found[first : first + _BLOCK]
-            local = divmod(block, crossed.shape[1]) if crossed.ndim == 2 else (block,)
-            cells = tuple(
-                index + (part.start or 0) for index, part in zip(local, region, strict=True)
-            )
-            self._waiting[cells] = False
-            levels = self._infected(before, cells), self._infected(after, cells)
-            self._crossings.append((np.array(cells), *levels, moment.since, moment.time))
-            if len(found) > _BLOCK:
-                self._interpolate()
-
-    def _interpolate(self) -> None:
-        """Time the crossings of many steps at once. Within a step, growth is exponential."""
-        *arrays, starts, ends = zip(*self._crossings, strict=True)
-        self._crossings = []
-        cells, low, high = (np.concatenate(parts, axis=-1) for parts in arrays)
-        start, end = np.repeat([starts, ends], [len(part) for part in arrays[1]], axis=1)
-        low = np.clip(low, 1e-9 * self._threshold, self._threshold)
-        share = np.log(self._threshold / low) / (np.log(high / low) + 1e-300)
-        self._timed.append(
-            np.array(
-                [np.ravel_multi_index(cells, self._waiting.shape), start + share * (end - start)]
-            )
-        )
+    def __init__(self, times: Array, reached: Array | None) -> None:
+        self._times = times
+        self._waiting = np.ones(len(times), bool) if reached is None else ~reached.ravel()
 
     def add_to(self, frame: Frame) -> None:
-        if self._crossings:
-            self._interpolate()
-        timed, self._timed = self._timed, []
-        frame.arrivals = np.concatenate([np.empty((2, 0)), *timed], axis=1)
+        cells = np.flatnonzero(self._waiting & (self._times < np.inf))
+        self._waiting[cells] = False
+        frame.arrivals = np.array([cells, self._times[cells]])
+
+
+class ArrivalTimes(Arrivals):
+    def __init__(self, problem: Problem, reached: Array | None) -> None:
+        grid, model = problem.grid, problem.model
+        super().__init__(np.full(grid.cells, np.nan), reached)
+        self._starts = grid.cells * np.array(model.rows(model.roles.infected_hosts), np.int64)
+        self._shape, self._threshold = (1, *grid.shape)[-2:], arrival_density(problem)
+        self._job = np.zeros(1, ARRIVAL_JOB)
+        self._look = callable_at(kernel_address("solver.kernel.arrival_loop", len(self._starts)), 5)
+        self._own = [each.ctypes.data for each in (self._job, self._starts, self._times)]
+
+    def see(self, moment: Moment) -> None:
+        region = (slice(None), *moment.region)[-2:]
+        rows, columns = (part.indices(n)[:2] for part, n in zip(region, self._shape, strict=True))
+        self._job[0] = self._shape[1], *rows, *columns, self._threshold, moment.since, moment.time
+        states = [np.ascontiguousarray(each, float) for each in (moment.before, moment.state)]
+        job, starts, times = self._own
+        self._look(job, *(each.ctypes.data for each in states), starts, times)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from sirwave.base import limits
 from sirwave.base.errors import RunError
@@ -12,7 +13,7 @@ from sirwave.problem.schedule import Switch, Trigger
 from sirwave.solver.frame import Frame
 from sirwave.solver.observers.conditions import Condition, first_moment
 from sirwave.solver.observers.observer import Moment, Observer
-from sirwave.solver.steppers.stepper import Stepper
+from sirwave.solver.steppers.stepper import Stepper, just_inside
 
 _IN_A_ROW, _INSTANT = 12, 0.02
 """So many switches within this share of the model's fastest time scale will never end."""
@@ -45,9 +46,13 @@ class Triggers(Observer):
         def any_due(time: float, means: Array) -> bool:
             return bool(self._due(time, means))
 
-        return (
-            first_moment(any_due, moment, stepper) if any_due(moment.time, moment.means) else moment
-        )
+        # At the very end of a step, a parameter may already have jumped to its next value.
+        before = replace(moment, time=just_inside(moment.time, moment.since, moment.time))
+        is_smooth = not (stepper.discrete or stepper.halts_at_conditions)
+        for each in (before, moment)[not is_smooth :]:
+            if any_due(each.time, each.means):
+                return first_moment(any_due, each, stepper)
+        return moment
 
     def switch(self, moment: Moment) -> list[Switch]:
         """Switch those that are due, and return how."""

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sirwave.base.numbers import GAUSS_POINTS, Array
-from sirwave.compiler.thread_pool import ThreadPool
+from sirwave.compiler.thread_pool import ThreadPool, aligned
 from sirwave.problem.problem import Problem
 from sirwave.solver.active_region import ActiveRegion, restless_rows
 from sirwave.solver.frame import StepMemory
@@ -79,7 +79,8 @@ class ExplicitStepper(Stepper):
         super().__init__(problem, time, state, threads)
         # A line is a single band, so it need not load the helpers' kernel.
         self.pool = ThreadPool(threads if len(problem.grid.axes) == 2 else 1)
-        self.previous = np.empty_like(state)
+        self.state, self.previous = (aligned(state.size).reshape(state.shape) for _ in range(2))
+        np.copyto(self.state, state)
         self._shape = (len(state), *(1, *problem.grid.shape)[-2:])
         self._floor = Floor(problem, rising=self.depends_on_end(problem))
         self._longest = self.longest_step(problem)
@@ -137,10 +138,15 @@ class ExplicitStepper(Stepper):
         bottom, top, left, right = self._active.box
         self.region = (slice(bottom, top), slice(left, right))[-len(self.problem.grid.axes) :]
         state = self.state.reshape(self._shape)
-        volume = np.broadcast_to(self.problem.grid.volume, self._shape[1:])
         across = slice(bottom, top)
         strips = np.s_[:bottom, :], np.s_[top:, :], np.s_[across, :left], np.s_[across, right:]
-        self._outside = sum(np.einsum("cji,ji->c", state[:, j, i], volume[j, i]) for j, i in strips)
+        if np.ndim(volume := self.problem.grid.volume):
+            volume = np.broadcast_to(volume, self._shape[1:])
+            self._outside = sum(
+                np.einsum("cji,ji->c", state[:, j, i], volume[j, i]) for j, i in strips
+            )
+        else:
+            self._outside = volume * sum(np.einsum("cji->c", state[:, j, i]) for j, i in strips)
 
     def _set_scales(self, largest: list[float]) -> None:
         """Tell the kernel what counts as small in each compartment."""

@@ -13,6 +13,7 @@ from sirwave.base.errors import InputError
 from sirwave.base.files import PathLike, output_path, replacing
 from sirwave.base.numbers import Array
 from sirwave.base.report import Report
+from sirwave.base.tables.dates import read_date
 from sirwave.base.tables.options import TableOptions, Where
 from sirwave.base.tables.table import Data, DataTable
 from sirwave.problem.outputs import FlowRate
@@ -170,6 +171,7 @@ def fit_observed(
     request = replace(
         request, counting=replace(request.counting, dated_start=scenario.spec.time.start)
     )
+    _refuse_two_calendars(scenario, request)
     table = open_table(data, request.options)
     report = (_to_arrivals if scenario.spec.domain else _to_series)(
         scenario, table, request, workforce
@@ -180,6 +182,16 @@ def fit_observed(
         with replacing(path) as draft:
             draft.write_text(json.dumps(report, indent=2, allow_nan=False) + "\n", "utf-8")
     return report
+
+
+def _refuse_two_calendars(scenario: Scenario, request: Request) -> None:
+    own, given = scenario.spec.time.start, request.counting.start
+    date = read_date(str(given), request.options.date_order) if own and given else None
+    if own and date and date != read_date(own):
+        raise InputError(
+            f"--start is {given}, but the scenario's t = 0 is {own}, and its dated tables count "
+            f"from that. Give --set time.start={date:%Y-%m-%d} instead."
+        )
 
 
 def _refuse(options: Mapping[str, object], reason: str) -> None:
@@ -290,6 +302,11 @@ def _to_arrivals(
         *moved,
         *_on_the_start(plan.scenario, keys, seen.times - request.lag),
     ]
+    is_shifted = request.lag or any(key.key == LAG for key in keys)
+    if is_shifted and any(time > 0 for time in plan.problem.switches(plan.problem.span)):
+        notes.append(
+            "The scenario's own times count from the start of its run, and so move with the lag."
+        )
     found = to_arrivals.fit_arrivals(scenario, seen, keys, {LAG: request.lag}, workforce)
     return report_arrivals(found, read.reading, read.times.shown(clock.zero), chosen, notes)
 

@@ -144,7 +144,8 @@ def _value_at(plan: Plan, name: str, place: Place, others: list[str]) -> float:
             return float(problem.start.total([str(place[1])]))
         else:
             for part in place:
-                value = value[part]
+                is_of_all = isinstance(part, int) and isinstance(value, float | str)
+                value = value if is_of_all else value[part]
             if not isinstance(value, float | str | list):
                 raise KeyError(name)
             expr = written.expanded(value)
@@ -158,7 +159,14 @@ def _value_at(plan: Plan, name: str, place: Place, others: list[str]) -> float:
         if isinstance(error, InputError):
             raise
         initial = (f"initial.{each}" for each in problem.model.named if not problem.grid.axes)
+        seeds = (
+            f"outbreaks.{n}.{key}"
+            for n, each in enumerate(plan.scenario.spec.tables().get("outbreaks", ()))
+            for key in each
+            if key != "name"
+        )
         choices = [
+            *seeds,
             *(k for k in written.given.definitions if not k.startswith("groups.")),
             *initial,
             *others,

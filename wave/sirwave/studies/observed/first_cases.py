@@ -115,6 +115,10 @@ def _first_counts(table: DataTable, columns: Columns) -> Times:
         *times.notes,
         "Each place's arrival is the first time at which it has a count above 0.",
     ]
+    if spared := int(np.isinf(firsts).sum()):
+        notes[-1] += (
+            f" {spared} have not been reached yet, and leaving them out favours a fast front."
+        )
     if early := int(np.sum(firsts == times.values.min())):
         notes[-1] += f" {early} had one from the start, and may have been reached before."
     return replace(times, values=np.where(np.isfinite(firsts), firsts, np.nan), notes=notes)

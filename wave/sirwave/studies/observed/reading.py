@@ -73,7 +73,7 @@ class Reading:
             "columns", ", ".join(f'"{name}" as {role}' for role, name in self.columns.items())
         )
         if self.period:
-            table.add("period of a count", f"{self.period:.6g} {time_unit}".rstrip())
+            table.add("usual period of a count", f"{self.period:.6g} {time_unit}".rstrip())
         for each in self.left_out:
             table.add("left out", each)
         # As one column, since a long path would push a second far aside.

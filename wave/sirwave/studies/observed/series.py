@@ -92,22 +92,13 @@ def read_series(
     for output, column in taken.items():
         values = _added_up(table, column, which, notes)
         whole = Series(table.names[column], moments, values, None, places)
-        counted = (
-            _counted(table, whole, counting.cumulative, period, notes) if output in flows else whole
-        )
-        series[output] = _known(table, counted)
+        if output in flows:
+            whole = _counted(table, whole, times, counting.cumulative, period, notes)
+        series[output] = _known(table, whole)
         if output in flows and period is None and not counting.cumulative:
             notes += _on_gaps(series[output], times)
-    clock = _clock(
-        table,
-        times,
-        moments,
-        period or moments[1] - moments[0],
-        counting.start_for(times),
-        unit,
-        bool(flows),
-        notes,
-    )
+    starts = [each.starts[0] for each in series.values() if each.starts is not None]
+    clock = _clock(table, times, moments, min(starts, default=None), counting, unit, notes)
     series = {
         output: replace(
             each,
@@ -211,12 +202,26 @@ def _added_up(table: DataTable, column: int, which: Array, notes: list[str]) -> 
     values, parts = table.numbers(column), np.bincount(which)
     sums = np.bincount(which, values)
     if parts.max() > 1:
+        _refuse_a_total(table, values, which, sums)
         notes.append(
             f'"{table.names[column]}" is the sum of up to {parts.max()} rows at each time.'
         )
         if short := int(np.sum(parts < parts.max())):
             notes[-1] += f" {short} times have fewer, and the others count as 0 there."
     return sums
+
+
+def _refuse_a_total(table: DataTable, values: Array, which: Array, sums: Array) -> None:
+    """Where one of three rows or more is the sum of the others, it would be counted twice."""
+    is_half = np.isclose(2 * values, sums[which]) & (values > 0)
+    telling = (np.bincount(which, values > 0) > 2).sum()
+    alone = np.bincount(which, is_half) == 1
+    if telling and alone.sum() > 0.8 * telling:
+        table.refuse(
+            np.flatnonzero(is_half & alone[which])[0],
+            "it is the total of the other rows of its time, so --sum would count them twice. Pick "
+            "the totals with --where instead.",
+        )
 
 
 def _period(given: float | str | None, times: Times, moments: Array, unit: str) -> float | None:
@@ -239,9 +244,15 @@ def _period(given: float | str | None, times: Times, moments: Array, unit: str) 
 
 
 def _counted(
-    table: DataTable, whole: Series, cumulative: bool, period: float | None, notes: list[str]
+    table: DataTable,
+    whole: Series,
+    read: Times,
+    cumulative: bool,
+    period: float | None,
+    notes: list[str],
 ) -> Series:
     """Give each count its period. By default that is since the row before."""
+    labels, whole = whole.times, replace(whole, times=read.ends_of(whole.times))
     times, known = whole.times, _known(table, whole, quietly=True)
     rises = np.diff(known.values)
     if not cumulative:
@@ -254,9 +265,10 @@ def _counted(
                 f'"{whole.column}" only rises. If it is a running total, this fit is wrong: add '
                 "--cumulative."
             )
-        return replace(
-            whole, starts=times - (period or np.diff(times, prepend=2 * times[0] - times[1]))
-        )
+        first = labels[0] if read.period else 2 * times[0] - times[1]
+        starts = times - period if period else np.append(first, times[:-1])
+        is_its_own = read.period and period and np.allclose(starts, labels, atol=0.1 * period)
+        return replace(whole, starts=labels if is_its_own else starts)
     if period:
         raise InputError(
             "A running total covers all the time before it. Give --period or --cumulative, not "
@@ -292,7 +304,7 @@ def _on_gaps(series: Series, times: Times) -> list[str]:
     lengths = series.times - series.starts
     usual = float(np.median(lengths))
     gaps = [
-        f"{times.shown(series.times[n])} ({series.places[n]})"
+        f"{times.shown(series.times[n] - (usual if times.period else 0))} ({series.places[n]})"
         for n in np.flatnonzero(lengths > _GAP * usual)
     ]
     length = "1" if times.period else f"{usual:g}"
@@ -308,27 +320,32 @@ def _clock(
     table: DataTable,
     times: Times,
     moments: Array,
-    first_period: float,
-    start: str | float | None,
+    counted_from: float | None,
+    counting: Counting,
     unit: str,
-    has_flows: bool,
     notes: list[str],
 ) -> Clock:
-    zero, first = 0.0, moments[0]
+    """`counted_from` is where the first period of a flow begins."""
+    zero, first, start = 0.0, moments[0], counting.start_for(times)
     if start is None and (times.origin or times.backwards):
-        zero = first - first_period
+        zero = first if times.period and counted_from is not None else 2 * first - moments[1]
+        zero = min(zero, first if counted_from is None else counted_from)
         notes.append(
-            f"t = 0 is taken as {times.shown(zero)}, one period before the first row; --start "
+            f"t = 0 is taken as {times.shown(zero)}, where the first row's period begins; --start "
             "sets another."
         )
-    elif start is None and has_flows and 0 <= first < first_period * (1 - 1e-9):
-        zero = first - first_period
+    elif (
+        start is None and counted_from is not None and first >= 0 > counted_from + 1e-9 * moments[1]
+    ):
+        zero = counted_from
         notes.append("t = 0 is taken as the start of the first row's period; --start sets another.")
     elif start is None and first > 2 * np.ptp(moments):
         notes.append(
             f"The first row lies {first:g} after t = 0. If the epidemic began later, give --start."
         )
+    elif counting.start is None and start is not None:
+        notes.append(f"t = 0 is the scenario's start, {start}.")
     clock = Clock.of(times, table, start, unit, zero)
-    if clock(moments)[0] < 0:
+    if clock(first if counted_from is None else times.ends_of(moments)[0]) < 0:
         table.fail("the first row lies before t = 0. Give an earlier --start.")
     return clock

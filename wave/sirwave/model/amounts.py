@@ -1,0 +1,53 @@
+"""A formula of the totals, in which values that differ by group weigh their own groups.
+
+A list of equal values thus gives just what the one value gives.
+"""
+
+from __future__ import annotations
+
+from sirwave.base.errors import InputError
+from sirwave.model.expression import Expr, apply, chain, number, total
+from sirwave.model.writing_out import Writer
+
+
+def of_totals(writer: Writer, expr: Expr) -> Expr:
+    expr = expr.substitute(writer.formulas_by_group)
+    if not writer.varies_by_group(expr):
+        return writer.for_all(expr)
+    factors, groups = _factors(expr), writer.splitting.indices
+    if any(factor.op == "contacts" for factor in factors):
+        return total([writer.for_group(expr, group) for group in groups])
+    names = {*writer.splitting.names}
+    weights = [f for f in factors if writer.varies_by_group(f) and f.names.isdisjoint(names)]
+    if not weights:
+        return apply(expr.op, *(of_totals(writer, arg) for arg in expr.args))
+    amount = next((f for f in factors if f.names <= names and f.ops <= {"name", "+", "-"}), None)
+    if amount is None:
+        raise InputError(
+            'uses a value per group, which must multiply a compartment, as in "severity * I".'
+        )
+    weighted = chain("*", [*weights, amount])
+    summed = total([writer.for_group(_without_others(writer, weighted, g), g) for g in groups])
+    factors.remove(amount)
+    return chain("*", [summed, *(of_totals(writer, f) for f in factors if f not in weights)])
+
+
+def _factors(expr: Expr) -> list[Expr]:
+    if expr.op == "*":
+        return [factor for arg in expr.args for factor in _factors(arg)]
+    if expr.op == "/" and expr.args[0] != number(1):
+        return [*_factors(expr.args[0]), apply("/", number(1), expr.args[1])]
+    return [expr]
+
+
+def _without_others(writer: Writer, expr: Expr, group: int) -> Expr:
+    """In the term of the young, I_old counts for nothing."""
+    splitting = writer.splitting
+    others = {
+        word: number(0)
+        for name in splitting.model.compartments
+        for other in splitting.indices
+        for word in (splitting.in_group(name, other), *splitting.stages_of(name, other))
+        if other != group
+    }
+    return expr.substitute(others)
