@@ -39,7 +39,7 @@ def main() -> None:
     for index, (name, tables) in enumerate(scenarios.items()):
         Path(f"{index}.toml").write_text(sirwave.load(tables).to_toml())
         cases[name] = ["-m", "sirwave", "run", f"{index}.toml", "--force"]
-    timings = measure.commands(cases, 3, "line, 16 groups, the first ever")
+    timings = measure.commands(cases, 7)
     rows = (
         (name, t.seconds, t.seconds / timings[name.split(",")[0]].seconds, t.megabytes)
         for name, t in timings.items()

@@ -1,6 +1,6 @@
 """Individuals against exact laws and against rebop.
 
-python benchmarks/individuals.py [laws] [fronts] [rebop] [swiss --swiss RASTER]
+python benchmarks/individuals.py [laws] [fronts] [rebop]
 """
 
 import argparse
@@ -9,7 +9,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from kernels import whole_run
 from tables import table
 
 import sirwave
@@ -131,25 +130,13 @@ def side_by_side(model: str, people: int, ill: int, end: float, runs: int) -> li
     return rows
 
 
-def swiss(raster: str) -> None:
-    tables = {
-        "domain": {"geometry": "map", "population": raster},
-        "contact": {"scale": 5},
-        "outbreaks": [{"lon": 8.54, "lat": 47.37, "cases": 10}],
-    }
-    runs = {"densities": tables, "individuals": tables | {"individuals": {"seed": 1}}}
-    rows = [[name, *min(whole_run(each) for _ in range(2))] for name, each in runs.items()]
-    table("Switzerland, contact of 5 km", ["run", "seconds", "MB"], rows)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["laws", "fronts", "rebop"])
-    parser.add_argument("--swiss")
     options = parser.parse_args()
     parts = {"laws": laws, "fronts": fronts, "rebop": against_rebop}
     for part in options.parts:
-        parts.get(part, lambda: swiss(options.swiss))()
+        parts[part]()
 
 
 if __name__ == "__main__":

@@ -74,15 +74,20 @@ def solvers(
     return timings
 
 
-def commands(cases: dict[str, list[str]], rounds: int, empty_cache: str = "") -> dict[str, Timing]:
-    """Time whole Python processes in turns. The case named `empty_cache` compiles every time."""
+def commands(
+    cases: dict[str, list[str]], rounds: int, settings: dict[str, dict[str, str]] | None = None
+) -> dict[str, Timing]:
+    """Time whole Python processes in turns, some with `settings` of their environment.
+
+    A case whose name ends in "the first ever" compiles every time.
+    """
     timings = {name: Timing() for name in cases}
     for turn in range(rounds + 1):
         for name, arguments in cases.items():
             with tempfile.TemporaryDirectory() as cache:
-                environment = os.environ | (
-                    {"SIRWAVE_CACHE_DIR": cache} if name == empty_cache else {}
-                )
+                environment = os.environ | (settings or {}).get(name, {})
+                if name.endswith("the first ever"):
+                    environment["SIRWAVE_CACHE_DIR"] = cache
                 began = time.perf_counter()
                 child = subprocess.Popen(
                     [sys.executable, *arguments], env=environment, stdout=subprocess.DEVNULL

@@ -3,26 +3,39 @@
 It prints Markdown tables. Only ratios within one run mean anything on a shared machine.
 """
 
+import json
 import os
 import subprocess
 import sys
 import tempfile
 
 import measure
+import problem
 from tables import table
 
 TARGET_ERROR = 1e-3
 # The cheapest settings found within the target error. Devito's are (order, cells, steps).
 DEVITO_RING = [(8, 396, 570), (12, 296, 520), (16, 256, 500), (24, 248, 500)]
-TUNED = {"domain.dx": 512 / 288, "solver.dt": 1.1}
+DEVITO_LAKE = [(4, 260, 1450), (4, 320, 2200), (8, 260, 1580), (8, 320, 2400)]
+TUNED = {"domain.dx": 512 / 400, "solver.dt": 0.82}
+DEFAULT_STEP = 160 / 227
 OFF_CENTRE = {"domain.x": [-255, 257], "domain.y": [-255, 257]}
 VARIED = {"diffusion.I": "1 - x / 10000", "domain.mask": "hypot(x - 200, y - 200) > 50"}
+LAKE = {
+    "beta": problem.LAKE_BETA,
+    "gamma": problem.LAKE_GAMMA,
+    "diffusion.I": problem.LAKE["diffusivity"],
+    "domain.x": [0, problem.LAKE_WIDTH],
+    "domain.y": [0, problem.LAKE_WIDTH],
+    "domain.mask": problem.LAKE["inland"] + " > 0",
+    "initial.I": problem.LAKE["seed"],
+    "time.end": problem.LAKE_END,
+    "time.save_every": problem.LAKE_END,
+}
 REFERENCE = """
-import numpy, sirwave
-domain = {"geometry": "radial", "r": [0, 400], "dx": 0.05}
-changes = {"domain": domain, "solver.order": 8, "solver.dt": 0.002, "time.save_every": 160}
-result = sirwave.run(sirwave.load("ring", changes))
-numpy.save("reference.npy", [result["r"], result["S"][-1]])
+import json, sys, numpy, sirwave
+result = sirwave.run(sirwave.load("ring", json.loads(sys.argv[1])))
+numpy.savez("reference.npz", result[sys.argv[2]], result["S"][-1])
 """
 
 
@@ -30,32 +43,54 @@ def sirwave(*arguments: str) -> list[str]:
     return ["-m", "sirwave", *" ".join(arguments).split()]
 
 
-def ring() -> None:
-    subprocess.run([sys.executable, "-c", REFERENCE], check=True)
-    cases = {
-        "sirwave, tuned: 288², 146 steps": ("sirwave", {"changes": TUNED}),
-        "sirwave, tuned, off centre": ("sirwave", {"changes": TUNED | OFF_CENTRE}),
-        "sirwave, default": ("sirwave", {"changes": {}}),
-        "sirwave, default, off centre": ("sirwave", {"changes": OFF_CENTRE}),
-    }
-    for order, cells, steps in DEVITO_RING:
-        cases[f"Devito, order {order}, {cells}², {steps} steps"] = (
-            "devito",
-            {"cells": cells, "order": order, "steps": steps},
-        )
-    timings = measure.solvers(cases, 15, "reference.npy")
-    best = min(
-        t.seconds for name, t in timings.items() if "Devito" in name and t.error <= TARGET_ERROR
-    )
+def against_devito(title: str, cases: dict, rounds: int, error: float | None = None) -> None:
+    """The best Devito is the fastest within `error`, or else within 2% of the first case's."""
+    timings = measure.solvers(cases, rounds, "reference.npz")
+    error = error or 1.02 * next(iter(timings.values())).error
+    best = min(t.seconds for name, t in timings.items() if "Devito" in name and t.error <= error)
     rows = (
         (name, t.seconds, t.seconds / best, f"{t.error:.1e}", t.cold, t.megabytes)
         for name, t in timings.items()
     )
     table(
-        "The ring",
-        ["solver", "warm (s)", "over the best Devito", "error", "cold (s)", "peak MB"],
-        rows,
+        title, ["solver", "warm (s)", "over the best Devito", "error", "cold (s)", "peak MB"], rows
     )
+
+
+def devito(settings: list[tuple[int, int, int]], **more: bool) -> dict:
+    return {
+        f"Devito, order {order}, {cells}², {steps} steps": (
+            "devito",
+            {"cells": cells, "order": order, "steps": steps} | more,
+        )
+        for order, cells, steps in settings
+    }
+
+
+def solve_reference(changes: dict, axis: str) -> None:
+    subprocess.run([sys.executable, "-c", REFERENCE, json.dumps(changes), axis], check=True)
+
+
+def ring() -> None:
+    domain = {"geometry": "radial", "r": [0, 400], "dx": 0.05}
+    solve_reference(
+        {"domain": domain, "solver.order": 8, "solver.dt": 0.002, "time.save_every": 160}, "r"
+    )
+    own = {
+        "default": OFF_CENTRE,
+        "tuned: 400², 196 steps": OFF_CENTRE | TUNED,
+        "default, a quarter of the step": OFF_CENTRE | {"solver.dt": DEFAULT_STEP / 4},
+        "tuned, a quarter of the step": OFF_CENTRE | TUNED | {"solver.dt": TUNED["solver.dt"] / 4},
+        "default, centred": {},
+    }
+    cases = {f"sirwave, {name}": ("sirwave", {"changes": each}) for name, each in own.items()}
+    against_devito("The ring", cases | devito(DEVITO_RING), 15, TARGET_ERROR)
+
+
+def lake() -> None:
+    solve_reference(LAKE | {"domain.dx": 1 / 16, "solver.method": "split", "solver.dt": 0.008}, "x")
+    cases = {"sirwave, default": ("sirwave", {"changes": LAKE})}
+    against_devito("The lake", cases | devito(DEVITO_LAKE, lake=True), 5)
 
 
 def cells() -> None:
@@ -103,13 +138,12 @@ def commands() -> None:
             "import numpy, scipy.integrate, h5py, numba",
         ],
         "run sir-wave": sirwave("run sir-wave --force"),
-        "run sir-wave, the first ever": sirwave("run sir-wave --force"),
         "run sir-wave, dx ten times finer": sirwave("run sir-wave --force --set domain.dx=0.05"),
         "sweep sir-wave, 20 points": sirwave("sweep sir-wave --vary R0=0.5:10:20"),
         "run ring, 2 frames": sirwave("run ring -o ring-2.h5 --force --set time.save_every=160"),
         "run ring, 51 frames": sirwave("run ring -o ring-51.h5 --force --set time.save_every=3.2"),
     }
-    timings = measure.commands(cases, 7, "run sir-wave, the first ever")
+    timings = measure.commands(cases, 7)
     unit = next(iter(timings.values())).seconds
     table(
         "Whole processes",
@@ -156,7 +190,7 @@ def memory() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (ring, cells, commands, refinement, memory)}
+    parts = {part.__name__: part for part in (ring, lake, cells, commands, refinement, memory)}
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         os.environ["SIRWAVE_CACHE_DIR"] = f"{folder}/cache"

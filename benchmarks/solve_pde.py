@@ -6,7 +6,7 @@ import problem
 
 
 def prepare(cells: int, steps: int) -> problem.Solve:
-    _, radius, seed = problem.start(cells, full=True)
+    _, centres, seed = problem.start(cells, full=True)
     grid = pde.UnitGrid([cells, cells])
     initial = pde.FieldCollection([pde.ScalarField(grid, data) for data in (1.0, seed, 0.0)])
     rates = {
@@ -20,7 +20,7 @@ def prepare(cells: int, steps: int) -> problem.Solve:
     def solve() -> tuple[np.ndarray, np.ndarray, int]:
         state = initial.copy()
         stepper(state, 0.0, steps * problem.FULL_STEP)
-        return radius, state.data[0], 4 * steps
+        return centres, state.data[0], 4 * steps
 
     return solve
 

@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 
 
 def prepare(cells: int, steps: int) -> problem.Solve:
-    _, radius, seed = problem.start(cells, full=True)
+    _, centres, seed = problem.start(cells, full=True)
     line = sparse.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(cells, cells)).tolil()
     line[0, 0] = line[-1, -1] = -1
     laplacian = sparse.kronsum(line, line, format="csr")
@@ -23,7 +23,7 @@ def prepare(cells: int, steps: int) -> problem.Solve:
         solution = solve_ivp(
             slopes, (0, end), initial, t_eval=[end], first_step=step, max_step=step
         )
-        return radius, solution.y[: cells**2, -1].reshape(cells, cells), solution.nfev
+        return centres, solution.y[: cells**2, -1].reshape(cells, cells), solution.nfev
 
     return solve
 

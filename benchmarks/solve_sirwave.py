@@ -10,8 +10,13 @@ from sirwave.solver.kernel.layout import STAGES
 
 
 def prepare(
-    changes: dict, threads: int | None = None, cells: int = 0, steps: int = 0
+    changes: dict | None = None,
+    threads: int | None = None,
+    cells: int = 0,
+    steps: int = 0,
+    tables: dict | None = None,
 ) -> problem.Solve:
+    """Solve the ring with some `changes`, or the scenario in `tables`."""
     fixed = {"time.save_every": problem.END}
     if cells:
         # In a corner of the plane, so that no symmetry can be used.
@@ -27,12 +32,13 @@ def prepare(
             "time.end": end,
             "time.save_every": end,
         }
-    setup = make_plan(sirwave.load("ring", fixed | changes)).problem
-    radius = setup.grid.coordinate("r")
+    scenario = sirwave.load(tables) if tables else sirwave.load("ring", fixed | (changes or {}))
+    setup = make_plan(scenario).problem
+    centres = np.unique(setup.grid.coordinate("x"))
 
     def solve() -> tuple[np.ndarray, np.ndarray, int]:
         *_, last = simulate(setup, threads)
-        return radius, last.state[0], STAGES * len(last.history)
+        return centres, last.state[0], STAGES * len(last.history)
 
     return solve
 

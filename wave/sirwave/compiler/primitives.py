@@ -90,14 +90,6 @@ def at_least(value: float, bound: float) -> float:
     return bound if bound > value else value
 
 
-@numba.njit(forceinline=True, fastmath=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-def dot(one: Pointer, start: int, other: Pointer, other_start: int, count: int) -> float:
-    total = 0.0
-    for i in range(count):
-        total += one[start + i] * other[other_start + i]
-    return total
-
-
 @inline
 def choose(test: bool, chosen: float, otherwise: float) -> float:
     return chosen if test else otherwise

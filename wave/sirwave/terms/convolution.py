@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterator
 
 import numpy as np
 
 from sirwave.base.numbers import Array, Value
-from sirwave.compiler.thread_pool import ThreadPool
+from sirwave.compiler.assembly import LANES
+from sirwave.compiler.thread_pool import ThreadPool, aligned
 from sirwave.space.kernels.averaging import Averaging, Matrix
 
 MOST_MATRICES = 3
 MIXING, SOURCE, TARGET, ADDS, ALONG = range(5)
 TASK_FIELDS = ALONG + 2 * MOST_MATRICES
 """A task makes one row. It mixes the rows at SOURCE as the matrix row MIXING says, applies the
-matrices whose first rows and heights stand from ALONG on, and writes to TARGET or adds to it."""
+matrices whose first bundle and number of bundles stand from ALONG on, and writes to TARGET or adds
+to it. A bundle is as many rows of a matrix as a vector has lanes."""
+CHAINS = 4
+"""So many sums are kept going side by side, as each must wait for its last addition."""
 
 
 class Convolution:
@@ -24,8 +29,9 @@ class Convolution:
         from sirwave.compiler.cache import kernel_address
 
         self.shape = rows, columns = averaging.shape
-        self._matrices: list[Matrix] = []
-        self._rows, self._longest = 0, columns
+        self._mixings: list[Matrix] = []
+        self._alongs: list[Matrix] = []
+        self._bundles = 0
         free, early, late = 2 * rows * columns, [], []
         for index, each in enumerate(averaging.passes):
             tasks = self._tasks(each.gather, 0)
@@ -43,37 +49,40 @@ class Convolution:
             self._phases.insert(0, np.concatenate(early)[:, None])
         self._buffer = np.zeros(free)
         self._field, self._average = self._buffer[: 2 * rows * columns].reshape(2, rows, columns)
-        self._packed = _as_runs(self._matrices)
+        self._packed = *_as_rows(self._mixings), *_as_runs(self._alongs)
         self._kernel = kernel_address("terms.convolution_loop")
         self._calls: list[list[list[int]]] = []
 
-    def _add(self, matrix: Matrix) -> int:
-        """Return where a matrix's rows start among those of all."""
-        self._matrices.append(matrix)
-        self._rows += matrix.shape[0]
-        return int(self._rows - matrix.shape[0])
-
     def _along(self, matrices: list[Matrix]) -> list[int]:
-        self._longest = max(self._longest, *(matrix.shape[0] for matrix in matrices))
-        found = [number for each in matrices for number in (self._add(each), each.shape[0])]
+        found = []
+        for matrix in matrices:
+            found += [self._bundles, count := -(-matrix.shape[0] // LANES)]
+            self._bundles += count
+        self._alongs += matrices
         return found + [0, 0] * (MOST_MATRICES - len(matrices))
 
     def _tasks(self, mixing: Matrix, source: int) -> Array:
-        rows = np.arange(mixing.shape[0])
+        rows, first = np.arange(mixing.shape[0]), sum(each.shape[0] for each in self._mixings)
+        self._mixings.append(mixing)
         tasks = np.zeros((len(rows), TASK_FIELDS), np.int64)
-        tasks[:, MIXING], tasks[:, SOURCE] = self._add(mixing) + rows, source
+        tasks[:, MIXING], tasks[:, SOURCE] = first + rows, source
         tasks[:, TARGET] = rows * self.shape[1]
         return tasks
 
     def _share_out(self, pool: ThreadPool) -> None:
-        self._scratch = np.zeros((pool.threads, 2 * self._longest))
-        self._jobs = np.zeros((len(self._phases), pool.threads, 3), np.int64)
+        # With room for the last vectors of a row to overhang.
+        longest = (
+            max(max(matrix.shape) for matrix in self._alongs) // LANES * LANES + 2 * CHAINS * LANES
+        )
+        self._scratch = aligned(pool.threads * 2 * longest).reshape(pool.threads, -1)
+        self._jobs = np.zeros((len(self._phases), pool.threads, 9), np.int64)
+        self._jobs[..., 1:] = self.shape[1], longest, *(each.ctypes.data for each in self._packed)
         for jobs, tasks in zip(self._jobs, self._phases, strict=True):
             calls = []
             bands = pool.bands(0, len(tasks), 8 * self.shape[1])
             for job, scratch, (first, last) in zip(jobs, self._scratch, bands, strict=False):
-                job[:] = (last - first) * tasks.shape[1], self.shape[1], self._longest
-                arrays = job, tasks[first:], *self._packed, self._buffer, scratch
+                job[0] = (last - first) * tasks.shape[1]
+                arrays = job, tasks[first:], self._buffer, scratch
                 calls.append([array.ctypes.data for array in arrays])
             self._calls.append(calls)
 
@@ -87,24 +96,47 @@ class Convolution:
         return self._average
 
 
-def _as_runs(matrices: list[Matrix]) -> tuple[Array, Array, Array]:
-    """Cut every row into runs of neighbouring columns, which a processor sums fastest.
+def _as_rows(matrices: list[Matrix]) -> tuple[Array, Array, Array]:
+    """Return each row's first entry, and the entries' columns and weights."""
+    lengths = np.concatenate([[0], *(np.diff(matrix.indptr) for matrix in matrices)])
+    columns = np.concatenate([matrix.indices for matrix in matrices])
+    weights = np.concatenate([matrix.data for matrix in matrices])
+    return np.cumsum(lengths, dtype=np.int64), columns.astype(np.int64), weights
 
-    Returns each row's first run; each run's column, first weight and length; and the weights. Runs
-    with equal weights share them, so that they stay in the cache.
+
+def _as_runs(matrices: list[Matrix]) -> tuple[Array, Array, Array]:
+    """Cut every bundle into runs of neighbouring columns.
+
+    Returns each bundle's first run; each run's column, first weight and length; and the weights, a
+    vector for each column. Runs with equal weights share them, so that they stay in the cache.
     """
-    for matrix in matrices:
-        matrix.sort_indices()
-    columns = np.concatenate([matrix.indices for matrix in matrices]).astype(np.int64)
-    lengths = itertools.chain([[0]], (np.diff(matrix.indptr) for matrix in matrices))
-    row_starts = np.cumsum(np.concatenate(list(lengths)))
-    starts = np.union1d(np.flatnonzero(np.diff(columns) != 1) + 1, row_starts)
-    values = np.concatenate([matrix.data for matrix in matrices])
     places: dict[bytes, int] = {}
-    runs, kept = [], 0
+    first_runs, runs, kept = [0], [], 0
+    for matrix in matrices:
+        for columns, weights in _bundles(matrix):
+            breaks = (np.flatnonzero(np.diff(columns) != 1) + 1).tolist()
+            for start, end in itertools.pairwise(
+                [0, *breaks, len(columns)] if len(columns) else []
+            ):
+                padding = (start - end) % CHAINS
+                place = places.setdefault(
+                    weights[start:end].tobytes() + bytes(8 * LANES * padding), kept
+                )
+                kept += (end - start + padding) * (place == kept)
+                runs.append((columns[start], place, end - start))
+            first_runs.append(len(runs))
+    packed = aligned(kept * LANES)
+    packed[:] = np.frombuffer(b"".join(places))
+    return np.array(first_runs, np.int64), np.array(runs, np.int64), packed
+
+
+def _bundles(matrix: Matrix) -> Iterator[tuple[Array, Array]]:
+    """Yield the columns that each bundle reads, and their weights by (column, lane)."""
+    entries, width = matrix.tocoo(), matrix.shape[1]
+    bundle, lane = np.divmod(entries.row.astype(np.int64), LANES)
+    keys, which = np.unique(bundle * width + entries.col, return_inverse=True)
+    weights = np.zeros((len(keys), LANES))
+    weights[which, lane] = entries.data
+    starts = np.searchsorted(keys, width * np.arange(-(-matrix.shape[0] // LANES) + 1))
     for start, end in itertools.pairwise(starts.tolist()):
-        place = places.setdefault(values[start:end].tobytes(), kept)
-        kept += (end - start) * (place == kept)
-        runs.append((columns[start], place, end - start))
-    first_runs = np.searchsorted(starts, row_starts).astype(np.int64)
-    return first_runs, np.array(runs, np.int64), np.frombuffer(b"".join(places))
+        yield keys[start:end] % width, weights[start:end]

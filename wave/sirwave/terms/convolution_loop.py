@@ -2,85 +2,68 @@
 
 from __future__ import annotations
 
-from typing import Any
-
-from numba import types
-
-from sirwave.compiler.primitives import DOUBLES, Pointer, dot, entry_point, inline
-from sirwave.terms.convolution import (
-    ADDS,
-    ALONG,
-    MIXING,
-    SOURCE,
-    TARGET,
-    TASK_FIELDS,
-)
+from sirwave.compiler.assembly import LANES, POINTER, WHOLE, Code, Value, Variable, choose
+from sirwave.terms.convolution import ADDS, ALONG, CHAINS, MIXING, SOURCE, TARGET, TASK_FIELDS
 
 _NOTHING = 1e-280
 """Smaller values are dropped, as denormal numbers are a hundred times slower."""
 
 
-@inline
-def _mix_rows(packed: Any, row: int, buffer: Pointer, source: int, out: Pointer, n: int) -> None:
-    first_run, runs, weights = packed
-    for i in range(n):
-        out[i] = 0.0
-    for run in range(first_run[row], first_run[row + 1]):
-        at, w = source + runs[3 * run] * n, runs[3 * run + 1]
-        end = w + runs[3 * run + 2]
-        while w + 4 <= end:
-            a, b, c, d = weights[w], weights[w + 1], weights[w + 2], weights[w + 3]
-            for i in range(n):
-                out[i] += (a * buffer[at + i] + b * buffer[at + n + i]) + (
-                    c * buffer[at + 2 * n + i] + d * buffer[at + 3 * n + i]
-                )
-            at, w = at + 4 * n, w + 4
-        while w < end:
-            a = weights[w]
-            for i in range(n):
-                out[i] += a * buffer[at + i]
-            at, w = at + n, w + 1
-    for i in range(n):
-        out[i] = out[i] if abs(out[i]) > _NOTHING else 0.0
+def build() -> str:
+    code = Code([POINTER] * 4, fused=True)
+    job, tasks, buffer, scratch = code.arguments
+    count, columns, longest, *addresses = ((job + n).load(WHOLE) for n in range(9))
+    arrays = [address.cast("inttoptr", POINTER) for address in addresses]
+    with code.loop(0, count * TASK_FIELDS, TASK_FIELDS) as first:
+        task = [(tasks + first + n).load(WHOLE) for n in range(TASK_FIELDS)]
+        _mix_rows(arrays[:3], task[MIXING], buffer + task[SOURCE], scratch, columns)
+        # The two halves of the scratch take turns as a matrix's input and its output.
+        half = Variable(code.constant(0))
+        for start, bundles in zip(task[ALONG::2], task[ALONG + 1 :: 2], strict=True):
+            with code.when(bundles > 0):
+                source = scratch + half.get()
+                half.set(longest - half.get())
+                _along_row(arrays[3:], start, bundles, source, scratch + half.get())
+        with code.cells(columns) as (i, inside):
+            target = buffer + task[TARGET] + i
+            earlier = target.vector(inside & (task[ADDS] > 0))
+            target.store(earlier + (scratch + half.get() + i).vector(), inside)
+    return code.finished()
 
 
-@inline
-def _along_row(packed: Any, first: int, count: int, scratch: Pointer, source: int, to: int) -> None:
-    first_run, runs, weights = packed
-    for i in range(count):
-        total = 0.0
-        for run in range(first_run[first + i], first_run[first + i + 1]):
-            start, w, length = source + runs[3 * run], runs[3 * run + 1], runs[3 * run + 2]
-            total += dot(weights, w, scratch, start, length)
-        scratch[to + i] = total if abs(total) > _NOTHING else 0.0
+def _flushed(total: Value) -> Value:
+    return choose(abs(total) < _NOTHING, 0.0, total)
 
 
-def _do_tasks(
-    job: Pointer,
-    tasks: Pointer,
-    first_run: Pointer,
-    runs: Pointer,
-    weights: Pointer,
-    buffer: Pointer,
-    scratch: Pointer,
-) -> int:
-    packed, n, longest = (first_run, runs, weights), job[1], job[2]
-    for task in range(0, job[0] * TASK_FIELDS, TASK_FIELDS):
-        _mix_rows(packed, tasks[task + MIXING], buffer, tasks[task + SOURCE], scratch, n)
-        done, target = 0, tasks[task + TARGET]
-        for matrix in range(task + ALONG, task + TASK_FIELDS, 2):
-            if tasks[matrix + 1]:
-                _along_row(packed, tasks[matrix], tasks[matrix + 1], scratch, done, longest - done)
-                done = longest - done
-        if tasks[task + ADDS]:
-            for i in range(n):
-                buffer[target + i] += scratch[done + i]
-        else:
-            for i in range(n):
-                buffer[target + i] = scratch[done + i]
-    return 0
+def _mix_rows(matrix: list[Value], row: Value, field: Value, out: Value, columns: Value) -> None:
+    """Add up whole rows of a field, with the weights in one row of a sparse matrix."""
+    code, (first_entry, sources, weights) = row.code, matrix
+    entries = [(first_entry + row + n).load(WHOLE) for n in (0, 1)]
+    with code.loop(0, columns, CHAINS * LANES) as left:
+        starts = [left + n * LANES for n in range(CHAINS)]
+        masks = [code.lanes_below(columns - start) for start in starts]
+        totals = [Variable(code.vector(0.0)) for _ in starts]
+        with code.loop(*entries) as entry:
+            source, weight = (
+                field + (sources + entry).load(WHOLE) * columns,
+                (weights + entry).load(),
+            )
+            for total, start, mask in zip(totals, starts, masks, strict=True):
+                total.set(total.get() + weight * (source + start).vector(mask))
+        for total, start in zip(totals, starts, strict=True):
+            (out + start).store(_flushed(total.get()))
 
 
-def build() -> Any:
-    integers = types.CPointer(types.int64)
-    return entry_point(types.int64(*[integers] * 4, *[DOUBLES] * 3), _do_tasks)
+def _along_row(matrix: list[Value], first: Value, bundles: Value, row: Value, out: Value) -> None:
+    """Multiply a row by a matrix, a vector of results at a time."""
+    code, (first_run, runs, weights) = row.code, matrix
+    with code.loop(0, bundles) as bundle:
+        totals = [Variable(code.vector(0.0)) for _ in range(CHAINS)]
+        with code.loop(*((first_run + first + bundle + n).load(WHOLE) for n in (0, 1))) as run:
+            column, place, length = ((runs + 3 * run + n).load(WHOLE) for n in range(3))
+            with code.loop(0, length, CHAINS) as step:
+                for n, total in enumerate(totals):
+                    weight = (weights + (place + step + n) * LANES).vector()
+                    total.set(total.get() + weight * (row + column + step + n).load())
+        one, *others = (total.get() for total in totals)
+        (out + bundle * LANES).store(_flushed(sum(others, one)))
