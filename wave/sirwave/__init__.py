@@ -17,6 +17,7 @@ from sirwave.base.version import __version__
 
 if TYPE_CHECKING:
     from sirwave.base.report import Report
+    from sirwave.explorer.explore import explore
     from sirwave.plots.animate import animate
     from sirwave.plots.plot import plot
     from sirwave.results.ensembles import Ensemble
@@ -52,6 +53,7 @@ _HOMES = {
     "contact_number": "theory.final_size",
     "ensemble": "studies.ensembles.ensemble",
     "examples": "studies.examples",
+    "explore": "explorer.explore",
     "export": "studies.export",
     "find": "studies.find",
     "fit": "studies.fitting.fit",
@@ -69,8 +71,8 @@ _HOMES = {
 __all__ = [
     "Ensemble", "InputError", "Report", "Result", "RunError", "Scenario", "SirwaveError", "Sweep",
     "__version__", "analyze", "animate", "arrivals", "check", "compare", "contact_number",
-    "ensemble", "examples", "export", "find", "fit", "load", "new", "ode", "open_ensemble",
-    "open_result", "open_sweep", "plot", "profile", "run", "sweep",
+    "ensemble", "examples", "explore", "export", "find", "fit", "load", "new", "ode",
+    "open_ensemble", "open_result", "open_sweep", "plot", "profile", "run", "sweep",
 ]  # fmt: skip
 
 

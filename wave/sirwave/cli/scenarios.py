@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import time
+from contextlib import suppress
+
 import click
 
 from sirwave.cli import options
@@ -43,4 +46,23 @@ def check(scenario: str, changes: tuple[str, ...], efficacy: float, as_json: boo
     options.report(check.check(options.load(scenario, changes), efficacy=efficacy), as_json)
 
 
-COMMANDS = [list_, new, check]
+@click.command()
+@click.argument("scenario", default="sir-wave")
+@options.changes
+@click.option("--port", type=int, default=0, help="Listen on this port.  [default: a free one]")
+@click.option("--no-browser", is_flag=True, help="Only print the page's address.")
+def explore(scenario: str, changes: tuple[str, ...], port: int, no_browser: bool) -> None:
+    """Move sliders in the browser, or play a stored result there."""
+    from sirwave.explorer import explore
+
+    source = options.load_either(scenario, changes)
+    with (
+        explore.explore(source, port=port, browser=not no_browser) as explorer,
+        suppress(KeyboardInterrupt),
+    ):
+        click.echo(f"The explorer is at {explorer.url}\nCtrl-C stops it.")
+        while True:
+            time.sleep(3600)
+
+
+COMMANDS = [list_, new, check, explore]

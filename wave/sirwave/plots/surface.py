@@ -98,10 +98,16 @@ class Surface:
         )
 
     def density_norm(self, highest: float) -> Normalize:
-        """Beside a town's epidemic, the country's shows only on a logarithmic scale."""
-        if not self.problem.typical.uniform and highest > 0:
-            return _FlooredLog(highest / (10_000 if self.problem.grid.chart else 300), highest)
-        return Normalize(0, highest or 1)
+        low, high = density_range(self.problem, highest)
+        return (_FlooredLog if low else Normalize)(low, high)
+
+
+def density_range(problem: Problem, highest: float) -> tuple[float, float]:
+    """Return the ends of a colour scale. It is logarithmic unless it starts at 0."""
+    # Beside a town's epidemic, the country's shows only on a logarithmic scale.
+    if not problem.typical.uniform and highest > 0:
+        return highest / (10_000 if problem.grid.chart else 300), highest
+    return 0, highest or 1
 
 
 class _FlooredLog(LogNorm):

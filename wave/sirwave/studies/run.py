@@ -29,7 +29,8 @@ from sirwave.scenario.choosing.planning import make_plan, sketch
 from sirwave.scenario.plan import Plan
 from sirwave.scenario.scenario import Scenario, ScenarioLike, load
 from sirwave.solver.driver import solve
-from sirwave.solver.observers.observer import Observer, Progress
+from sirwave.solver.frame import Frame
+from sirwave.solver.observers.observer import Observer, Onlooker, Progress
 from sirwave.studies.resuming import continuation
 
 
@@ -39,10 +40,12 @@ class Listener:
 
     planned: Callable[[Plan], None] = lambda _: None
     reached: Callable[[float], None] | None = None
+    framed: Callable[[Frame], None] | None = None
 
     @property
     def observers(self) -> list[Observer]:
-        return [Progress(self.reached)] if self.reached else []
+        progress: list[Observer] = [Progress(self.reached)] if self.reached else []
+        return [*progress, Onlooker(self.framed)] if self.framed else progress
 
 
 @takes_no_changes

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -20,13 +20,21 @@ _AT_THRESHOLD = 14
 
 
 def theory_curves(
-    scenario: Scenario, point: Mapping[str, Any], key: str, values: Array
+    scenario: Scenario,
+    point: Mapping[str, Any],
+    key: str,
+    values: Array,
+    between: Callable[[], None] = lambda: None,
 ) -> dict[str, Array]:
-    """Return `key` and the predicted figures, named as in a summary. NaN is no prediction."""
+    """Return `key` and the predicted figures, named as in a summary. NaN is no prediction.
+
+    `between` is called before each value, and may raise to break off.
+    """
     if scenario.files() or not np.ptp(values):
         return {}
 
     def at(value: float) -> dict[str, float | None]:
+        between()
         try:
             return _predictions(sketch(scenario.with_values({**point, key: float(value)})).problem)
         except InputError:

@@ -56,3 +56,11 @@ class Progress(Observer):
 
     def see(self, moment: Moment) -> None:
         self._report(moment.time)
+
+
+class Onlooker(Observer):
+    def __init__(self, take: Callable[[Frame], None]) -> None:
+        self._take = take
+
+    def receive(self, frame: Frame) -> None:
+        self._take(frame)

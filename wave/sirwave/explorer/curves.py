@@ -1,0 +1,91 @@
+"""The panels of curves: the totals through time, and a figure against R0."""
+
+from __future__ import annotations
+
+import numpy as np
+from bokeh.models import ColumnDataSource, DataRange1d, Range1d, Span
+
+from sirwave.base.numbers import Array
+from sirwave.explorer import look
+from sirwave.explorer.job import Curves
+from sirwave.explorer.outcome import Figure, Measure
+from sirwave.plots import style
+from sirwave.problem.problem import Problem
+from sirwave.problem.units import HEAD_COUNT, with_unit
+
+
+class Totals:
+    def __init__(self, problem: Problem) -> None:
+        colours, units = style.colours(problem.model), problem.units
+        self._columns = {"": "time"} | {name: f"c{index}" for index, name in enumerate(colours)}
+        self._own, self._mixed = (
+            ColumnDataSource({column: [] for column in self._columns.values()}) for _ in range(2)
+        )
+        up = HEAD_COUNT if problem.grid.chart else units.mean or "amount"
+        self.panel = panel = look.new_panel(
+            with_unit("time", units.time), up, x_range=Range1d(), y_range=DataRange1d(start=0)
+        )
+        items = []
+        for name, colour in colours.items():
+            columns = "time", self._columns[name]
+            panel.line(*columns, source=self._mixed, color=colour, width=1.5, line_dash="dashed")
+            items.append((name, [panel.line(*columns, source=self._own, color=colour, width=3)]))
+        dashes = panel.line([0], [0], color=style.THEORY, width=1.5, line_dash="dashed")
+        look.add_legend(panel, [*items, ("well mixed (ODE)", [dashes])])
+        self._cursor = Span(dimension="height", location=0, line_color=style.THEORY)
+        panel.add_layout(self._cursor)
+
+    def show(self, problem: Problem, own: Curves, mixed: Curves | None, end: float) -> None:
+        size = problem.grid.size if problem.grid.chart else 1
+
+        def columns(curves: Curves) -> dict[str, Array]:
+            return {
+                key: curves[name] * (size if name else 1) for name, key in self._columns.items()
+            }
+
+        self._own.data = columns(own)
+        if mixed and mixed[""][-1] < end and problem.timing.stop_when is None:
+            # It ended because it had come to rest.
+            mixed = {
+                name: np.append(each, each[-1] if name else end) for name, each in mixed.items()
+            }
+        self._mixed.data = columns(mixed or dict.fromkeys(self._columns, np.empty(0)))
+        self.panel.legend.items[-1].visible = mixed is not None
+        self.panel.x_range.end = end
+
+    def mark(self, time: float) -> None:
+        self._cursor.location = time
+
+
+class AgainstR0:
+    """Every finished run leaves a point. Those of runs that differ in more than R0 are grey."""
+
+    def __init__(self, measure: Measure) -> None:
+        self.measure, self._runs = measure, list[tuple[str, float, Figure]]()
+        ranges = {f"{name}_range": DataRange1d(start=0, range_padding=0.15) for name in "xy"}
+        self.panel = panel = look.new_panel("R0", measure.label, **ranges)
+        panel.axis.ticker.desired_num_ticks = 4
+        self._theory = ColumnDataSource({"x": [], "y": []})
+        self._points = ColumnDataSource(
+            {"x": [], "y": [], "colour": [], "size": []}, name=measure.key
+        )
+        line = panel.line(source=self._theory, color=style.THEORY, width=1.5)
+        points = panel.scatter(source=self._points, color="colour", size="size")
+        look.add_legend(panel, [("theory", [line]), ("runs", [points])])
+        panel.legend.items[1].index = 0
+
+    def add(self, family: str, r0: float | None, figure: Figure) -> None:
+        if r0 is not None and figure.value is not None:
+            self._runs.insert(0, (family, r0, figure))
+        self._points.data = {
+            "x": [r0 for _, r0, _ in self._runs],
+            "y": [each.value for *_, each in self._runs],
+            "colour": [style.MEASURED if own == family else "#bbbbbb" for own, *_ in self._runs],
+            "size": [12 if each is figure else 7 for *_, each in self._runs],
+        }
+
+    def show_theory(self, theory: Curves) -> None:
+        known = self.measure.key in theory
+        self._theory.data = (
+            {"x": theory["R0"], "y": theory[self.measure.key]} if known else {"x": [], "y": []}
+        )

@@ -1,0 +1,106 @@
+"""What a click, a drag and a switch change in a scenario, as keys and values for `with_values`."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from sirwave.base.errors import InputError
+from sirwave.base.numbers import round_up, tidy
+from sirwave.base.report import flattened
+from sirwave.scenario.choosing.individuals import fewest_cases, new_seed
+from sirwave.scenario.choosing.planning import sketch
+from sirwave.scenario.plan import Plan
+from sirwave.scenario.scenario import Scenario
+from sirwave.space.grid import Grid
+
+Changes = dict[str, Any]
+Point = tuple[float, float]
+BARRIER_WIDTH = "barrier_width"
+_WIDTH_SHARE, _SHARE_INFECTED, _CASES_ON_A_MAP = 0.015, 1e-5, 10
+"""A barrier's share of the domain's length, and an outbreak's of the hosts."""
+_IN_A_CELL, _WELL_MIXED, _FIRST_CASES = 100, 1000, 5
+"""The fewest individuals that fractions are turned into."""
+
+
+def outbreak(scenario: Scenario, plan: Plan, point: Point, time: float) -> Changes:
+    problem, grid = plan.problem, plan.problem.grid
+    cell = grid.locate(dict(zip("xy", point, strict=True)))
+    if cell is None or (grid.mask is not None and not grid.mask[cell]):
+        raise InputError("No one lives there. Click inside the domain to start an outbreak.")
+    hosts = problem.typical.host_density * grid.size
+    cases = _CASES_ON_A_MAP if grid.chart else round_up(_SHARE_INFECTED * hosts)
+    new = {name: tidy(value, 7) for name, value in grid.place(cell).items()}
+    new |= {"cases": max(cases, fewest_cases(problem)), "at": time}
+    kept = _kept(scenario, plan)
+    earlier = kept.get("outbreaks") or scenario.spec.tables().get("outbreaks", [])
+    return kept | {"outbreaks": [*earlier, new]}
+
+
+def barrier(scenario: Scenario, plan: Plan, start: Point, end: Point) -> Changes:
+    """Take a strip out of the domain. Its width is a parameter, and so gets a slider."""
+    grid, changes = plan.problem.grid, _kept(scenario, plan)
+    assert scenario.spec.domain is not None
+    (x, y), (dx, dy) = start, np.subtract(end, start)
+    if (length := math.hypot(dx, dy)) < grid.spacing:
+        raise InputError("That barrier is shorter than a cell. Drag further.")
+    along = f"{dx / length:.5f} * (x - {x:.6g}) + {dy / length:.5f} * (y - {y:.6g})"
+    across = f"{dy / length:.5f} * (x - {x:.6g}) - {dx / length:.5f} * (y - {y:.6g})"
+    outside = f"not (0 < {along} < {length:.6g} and abs({across}) < {BARRIER_WIDTH} / 2)"
+    outside = outside.replace("- -", "+ ").replace("+ -", "- ")
+    if BARRIER_WIDTH not in scenario.spec.parameters:
+        width = max(_WIDTH_SHARE * max(axis.length for axis in grid.axes), _tightest(grid))
+        changes[f"parameters.{BARRIER_WIDTH}"] = round_up(width)
+    if (mask := scenario.spec.domain.mask) is None:
+        return changes | {"domain.mask": outside}
+    if ("domain", "mask") in scenario.files().values():
+        # Only a parameter can bring a file into a formula.
+        changes["parameters.habitat_mask"], mask = mask, "habitat_mask"
+    return changes | {"domain.mask": f"({mask}) and {outside}"}
+
+
+def _tightest(grid: Grid) -> float:
+    """Return the width from which a barrier in any direction has no gap between its cells."""
+    return math.hypot(*(axis.spacing for axis in grid.axes))
+
+
+def barrier_notes(plan: Plan) -> list[str]:
+    width, problem = plan.scenario.spec.parameters.get(BARRIER_WIDTH), plan.problem
+    if not isinstance(width, float) or len(problem.grid.axes) < 2:
+        return []
+    gaps = (
+        "The barrier may have gaps between its cells. Make it "
+        f"{round_up(_tightest(problem.grid)):g} wide or more."
+    )
+    leaps = "Contacts and jumps pass over a barrier, if they reach that far."
+    return [gaps] * (width < _tightest(problem.grid)) + [leaps] * problem.equations.has_kernels
+
+
+def _kept(scenario: Scenario, plan: Plan) -> Changes:
+    """Write out the extent and the first cases that were chosen, so that a drawing stays put."""
+    given = flattened(scenario.spec.tables())
+    fixed = ("domain.x", "domain.y", "initial.", "outbreaks")
+    return {k: v for k, v in plan.chosen.items() if k.startswith(fixed) and k not in given}
+
+
+def undoing(scenario: Scenario, changes: Changes) -> Changes:
+    given = flattened(scenario.spec.tables())
+    return {key: given.get(key) for key in changes}
+
+
+def individuals(scenario: Scenario) -> Changes:
+    """Take amounts as heads if they can be, and else as fractions of enough individuals."""
+    table: Changes = {"seed": new_seed()}
+    try:
+        sketch(scenario.with_values({"individuals": table}))
+    except InputError:
+        problem = sketch(scenario).problem
+        grid = problem.grid
+        hosts = problem.typical.host_density * grid.size / grid.cells
+        seeds = [grid.mean(problem.start.infected) * grid.size]
+        seeds += [each.cases for each in problem.schedule.outbreaks]
+        needed = [(_IN_A_CELL if grid.axes else _WELL_MIXED) / hosts]
+        table["per_unit"] = round_up(max(needed + [_FIRST_CASES / each for each in seeds if each]))
+    return {"individuals": table}

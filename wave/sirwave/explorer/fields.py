@@ -1,0 +1,122 @@
+"""The panel that plays a field: curves along a line, or an image of a plane or a map."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from bokeh import events
+from bokeh.models import (
+    ColorBar,
+    ColumnDataSource,
+    CustomJS,
+    DataRange1d,
+    LinearColorMapper,
+    LogColorMapper,
+    Range1d,
+)
+from bokeh.palettes import Magma256
+
+from sirwave.explorer import look
+from sirwave.explorer.edits import Point
+from sirwave.explorer.film import Film, Picture
+from sirwave.plots import style
+from sirwave.plots.surface import density_range
+from sirwave.problem.problem import Problem
+from sirwave.problem.units import with_unit
+
+
+class LineField:
+    def __init__(self, problem: Problem) -> None:
+        (axis,), colours = problem.grid.axes, style.colours(problem.model)
+        self._columns = [f"c{index}" for index in range(len(colours))]
+        self._source = ColumnDataSource({name: [] for name in ("x", *self._columns)})
+        across = with_unit(axis.name, problem.units.length)
+        self.panel = look.new_panel(across, "density", x_range=Range1d(), y_range=Range1d())
+        lines = (
+            [self.panel.line("x", column, source=self._source, color=colour, width=3)]
+            for column, colour in zip(self._columns, colours.values(), strict=True)
+        )
+        look.add_legend(self.panel, list(zip(colours, lines, strict=True)))
+
+    def show(self, film: Film, picture: Picture, _compartment: str) -> None:
+        (axis,) = film.problem.grid.axes
+        centres = axis.centres[film.stride // 2 :: film.stride].astype(np.float32)
+        self._source.data = {"x": centres} | dict(zip(self._columns, picture.fields, strict=True))
+        self.panel.x_range.update(start=axis.start, end=axis.stop)
+        self.panel.y_range.end = 1.05 * float(film.highest.max()) or 1
+
+
+class PlaneField:
+    def __init__(
+        self,
+        problem: Problem,
+        clicked: Callable[[Point], None],
+        dragged: Callable[[Point, Point], None],
+    ) -> None:
+        ranges = {f"{name}_range": DataRange1d(range_padding=0) for name in "xy"}
+        labels = (with_unit(name, problem.units.length) for name in "xy")
+        self.panel = panel = look.new_panel(
+            *labels,
+            match_aspect=True,
+            styles={"cursor": "crosshair"},
+            css_classes=["field"],
+            **ranges,
+        )
+        self._source = ColumnDataSource({name: [] for name in ("image", "x", "y", "dw", "dh")})
+        self._scales = [
+            kind(palette=Magma256, nan_color=style.SEA, low=0.1, high=1)
+            for kind in (LinearColorMapper, LogColorMapper)
+        ]
+        self._image = panel.image(source=self._source, color_mapper=self._scales[0])
+        panel.x_range.renderers = panel.y_range.renderers = [self._image]
+        self._bars = [
+            ColorBar(
+                color_mapper=scale,
+                width=14,
+                visible=False,
+                title_text_font_style="normal",
+                major_label_text_font_size=look.FONT_SIZE,
+            )
+            for scale in self._scales
+        ]
+        for bar in self._bars:
+            panel.add_layout(bar, "right")
+        self._start: Point = (0.0, 0.0)
+        self._dragged = dragged
+        panel.on_event(events.Tap, lambda event: clicked((event.x, event.y)))
+        panel.on_event(events.PanStart, self._begin_drag)
+        panel.on_event(events.PanEnd, lambda event: dragged(self._start, (event.x, event.y)))
+        self._follow_drags()
+
+    def _begin_drag(self, event: Any) -> None:
+        self._start = event.x, event.y
+
+    def _follow_drags(self) -> None:
+        """Draw the line under the pointer in the browser alone, so that it does not lag."""
+        line = ColumnDataSource({"x": [], "y": []}, syncable=False)
+        self.panel.line("x", "y", source=line, color="#56B4E9", width=5)
+        for event, points in (
+            (events.PanStart, "{x: [cb_obj.x], y: [cb_obj.y]}"),
+            (events.Pan, "{x: [line.data.x[0], cb_obj.x], y: [line.data.y[0], cb_obj.y]}"),
+            (events.PanEnd, "{x: [], y: []}"),
+        ):
+            self.panel.js_on_event(
+                event, CustomJS(args={"line": line}, code=f"line.data = {points}")
+            )
+
+    def show(self, film: Film, picture: Picture, compartment: str) -> None:
+        problem, row = film.problem, film.names.index(compartment)
+        low, high = density_range(problem, float(film.highest[row]))
+        logarithmic = low > 0
+        self._scales[logarithmic].update(low=low, high=high)
+        self._image.glyph.color_mapper = self._scales[logarithmic]
+        for index, bar in enumerate(self._bars):
+            bar.update(
+                visible=index == logarithmic,
+                title=style.density_label(problem, f"density of {compartment}"),
+            )
+        y, x = problem.grid.axes
+        place = {"x": [x.start], "y": [y.start], "dw": [x.length], "dh": [y.length]}
+        self._source.data = {"image": [np.maximum(picture.fields[row], np.float32(low))], **place}

@@ -1,0 +1,61 @@
+"""The numbers of a scenario that get a slider."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from sirwave.base.numbers import round_up, tidy
+from sirwave.model.evaluate import constant
+from sirwave.scenario.scenario import Scenario
+from sirwave.scenario.schema import expression
+
+_TABLES = ("parameters", "diffusion", "drift", "contact", "jumps", "individuals")
+_NO_SLIDER = ("individuals.seed", ".kernel")
+_MOST_GROUPS = 4
+"""A value with an entry for more groups than this is left to the scenario's file."""
+_HEADROOM = 3
+
+
+@dataclass(frozen=True)
+class Knob:
+    key: str
+    """As `--set` takes it."""
+    value: float
+
+    @property
+    def label(self) -> str:
+        return self.key.removeprefix("parameters.")
+
+    @property
+    def span(self) -> tuple[float, float]:
+        high = round_up(_HEADROOM * abs(self.value)) if self.value else 1.0
+        signed = self.value < 0 or self.key.startswith("drift.")
+        return -high * signed, high
+
+    @property
+    def step(self) -> float:
+        return tidy(10 ** math.floor(math.log10(self.span[1] / 50)))
+
+
+def knobs_of(scenario: Scenario) -> list[Knob]:
+    tables, groups = scenario.spec.tables(), scenario.spec.group_names
+    return [knob for table in _TABLES for knob in _knobs(table, tables.get(table, {}), groups)]
+
+
+def _knobs(key: str, value: Any, groups: list[str]) -> Iterator[Knob]:
+    if key.endswith(_NO_SLIDER):
+        return
+    if isinstance(value, dict):
+        for name, inner in value.items():
+            yield from _knobs(f"{key}.{name}", inner, groups)
+    elif isinstance(value, list):
+        named = not key.startswith("drift.") and all(name.isidentifier() for name in groups)
+        for index, inner in enumerate(value if len(value) <= _MOST_GROUPS else ()):
+            yield from _knobs(
+                f"{key}.{groups[index] if groups and named else index}", inner, groups
+            )
+    elif not (expr := expression(value)).names and "share" not in expr.ops:
+        yield Knob(key, constant(expr))

@@ -1,0 +1,66 @@
+"""The few figures of a summary that the page sets beside their theory."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from sirwave.analysis.run import Run
+from sirwave.base.report import Report, Table, flattened, show, show_measured
+from sirwave.problem.problem import Problem
+from sirwave.problem.units import with_unit
+
+
+@dataclass(frozen=True)
+class Measure:
+    label: str
+    key: str
+    """In a summary, and among the curves of the theory."""
+    theory_key: str = ""
+
+
+@dataclass(frozen=True)
+class Figure:
+    measure: Measure
+    value: float | None
+    theory: float | None
+    error: float | None = None
+
+
+def measures_of(problem: Problem) -> tuple[Measure, Measure]:
+    """Return the two that are drawn against R0."""
+    units = problem.units
+    if not problem.grid.axes:
+        return (
+            Measure(f"peak of {problem.model.curve_label}", "peak.value", "theory.peak"),
+            Measure("S_end", "final_susceptible", "theory.final_susceptible"),
+        )
+    s_end = Measure("S_end / S0", "wave.s_end", "wave.s_end_theory")
+    if problem.grid.chart:
+        return Measure(with_unit("median speed", units.speed), "map.local_speed.median"), s_end
+    return Measure(with_unit("speed", units.speed), "wave.speed", "wave.speed_theory"), s_end
+
+
+def figures_of(run: Run, summary: Report) -> list[Figure]:
+    found = flattened(summary)
+    left = run.step_total(run.problem.model.roles.susceptible)
+    if run.complete and not summary.ongoing and left[0]:
+        found["final_susceptible"] = float(left[-1])
+        # With no wave to look behind, the whole domain tells.
+        if found.get("wave.s_end") is None:
+            found["wave.s_end"] = float(left[-1] / left[0])
+    return [
+        Figure(
+            each, found.get(each.key), found.get(each.theory_key), found.get(f"{each.key}_error")
+        )
+        for each in measures_of(run.problem)
+    ]
+
+
+def as_table(r0: float | None, figures: list[Figure]) -> Table:
+    table = Table([f"R0 = {show(r0, 4)}" if r0 is not None else "", "measured", "theory"])
+    for each in figures:
+        measured = show(each.value, 5)
+        if each.value is not None and each.error:
+            measured = " ± ".join(show_measured(each.value, each.error))
+        table.add(each.measure.label, measured, show(each.theory, 6 if each.error else 5))
+    return table

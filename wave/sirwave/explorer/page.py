@@ -1,0 +1,179 @@
+"""One open page: its controls, the scenario as they have left it, and the job that runs it."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from bokeh.document import Document
+from bokeh.events import DocumentReady
+from bokeh.layouts import column, row
+from bokeh.models import Button, CustomJS, Select, Switch
+
+from sirwave.base.errors import SirwaveError
+from sirwave.explorer import edits, look
+from sirwave.explorer.download import scenario_text
+from sirwave.explorer.edits import Changes, Point
+from sirwave.explorer.job import Curves, Job
+from sirwave.explorer.knobs import knobs_of
+from sirwave.explorer.sliders import Sliders
+from sirwave.explorer.stage import Stage
+from sirwave.results.result import Result
+from sirwave.scenario.choosing.individuals import new_seed, seeded
+from sirwave.scenario.plan import Plan
+from sirwave.scenario.reading.bundled import bundled
+from sirwave.scenario.scenario import Scenario, load
+
+_TICK_MS = 30
+_SAVE = """
+const link = document.createElement("a")
+link.href = URL.createObjectURL(new Blob([cb_obj.origin.tags[1]], {type: "application/toml"}))
+link.download = cb_obj.origin.tags[0]
+link.click()
+setTimeout(() => URL.revokeObjectURL(link.href), 60000)
+"""
+
+
+class Page:
+    def __init__(self, document: Document, opened: Scenario | Result) -> None:
+        self._document, self._workers = document, ThreadPoolExecutor(2, "sirwave-page")
+        self._job: Job | None = None
+        self._stage: Stage | None = None
+        self._plan: Plan | None = None
+        """That of the run on the screen."""
+        self._theory: dict[str, Curves] = {}
+        self._pending: Changes = {}
+        self._undo: list[Changes] = []
+        self._refusal = ""
+        self._scenario = opened.scenario if isinstance(opened, Result) else opened
+        first = f"{self._scenario.name} (stored)" if isinstance(opened, Result) else opened.name
+        if first in bundled() and opened != load(bundled()[first]):
+            first += " (yours)"
+        # The browser can only pick from these; it never names a file.
+        self._sources = {first: opened} | {
+            name: path for name, path in bundled().items() if name != first
+        }
+        self._lay_out(first)
+        document.on_event(DocumentReady, self._begin)
+
+    def _lay_out(self, first: str) -> None:
+        wide: dict[str, Any] = {"sizing_mode": "stretch_width"}
+        self._choice = Select(
+            options=[*self._sources], value=first, css_classes=["scenario"], **wide
+        )
+        self._sliders = Sliders(self._pending.__setitem__)
+        self._individuals = Switch(label="Individuals", css_classes=["individuals"], **wide)
+        self._draft = Switch(label="Draft accuracy", css_classes=["draft"], **wide)
+        self._again, self._back, reset, self._download = (
+            Button(label=label, **wide)
+            for label in ("Roll again", "Undo", "Reset", "Download scenario")
+        )
+        self._heading, self._message = look.text_box("heading"), look.text_box("message")
+        self._choice.on_change("value", lambda attr, old, new: self._open())
+        self._individuals.on_change("active", lambda attr, old, new: self._switch_individuals(new))
+        self._draft.on_change("active", lambda attr, old, new: self._switch_draft(new))
+        self._again.on_click(lambda: self._change(lambda: {"individuals.seed": new_seed()}))
+        self._back.on_click(lambda: self._change(self._undo.pop if self._undo else dict))
+        reset.on_click(self._open)
+        self._download.js_on_click(CustomJS(code=_SAVE))
+        controls = column(
+            self._choice, self._sliders.layout, self._individuals, self._draft,
+            row(self._again, self._back, reset, **wide), self._download,
+            width=250, sizing_mode="stretch_height",
+            styles={"background": "#f4f5f7", "padding": "8px"},
+        )  # fmt: skip
+        self._main = column(
+            self._heading, self._message, sizing_mode="stretch_both", styles={"padding": "8px"}
+        )
+        self._document.add_root(row(controls, self._main, sizing_mode="stretch_both"))
+        self._document.title = "sirwave"
+
+    def _begin(self, _event: object) -> None:
+        """Only a browser that has connected starts a run."""
+        if not self._job:
+            self._open()
+            self._document.add_periodic_callback(self._tick, _TICK_MS)
+
+    def _open(self) -> None:
+        source = self._sources.get(self._choice.value)
+        if source is not None:
+            self._stage, self._plan, self._undo = None, None, []
+            self._pending.clear()
+            self._main.children = [self._heading, self._message]
+            self._run(source if isinstance(source, Result) else seeded(load(source)), anew=True)
+
+    def _run(self, source: Scenario | Result, *, anew: bool = False) -> None:
+        if self._job:
+            self._job.cancel()
+        self._job = Job(source, self._workers, self._theory)
+        self._scenario, self._refusal = self._job.scenario, ""
+        self._show_controls(anew=anew)
+
+    def _show_controls(self, *, anew: bool = False) -> None:
+        scenario, draft = self._scenario, self._scenario.spec.solver.accuracy == "draft"
+        self._sliders.show(knobs_of(scenario), anew=anew)
+        self._individuals.active, self._draft.active = bool(scenario.spec.individuals), draft
+        self._again.visible, self._back.visible = self._individuals.active, bool(self._undo)
+        self._download.tags = [f"{scenario.name}.toml", scenario_text(scenario)]
+        badge = '<span class="badge">draft accuracy</span>' * draft
+        self._heading.text = f"<h1>{html.escape(scenario.title)}{badge}</h1>"
+
+    def _change(
+        self, make: Callable[[], Changes], start: float = 0.0, *, drawn: bool = False
+    ) -> None:
+        """Run the changed scenario. If it is refused, say why and leave all as it was."""
+        try:
+            changes = make()
+            changed = self._scenario.with_values(changes)
+        except SirwaveError as error:
+            self._refusal = str(error)
+            self._show_controls()
+            return
+        self._undo += [edits.undoing(self._scenario, changes)] * drawn
+        self._run(changed)
+        if self._stage:
+            self._stage.player.play_from(start)
+
+    def _switch_individuals(self, on: bool) -> None:
+        if on != bool(self._scenario.spec.individuals):
+            self._change(lambda: edits.individuals(self._scenario) if on else {"individuals": None})
+
+    def _switch_draft(self, on: bool) -> None:
+        if on != (self._scenario.spec.solver.accuracy == "draft"):
+            self._change(lambda: {"solver.accuracy": "draft" if on else None})
+
+    def _clicked(self, point: Point) -> None:
+        """The outbreak starts at the time on the screen, or at 0 once the run has played."""
+        if (plan := self._plan) and self._stage:
+            time = 0.0 if self._stage.player.at_the_end else float(f"{self._stage.player.time:.3g}")
+            self._change(
+                lambda: edits.outbreak(self._scenario, plan, point, time), time, drawn=True
+            )
+
+    def _dragged(self, start: Point, end: Point) -> None:
+        if plan := self._plan:
+            self._change(lambda: edits.barrier(self._scenario, plan, start, end), drawn=True)
+
+    def _tick(self) -> None:
+        if self._pending:
+            self._change(self._pending.copy)
+            self._pending.clear()
+        if (job := self._job) is None:
+            return
+        self._plan = job.plan or self._plan
+        if job.plan and not self._stage:
+            self._stage = Stage(job.plan.problem, self._clicked, self._dragged)
+            self._main.children = [self._heading, self._message, self._stage.layout]
+        if self._stage:
+            self._stage.show(job)
+        message = self._refusal or job.error or ""
+        self._message.update(
+            text=f'<div class="error">{html.escape(message)}</div>', visible=bool(message)
+        )
+
+    def close(self) -> None:
+        if self._job:
+            self._job.cancel()
+        self._workers.shutdown(wait=False, cancel_futures=True)

@@ -1,0 +1,96 @@
+"""Bokeh's server, on a thread of its own, for this computer's browser alone."""
+
+from __future__ import annotations
+
+import asyncio
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+
+from bokeh.document import Document
+from bokeh.server.server import BaseServer
+from bokeh.server.tornado import BokehTornado
+from tornado.httpserver import HTTPServer
+from tornado.httputil import HTTPServerRequest
+from tornado.ioloop import IOLoop
+from tornado.netutil import bind_sockets
+from tornado.routing import AnyMatches, Matcher, Rule, RuleRouter
+from tornado.web import Application, ErrorHandler
+
+from sirwave.base.errors import InputError
+
+_LOOPBACK = "127.0.0.1"
+_FORGET_MS = 5_000
+"""How often to look for pages that were closed, whose runs are then stopped."""
+
+
+class _OwnPage(Matcher):
+    """Another site may send requests here, even under its own name, but not with these headers."""
+
+    def __init__(self, hosts: list[str]) -> None:
+        self._hosts = hosts
+
+    def match(self, request: HTTPServerRequest) -> dict[str, object] | None:
+        host = request.headers.get("Host", "").lower()
+        origin = request.headers.get("Origin", f"http://{host}")
+        return {} if host in self._hosts and origin == f"http://{host}" else None
+
+
+class Server:
+    """`open_page` fills a document, and returns what to call when its page has gone."""
+
+    def __init__(self, open_page: Callable[[Document], Callable[[], None]], port: int) -> None:
+        try:
+            self._sockets = bind_sockets(port, _LOOPBACK)
+        except OSError as error:
+            raise InputError(
+                f"The port {port} cannot be used ({error.strerror}). Give another, or none."
+            ) from error
+        self._port = self._sockets[0].getsockname()[1]
+        self.url = f"http://{_LOOPBACK}:{self._port}/"
+        self._open_page, self._closers = open_page, set[Callable[[], None]]()
+        self._started: Future[Callable[[], object]] = Future()
+        self._thread = threading.Thread(target=self._run, name="sirwave-explorer", daemon=True)
+        self._thread.start()
+        self._stop = self._started.result()
+
+    def _run(self) -> None:
+        try:
+            asyncio.run(self._serve())
+        except Exception as error:
+            self._started.set_exception(error)
+
+    async def _serve(self) -> None:
+        names = (_LOOPBACK, "localhost")
+        hosts = [f"{name}:{self._port}" for name in names] + [*names] * (self._port == 80)
+        pages = BokehTornado(
+            self._fill,
+            extra_websocket_origins=hosts,
+            check_unused_sessions_milliseconds=_FORGET_MS,
+        )
+        refusal = Application([(".*", ErrorHandler, {"status_code": 403})])
+        http = HTTPServer(RuleRouter([Rule(_OwnPage(hosts), pages), Rule(AnyMatches(), refusal)]))
+        http.add_sockets(self._sockets)
+        server, stopping = BaseServer(loop := IOLoop.current(), pages, http), asyncio.Event()
+        server.start()
+        self._started.set_result(lambda: loop.add_callback(stopping.set))
+        await stopping.wait()
+        for close in self._closers:
+            close()
+        server.stop()
+        await http.close_all_connections()
+
+    def _fill(self, document: Document) -> None:
+        close = self._open_page(document)
+        self._closers.add(close)
+
+        def forget(_context: object) -> None:
+            self._closers.discard(close)
+            close()
+
+        document.on_session_destroyed(forget)
+
+    def close(self) -> None:
+        if self._thread.is_alive():
+            self._stop()
+            self._thread.join()

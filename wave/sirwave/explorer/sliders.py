@@ -1,0 +1,66 @@
+"""A slider and a box for each number of a scenario. The box takes values past the slider's ends."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Callable
+from typing import Any
+
+from bokeh.layouts import column, row
+from bokeh.models import NumericInput, Slider, Spacer
+
+from sirwave.base.numbers import tidy
+from sirwave.explorer import look
+from sirwave.explorer.knobs import Knob
+
+
+class _Pair:
+    def __init__(self, knob: Knob, moved: Callable[[str, float], None]) -> None:
+        (low, high), self._knob, self._moved = knob.span, knob, moved
+        self._slider = Slider(
+            start=low, end=high, step=knob.step, value=knob.value, show_value=False,
+            sizing_mode="stretch_width", margin=(0, 12, 4, 8), name=knob.key,
+        )  # fmt: skip
+        self._box = NumericInput(value=knob.value, mode="float", width=84, height=26, margin=(2, 5))
+        self.show(knob.value)
+        label = look.text_box(text=html.escape(knob.label), align="center", margin=(0, 5))
+        heading = row(label, self._box, sizing_mode="stretch_width")
+        self.layout = column(
+            heading,
+            self._slider,
+            sizing_mode="stretch_width",
+            html_attributes={"data-key": knob.key},
+        )
+        for widget in (self._slider, self._box):
+            widget.on_change("value", self._changed)
+
+    def _changed(self, attribute: str, old: Any, new: float | None) -> None:
+        if new is not None and tidy(new, 6) != tidy(self._value, 6):
+            self.show(tidy(new, 12))
+            self._moved(self._knob.key, self._value)
+
+    def show(self, value: float) -> None:
+        self._value = value
+        self._slider.update(
+            start=min(self._slider.start, value), end=max(self._slider.end, value), value=value
+        )
+        self._box.value = tidy(value, 6)
+
+
+class Sliders:
+    def __init__(self, moved: Callable[[str, float], None]) -> None:
+        self._moved, self._pairs = moved, dict[str, _Pair]()
+        self.layout = column(
+            Spacer(),
+            sizing_mode="stretch_both",
+            styles={"overflow-y": "auto", "overflow-x": "hidden"},
+        )
+
+    def show(self, knobs: list[Knob], *, anew: bool) -> None:
+        earlier = {} if anew else self._pairs
+        self._pairs = {
+            knob.key: earlier.get(knob.key) or _Pair(knob, self._moved) for knob in knobs
+        }
+        self.layout.children = [pair.layout for pair in self._pairs.values()]
+        for knob in knobs:
+            self._pairs[knob.key].show(knob.value)

@@ -1,0 +1,112 @@
+"""All that shows a job: the field, the totals, the figures and the notes."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Callable
+
+from bokeh.layouts import column, row
+from bokeh.models import Select
+
+from sirwave.base.report import as_html, show
+from sirwave.explorer import look
+from sirwave.explorer.curves import AgainstR0, Totals
+from sirwave.explorer.edits import Point
+from sirwave.explorer.fields import LineField, PlaneField
+from sirwave.explorer.film import Film
+from sirwave.explorer.job import Job
+from sirwave.explorer.outcome import Figure, as_table, measures_of
+from sirwave.explorer.player import Player
+from sirwave.problem.problem import Problem
+
+_HINT = "Click to start an outbreak. Drag to draw a barrier."
+
+
+class Stage:
+    """It serves the jobs of one scenario, whose model and geometry stay the same."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        clicked: Callable[[Point], None],
+        dragged: Callable[[Point, Point], None],
+    ) -> None:
+        self.player, self._totals = Player(), Totals(problem)
+        self._charts = [AgainstR0(measure) for measure in measures_of(problem)]
+        self._figures = look.text_box("figures")
+        self._notes = look.text_box("notes", styles={"max-height": "22vh", "overflow-y": "auto"})
+        model = problem.model.as_written
+        self._compartment = Select(
+            options=[*model.compartments], value=model.roles.reported[0], width=80
+        )
+        self._shown: dict[str, object] = {}
+        self._field: LineField | PlaneField | None = None
+        charts = [chart.panel for chart in self._charts]
+        main, side = [self._totals.panel], [column(*charts, sizing_mode="stretch_both")]
+        if len(problem.grid.axes) == 2:
+            self._field = PlaneField(problem, clicked, dragged)
+            hint = look.text_box(text=f'<span class="faint">{_HINT}</span>', align="center")
+            main = [row(hint, self._compartment, sizing_mode="stretch_width"), self._field.panel]
+        elif problem.grid.axes:
+            self._field = LineField(problem)
+            main = [self._field.panel]
+        if self._field:
+            side = [self._totals.panel, row(*charts, sizing_mode="stretch_both")]
+        self.layout = row(
+            column(
+                *main,
+                self.player.layout,
+                self._notes,
+                sizing_mode="stretch_both",
+                styles={"flex": "5 1 0"},
+            ),
+            column(self._figures, *side, sizing_mode="stretch_both", styles={"flex": "4 1 0"}),
+            sizing_mode="stretch_both",
+        )
+
+    def _is_new(self, part: str, state: object) -> bool:
+        """Whether a part of the page has yet to be brought to this state."""
+        earlier, self._shown[part] = self._shown.get(part), state
+        return earlier != state
+
+    def show(self, job: Job) -> None:
+        # Read once, as the job goes on meanwhile.
+        summary, running, theory = job.summary, job.running, job.theory
+        if job.film and job.film.pictures and self.player.browser_is_ready:
+            self._show_film(job, job.film, running)
+        if self._is_new("figures", (job, running, len(job.notes))):
+            self._show_figures(job)
+        if summary and self._is_new("points", job):
+            for chart, figure in zip(self._charts, job.figures, strict=True):
+                chart.add(job.family, summary.r0, figure)
+        if summary and self._is_new("theory", (job.family, id(theory))):
+            for chart in self._charts:
+                chart.show_theory(theory or {})
+
+    def _show_film(self, job: Job, film: Film, running: bool) -> None:
+        problem, latest = film.problem, film.pictures[-1].time
+        end = (max(problem.span, latest) if running else latest) or 1.0
+        picture = self.player.advance(film, end, growing=running)
+        # While it runs, the totals are sent some twenty times.
+        if self._is_new("totals", (job, running, int(20 * latest / end), job.mixed is None)):
+            self._totals.show(problem, job.totals or film.curves(), job.mixed, end)
+        name = self._compartment.value
+        if self._is_new("picture", (job, picture.time, name, end, running)):
+            if self._field:
+                self._field.show(film, picture, name)
+            self._totals.mark(picture.time)
+            self.player.sent(end, html.escape(f"t = {show(picture.time, 4)} {problem.units.time}"))
+
+    def _show_figures(self, job: Job) -> None:
+        summary, notes = job.summary, job.notes
+        if summary is None:
+            waiting = as_table(None, [Figure(chart.measure, None, None) for chart in self._charts])
+            waiting.heading = ["Running…" if job.running else "Stopped", *waiting.heading[1:]]
+            self._figures.text, self._notes.text = waiting.html(), as_html([], notes)
+            return
+        self._figures.text = as_table(summary.r0, job.figures).html()
+        whole = (
+            "<details><summary>The whole "
+            f"summary</summary><pre>{html.escape(str(summary))}</pre></details>"
+        )
+        self._notes.text = as_html([], [*summary.warnings, *notes]) + whole
