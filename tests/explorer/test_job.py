@@ -1,6 +1,7 @@
 """The explorer's parts, without a browser."""
 
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -71,6 +72,8 @@ def test_a_cancelled_job_stops_at_its_next_frame(monkeypatch):
 def test_a_long_film_is_thinned_evenly_and_keeps_its_end():
     with ThreadPoolExecutor(2) as workers:
         job = Job(sirwave.load("sis", {"time.end": 50, "time.save_every": 0.01}), workers, {})
+        while job.running:
+            time.sleep(0.05)
     times = job.film.curves()[""]
     assert 1000 < len(times) <= 2002 and times[-1] == 50
     np.testing.assert_allclose(np.diff(times), times[1])

@@ -71,7 +71,8 @@ def test_a_slider_gives_a_new_speed_and_a_bad_value_a_message(visit):
 
 def test_outbreaks_and_barriers_are_drawn_and_downloaded(visit):
     title = '<img src="http://127.0.0.1:9/x"> $$a^2$$'
-    page = visit(sir(domain=SMALL_PLANE, title=title, time={"end": 60, "save_every": 2}))
+    times, seed = {"end": 60, "save_every": 2}, {"I": "0.01 * (r < 2)"}
+    page = visit(sir(domain=SMALL_PLANE, title=title, time=times, initial=seed))
     page.shows("figures", "R0 = 2")
     assert page.part("heading").inner_text() == title
     page.drag((10, -19), (10, 0))
@@ -102,7 +103,7 @@ def test_individuals_download_with_their_seed(visit):
     page.page.locator(".scenario select").select_option("lockdown")
     page.shows("figures", "R0 = 2.5")
     page.switch("individuals")
-    expect(page.part("notes")).to_contain_text("Individuals")
+    page.shows("notes", "one outcome of chance")
     assert str(sirwave.analyze(sirwave.run(page.download()))) in page.part("notes").text_content()
 
 

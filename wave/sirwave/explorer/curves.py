@@ -62,8 +62,9 @@ class AgainstR0:
 
     def __init__(self, measure: Measure) -> None:
         self.measure, self._runs = measure, list[tuple[str, float, Figure]]()
-        ranges = {f"{name}_range": DataRange1d(start=0, range_padding=0.15) for name in "xy"}
-        self.panel = panel = look.new_panel("R0", measure.label, **ranges)
+        self.panel = panel = look.new_panel(
+            "R0", measure.label, x_range=Range1d(), y_range=Range1d()
+        )
         panel.axis.ticker.desired_num_ticks = 4
         self._theory = ColumnDataSource({"x": [], "y": []})
         self._points = ColumnDataSource(
@@ -73,6 +74,7 @@ class AgainstR0:
         points = panel.scatter(source=self._points, color="colour", size="size")
         look.add_legend(panel, [("theory", [line]), ("runs", [points])])
         panel.legend.items[1].index = 0
+        self.show_theory({})
 
     def add(self, family: str, r0: float | None, figure: Figure) -> None:
         if r0 is not None and figure.value is not None:
@@ -83,9 +85,17 @@ class AgainstR0:
             "colour": [style.MEASURED if own == family else "#bbbbbb" for own, *_ in self._runs],
             "size": [12 if each is figure else 7 for *_, each in self._runs],
         }
+        self._fit_axes()
 
     def show_theory(self, theory: Curves) -> None:
         known = self.measure.key in theory
         self._theory.data = (
             {"x": theory["R0"], "y": theory[self.measure.key]} if known else {"x": [], "y": []}
         )
+        self.panel.legend.items[0].visible = known
+        self._fit_axes()
+
+    def _fit_axes(self) -> None:
+        for name, shown in (("x", self.panel.x_range), ("y", self.panel.y_range)):
+            values = np.nan_to_num([0, *self._theory.data[name], *self._points.data[name]])
+            shown.end = 1.08 * float(values.max()) or 1

@@ -77,6 +77,7 @@ class PlaneField:
                 width=14,
                 visible=False,
                 title_text_font_style="normal",
+                title_text_font_size=look.FONT_SIZE,
                 major_label_text_font_size=look.FONT_SIZE,
             )
             for scale in self._scales

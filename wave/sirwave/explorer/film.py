@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import bisect
 import math
 from dataclasses import dataclass
 
@@ -48,14 +47,13 @@ class Film:
         if grid.mask is not None:
             fields[:, ~grid.mask[cells]] = np.nan
         means = model.summed(grid.means(frame.state), self.names)
-        if len(self.pictures) > min(_MOST_BYTES / fields.nbytes, _MOST_PICTURES):
-            self.pictures, self._every = self.pictures[::2], 2 * self._every
         self.pictures.append(Picture(frame.time, means, fields))
+        is_full = len(self.pictures) > min(_MOST_BYTES / fields.nbytes, _MOST_PICTURES)
+        if is_full and not frame.ending:
+            self.pictures, self._every = self.pictures[::2], 2 * self._every
 
     def at(self, time: float) -> Picture:
-        """Return the last picture up to a time."""
-        pictures = self.pictures
-        return pictures[max(bisect.bisect_right(pictures, time, key=lambda p: p.time) - 1, 0)]
+        return min(self.pictures, key=lambda picture: abs(picture.time - time))
 
     def curves(self) -> dict[str, Array]:
         """Return the times, under "", and each compartment's means so far."""

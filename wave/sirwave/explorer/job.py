@@ -57,6 +57,13 @@ class Job:
     def running(self) -> bool:
         return self.summary is None and self.error is None
 
+    @property
+    def percent_done(self) -> int:
+        """A run with no end time may outlast its estimate."""
+        if not (self.film and self.film.pictures):
+            return 0
+        return min(int(20 * self.film.pictures[-1].time / (self.film.problem.span or 1)), 19) * 5
+
     def cancel(self) -> None:
         self._cancelled = True
 

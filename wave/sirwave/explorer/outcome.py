@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sirwave.analysis.run import Run
 from sirwave.base.report import Report, Table, flattened, show, show_measured
@@ -41,18 +41,18 @@ def measures_of(problem: Problem) -> tuple[Measure, Measure]:
 
 
 def figures_of(run: Run, summary: Report) -> list[Figure]:
-    found = flattened(summary)
+    found, (first, s_end) = flattened(summary), measures_of(run.problem)
     left = run.step_total(run.problem.model.roles.susceptible)
     if run.complete and not summary.ongoing and left[0]:
         found["final_susceptible"] = float(left[-1])
-        # With no wave to look behind, the whole domain tells.
-        if found.get("wave.s_end") is None:
+        if run.problem.grid.axes and found.get("wave.s_end") is None:
+            s_end = replace(s_end, label=f"{s_end.label}, all over")
             found["wave.s_end"] = float(left[-1] / left[0])
     return [
         Figure(
             each, found.get(each.key), found.get(each.theory_key), found.get(f"{each.key}_error")
         )
-        for each in measures_of(run.problem)
+        for each in (first, s_end)
     ]
 
 

@@ -10,7 +10,7 @@ from typing import Any
 from bokeh.document import Document
 from bokeh.events import DocumentReady
 from bokeh.layouts import column, row
-from bokeh.models import Button, CustomJS, Select, Switch
+from bokeh.models import Button, CustomJS, GlobalInlineStyleSheet, Select, Switch
 
 from sirwave.base.errors import SirwaveError
 from sirwave.explorer import edits, look
@@ -61,7 +61,11 @@ class Page:
     def _lay_out(self, first: str) -> None:
         wide: dict[str, Any] = {"sizing_mode": "stretch_width"}
         self._choice = Select(
-            options=[*self._sources], value=first, css_classes=["scenario"], **wide
+            options=[*self._sources],
+            value=first,
+            css_classes=["scenario"],
+            stylesheets=[look.INPUT_STYLE],
+            **wide,
         )
         self._sliders = Sliders(self._pending.__setitem__)
         self._individuals = Switch(label="Individuals", css_classes=["individuals"], **wide)
@@ -81,13 +85,20 @@ class Page:
         controls = column(
             self._choice, self._sliders.layout, self._individuals, self._draft,
             row(self._again, self._back, reset, **wide), self._download,
-            width=250, sizing_mode="stretch_height",
-            styles={"background": "#f4f5f7", "padding": "8px"},
+            sizing_mode="stretch_height",
+            styles={"background": "#f4f5f7", "padding": "8px", "width": "19rem"},
         )  # fmt: skip
         self._main = column(
             self._heading, self._message, sizing_mode="stretch_both", styles={"padding": "8px"}
         )
-        self._document.add_root(row(controls, self._main, sizing_mode="stretch_both"))
+        self._document.add_root(
+            row(
+                controls,
+                self._main,
+                sizing_mode="stretch_both",
+                stylesheets=[GlobalInlineStyleSheet(css=look.PAGE_STYLE)],
+            )
+        )
         self._document.title = "sirwave"
 
     def _begin(self, _event: object) -> None:
@@ -176,4 +187,6 @@ class Page:
     def close(self) -> None:
         if self._job:
             self._job.cancel()
+        self._job = None
+        self._pending.clear()
         self._workers.shutdown(wait=False, cancel_futures=True)

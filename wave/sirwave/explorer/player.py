@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from typing import Any
 
@@ -18,7 +19,7 @@ _SECONDS = 8.0
 class Player:
     def __init__(self) -> None:
         self.time, self._playing, self._last_tick, self._asked = 0.0, True, time.monotonic(), 0.0
-        self._button = Button(label="Pause", width=70, button_type="primary")
+        self._button = Button(label="Pause", styles={"width": "5.5rem"}, button_type="primary")
         self._slider = Slider(
             start=0,
             end=1,
@@ -30,11 +31,12 @@ class Player:
             css_classes=["time"],
         )
         self._clock = look.text_box(
-            "clock", sizing_mode="fixed", width=130, align="center", tags=[0]
+            "clock", sizing_mode=None, styles={"width": "10rem"}, align="center", tags=[0]
         )
         self.layout = row(self._button, self._slider, self._clock, sizing_mode="stretch_width")
         self._button.on_click(self._toggle)
         self._slider.on_change("value", self._scrubbed)
+        self._slider.on_change("value_throttled", self._let_go)
         # The browser answers for each picture once it is drawn, so that none can queue up.
         answer = "requestAnimationFrame(() => { slider.tags = cb_obj.tags })"
         self._clock.js_on_change("tags", CustomJS(args={"slider": self._slider}, code=answer))
@@ -64,6 +66,12 @@ class Player:
         if new != self._asked:
             self.time = new
             self._set_playing(False)
+
+    def _let_go(self, attribute: str, old: Any, new: float) -> None:
+        """Send the place back, as an earlier one may have been on its way to the browser."""
+        self._set_playing(False)
+        self.time, self._asked = new, math.nextafter(new, 0)
+        self._slider.value = self._asked
 
     def advance(self, film: Film, end: float, *, growing: bool) -> Picture:
         """Return the picture that is due. Playing waits for frames that are yet to come."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import logging
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -46,6 +47,8 @@ class Server:
             raise InputError(
                 f"The port {port} cannot be used ({error.strerror}). Give another, or none."
             ) from error
+        # It would warn whenever a page is closed while it plays.
+        logging.getLogger("bokeh.server.views.ws").setLevel(logging.ERROR)
         self._port = self._sockets[0].getsockname()[1]
         self.url = f"http://{_LOOPBACK}:{self._port}/"
         self._open_page, self._closers = open_page, set[Callable[[], None]]()
@@ -79,6 +82,8 @@ class Server:
             close()
         server.stop()
         await http.close_all_connections()
+        # Let the messages that are under way find that out.
+        await asyncio.sleep(0.05)
 
     def _fill(self, document: Document) -> None:
         close = self._open_page(document)

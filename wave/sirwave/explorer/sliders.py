@@ -21,7 +21,13 @@ class _Pair:
             start=low, end=high, step=knob.step, value=knob.value, show_value=False,
             sizing_mode="stretch_width", margin=(0, 12, 4, 8), name=knob.key,
         )  # fmt: skip
-        self._box = NumericInput(value=knob.value, mode="float", width=84, height=26, margin=(2, 5))
+        self._box = NumericInput(
+            value=knob.value,
+            mode="float",
+            stylesheets=[look.INPUT_STYLE],
+            margin=(2, 5),
+            styles={"width": "6.5rem"},
+        )
         self.show(knob.value)
         label = look.text_box(text=html.escape(knob.label), align="center", margin=(0, 5))
         heading = row(label, self._box, sizing_mode="stretch_width")

@@ -37,7 +37,9 @@ class Stage:
         self._notes = look.text_box("notes", styles={"max-height": "22vh", "overflow-y": "auto"})
         model = problem.model.as_written
         self._compartment = Select(
-            options=[*model.compartments], value=model.roles.reported[0], width=80
+            options=[*model.compartments],
+            value=model.roles.reported[0],
+            stylesheets=[look.INPUT_STYLE],
         )
         self._shown: dict[str, object] = {}
         self._field: LineField | PlaneField | None = None
@@ -74,7 +76,7 @@ class Stage:
         summary, running, theory = job.summary, job.running, job.theory
         if job.film and job.film.pictures and self.player.browser_is_ready:
             self._show_film(job, job.film, running)
-        if self._is_new("figures", (job, running, len(job.notes))):
+        if self._is_new("figures", (job, running, len(job.notes), job.percent_done)):
             self._show_figures(job)
         if summary and self._is_new("points", job):
             for chart, figure in zip(self._charts, job.figures, strict=True):
@@ -87,8 +89,8 @@ class Stage:
         problem, latest = film.problem, film.pictures[-1].time
         end = (max(problem.span, latest) if running else latest) or 1.0
         picture = self.player.advance(film, end, growing=running)
-        # While it runs, the totals are sent some twenty times.
-        if self._is_new("totals", (job, running, int(20 * latest / end), job.mixed is None)):
+        # While it runs, the totals are sent at each step of its progress.
+        if self._is_new("totals", (job, running, job.percent_done, job.mixed is None)):
             self._totals.show(problem, job.totals or film.curves(), job.mixed, end)
         name = self._compartment.value
         if self._is_new("picture", (job, picture.time, name, end, running)):
@@ -101,7 +103,10 @@ class Stage:
         summary, notes = job.summary, job.notes
         if summary is None:
             waiting = as_table(None, [Figure(chart.measure, None, None) for chart in self._charts])
-            waiting.heading = ["Running…" if job.running else "Stopped", *waiting.heading[1:]]
+            waiting.heading = [
+                f"Running: {job.percent_done}%" if job.running else "Stopped",
+                *waiting.heading[1:],
+            ]
             self._figures.text, self._notes.text = waiting.html(), as_html([], notes)
             return
         self._figures.text = as_table(summary.r0, job.figures).html()
