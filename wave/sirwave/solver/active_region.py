@@ -28,6 +28,12 @@ def restless_rows(dynamics: Dynamics) -> list[int] | None:
     return [row for row, compartment in enumerate(model.compartments) if compartment in restless]
 
 
+def land_spans(land: Array) -> Array:
+    """Return for each row the first column of land, and the one after its last."""
+    ends = land.argmax(axis=1), land.shape[1] - land[:, ::-1].argmax(axis=1)
+    return np.column_stack(ends) * land.any(axis=1, keepdims=True)
+
+
 class ActiveRegion:
     """States have the shape (compartments, rows, columns). With no `rows`, all cells are active."""
 

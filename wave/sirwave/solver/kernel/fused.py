@@ -11,7 +11,7 @@ import numpy as np
 from sirwave.base.numbers import Array
 from sirwave.compiler.cache import kernel_address
 from sirwave.compiler.thread_pool import ThreadPool, aligned
-from sirwave.solver.active_region import Box
+from sirwave.solver.active_region import Box, land_spans
 from sirwave.solver.kernel import layout
 from sirwave.solver.kernel.step import CompiledStep
 from sirwave.terms.contact import Contact
@@ -50,6 +50,7 @@ class FusedStep(CompiledStep):
             sheets, self._rows + 1, self._columns + 1
         )
         self._rates = np.zeros((2, self._count))
+        self._land = None if diffusions else self._grid.mask
         self.use_terms(movements, None)
 
     def use_terms(self, movements: Sequence[Movement], contact: Contact | None) -> None:
@@ -70,12 +71,17 @@ class FusedStep(CompiledStep):
         """Its inner edges act as closed walls."""
         bottom, top, left, right = box
         walls = [("no-flux", "no-flux"), *self._grid.walls][-2:]
-        edges = (
+        edges: tuple[int, ...] = (
             *_edges(walls[0], bottom, top, self._rows),
             *_edges(walls[1], left, right, self._columns),
         )
         sizes = (self._count, self._scalars.shape[1], self._rows, self._columns, self._pitch)
         bands = self._pool.bands(bottom, top, right - left)
+        self._spans = np.tile([left, right], (self._rows, 1))
+        if self._land is not None and bottom == 0 and top == self._rows:
+            self._spans = land_spans(np.atleast_2d(self._land)).clip(left, right)
+            bands = self._pool.shares(np.diff(self._spans)[:, 0])
+        edges += (self._spans.ctypes.data,)
         self._jobs = np.array(
             [(*sizes, self._react, self._weighted, *box, *band, *edges) for band in bands],
             layout.STEP_JOB,

@@ -66,11 +66,15 @@ class _Pipeline:
             totals,
         ) = code.arguments
         self.job = job = address.record(STEP_JOB)
-        self.width, self.is_walled = job.right - job.left, job.bottom_edge.differs(WRAP)
+        self.is_walled = job.bottom_edge.differs(WRAP)
         self.averages = Averages(code, job, old, new, self.table, volume, totals)
         self.half, self.form, self.rings = order // 2, form, Rings.of(order, dimensions)
         self.flux = Diffusion.formula(_VECTORS, order, form)
         self.worst = Variable(code.constant(0))
+
+    @property
+    def width(self) -> Value:
+        return self.job.right - self.job.left
 
     def step(self) -> str:
         code, job, (lag, block) = self.code, self.job, self.rings
@@ -78,6 +82,10 @@ class _Pipeline:
             code.loop(job.first - STAGES * lag, job.last + STAGES * lag, block) as lead,
             code.loop(0, STAGES + 1) as level,
         ):
+            if not self.half:
+                # With no diffusion a row needs no other, and may leave out the sea at its ends.
+                span = job.spans.cast("inttoptr", POINTER) + 2 * lead
+                job.left, job.right = span.load(WHOLE), (span + 1).load(WHOLE)
             first, last = job.first - (STAGES - level) * lag, job.last + (STAGES - level) * lag
             first = choose(self.is_walled, most(first, job.bottom), first)
             head = lead - level * lag

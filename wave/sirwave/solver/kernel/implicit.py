@@ -10,6 +10,7 @@ from sirwave.base.numbers import Array
 from sirwave.compiler.assembly import LANES
 from sirwave.compiler.cache import kernel_address
 from sirwave.compiler.thread_pool import ThreadPool, aligned
+from sirwave.solver.active_region import land_spans
 from sirwave.solver.kernel import layout
 from sirwave.terms.diffusion import Diffusion
 
@@ -42,9 +43,7 @@ class Sweep:
         self._volume = bundled(along(np.asarray(grid.inside(grid.volume, 1.0))), distinct)
         self._spans = np.tile([0, cells], (len(members), 1))
         if grid.mask is not None and not wraps:
-            land: Array = np.asarray(bundled(along(grid.mask)).any(axis=2))
-            ends = land.argmax(axis=1), cells - land[:, ::-1].argmax(axis=1)
-            self._spans = np.column_stack(ends) * land.any(axis=1, keepdims=True)
+            self._spans = land_spans(np.asarray(bundled(along(grid.mask)).any(axis=2)))
         # The three-point stencil's leading error is that of a further diffusion over this time.
         fourth_order = diffusion.order > 2 and diffusion.constant and not grid.chart
         self._excess = (

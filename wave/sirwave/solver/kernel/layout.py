@@ -24,11 +24,14 @@ STEP_JOB = np.dtype(
         for name in (
             *("compartments", "scalars", "rows", "columns", "pitch", "react", "weighted"),
             *("bottom", "top", "left", "right", "first", "last"),
-            *("bottom_edge", "top_edge", "left_edge", "right_edge"),
+            *("bottom_edge", "top_edge", "left_edge", "right_edge", "spans"),
         )
     ]
 )
-"""One thread's share of a fused step: the rows first..last of the box bottom..top, left..right."""
+"""One thread's share of a fused step: the rows first..last of the box bottom..top, left..right.
+
+`spans` is the address of each row's first and last column of land in the box.
+"""
 
 STAGED_JOB = np.dtype(
     [
