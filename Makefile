@@ -22,12 +22,13 @@ lint: $(VENV)/.dev
 bench: $(VENV)-bench/.bench
 	$(VENV)-bench/bin/python benchmarks/run.py
 
-figures: $(VENV)/.product
+figures: $(VENV)/.dev
 	mkdir -p demo
 	$(BIN)/sirwave run ring -o demo/ring.h5 --force
 	$(BIN)/sirwave animate demo/ring.h5 -o docs/ring.gif --size 8.4x3.7 --dpi 90 --fps 10
 	$(BIN)/sirwave sweep sir-wave --vary R0=0.5:10:20 --plot docs/sweep.png
 	$(BIN)/sirwave fit island-fit island-fit.csv --free D_low,D_high,lag --match arrival=first_case --plot docs/fit.png
+	$(BIN)/python docs/draw.py
 
 %/bin/python:
 	$(PYTHON) -m venv $*

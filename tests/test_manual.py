@@ -50,6 +50,11 @@ def test_examples_run_and_links_lead_somewhere(page):
         assert (page.parent / link).exists()
 
 
+def test_gallery_has_every_bundled_scenario():
+    gallery = (ROOT / "docs" / "gallery.md").read_text("utf-8")
+    assert sorted(re.findall(r"`sirwave \w+ (\S+) .*--plot", gallery)) == sorted(sirwave.examples())
+
+
 def test_every_command_flag_key_and_public_name_is_documented():
     commands, scenarios, api = (
         (ROOT / "docs" / f"{name}.md").read_text("utf-8")

@@ -17,6 +17,15 @@ from sirwave.base.text import printable
 from sirwave.base.version import __version__
 from sirwave.cli import observations, outputs, runs, scenarios, studies
 
+_BY_PURPOSE = {
+    "Get started": [scenarios.explore, scenarios.list_, scenarios.new, scenarios.check],
+    "Simulate": [runs.run, runs.ode],
+    "Look at a result": [runs.analyze, outputs.plot, outputs.animate, outputs.export],
+    "Compare with theory": [studies.compare, studies.profile],
+    "Ask what if": [studies.sweep, studies.find, studies.ensemble],
+    "Learn from your data": [observations.fit, observations.arrivals, observations.contact_number],
+}
+
 
 @functools.cache
 def _collect_garbage_seldom() -> None:
@@ -26,8 +35,12 @@ def _collect_garbage_seldom() -> None:
 
 
 class _Commands(click.Group):
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(self.commands)
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for purpose, commands in _BY_PURPOSE.items():
+            with formatter.section(purpose):
+                formatter.write_dl(
+                    [(f"{each.name:14}", each.get_short_help_str(100)) for each in commands]
+                )
 
     def invoke(self, ctx: click.Context) -> Any:
         """Turn every expected failure into a message and an exit status."""
@@ -67,6 +80,6 @@ def main() -> None:
     """
 
 
-for _module in (scenarios, runs, studies, observations, outputs):
-    for _command in _module.COMMANDS:
+for _commands in _BY_PURPOSE.values():
+    for _command in _commands:
         main.add_command(_command)

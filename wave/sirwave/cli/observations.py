@@ -168,6 +168,3 @@ def contact_number(escaped: float, as_json: bool) -> None:
         [("contact number (R0)", r0), ("herd-immunity threshold", 1 - 1 / r0)],
     )
     options.report(Report({"r0": r0, "herd_immunity": 1 - 1 / r0}, [table]), as_json)
-
-
-COMMANDS = [fit, arrivals, contact_number]

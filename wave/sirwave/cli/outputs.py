@@ -73,6 +73,3 @@ def export(result: str, output: str, kind: str | None) -> None:
 
     export.export(result, output, kind=kind)
     options.wrote(output)
-
-
-COMMANDS = [plot, animate, export]

@@ -95,6 +95,3 @@ def analyze(result: str, as_json: bool) -> None:
 
     stored = open_stored(result)
     options.report(stored if isinstance(stored, list) else analyzed(stored), as_json)
-
-
-COMMANDS = [run, ode, analyze]

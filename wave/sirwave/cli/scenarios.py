@@ -63,6 +63,3 @@ def explore(scenario: str, changes: tuple[str, ...], port: int, no_browser: bool
         click.echo(f"The explorer is at {explorer.url}\nCtrl-C stops it.")
         while True:
             time.sleep(3600)
-
-
-COMMANDS = [list_, new, check, explore]

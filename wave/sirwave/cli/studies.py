@@ -181,6 +181,3 @@ def find(
         loaded = options.load(scenario, changes)
         found = find_observed(loaded, key, (low, high), target, chance, workforce)
     options.report(found, as_json)
-
-
-COMMANDS = [compare, profile, sweep, ensemble, find]

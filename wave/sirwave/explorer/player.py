@@ -26,6 +26,7 @@ class Player:
             value=0,
             step=1e-3,
             show_value=False,
+            tooltips=False,
             sizing_mode="stretch_width",
             align="center",
             css_classes=["time"],

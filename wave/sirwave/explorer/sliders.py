@@ -19,6 +19,7 @@ class _Pair:
         (low, high), self._knob, self._moved = knob.span, knob, moved
         self._slider = Slider(
             start=low, end=high, step=knob.step, value=knob.value, show_value=False,
+            tooltips=False,
             sizing_mode="stretch_width", margin=(0, 12, 4, 8), name=knob.key,
         )  # fmt: skip
         self._box = NumericInput(

@@ -63,6 +63,7 @@ class Stage:
                 styles={"flex": "5 1 0"},
             ),
             column(self._figures, *side, sizing_mode="stretch_both", styles={"flex": "4 1 0"}),
+            spacing=14,
             sizing_mode="stretch_both",
         )
 

@@ -70,10 +70,6 @@ class Model:
     def parts(self, names: Iterable[str]) -> list[str]:
         return [part for each in names for part in self.sums.get(each, [each])]
 
-    def with_sums_written_out(self, expr: Expr) -> Expr:
-        used = expr.names.intersection(self.sums)
-        return expr.substitute({each: total(list(map(name, self.sums[each]))) for each in used})
-
     def grouped(self, compartments: Iterable[str]) -> list[str]:
         """List some compartments, with a sum's name for all of its parts."""
         left, words = list(compartments), dict[str, str]()
