@@ -169,7 +169,7 @@ def find(
     as_json: bool,
 ) -> None:
     """Find the value at which a figure or a chance meets a target."""
-    from sirwave.scenario.schema import read_number
+    from sirwave.scenario.values import read_number
     from sirwave.studies.find import ChanceOptions, find_observed
 
     ((key, text),) = options.pairs([vary], "--vary", "delta=0:0.5").items()

@@ -7,7 +7,7 @@ from typing import Any
 import tomli_w
 
 from sirwave.scenario.scenario import Scenario
-from sirwave.scenario.schema import file_and_band
+from sirwave.scenario.values import file_and_band
 
 
 def scenario_text(scenario: Scenario) -> str:

@@ -10,7 +10,7 @@ from typing import Any
 from sirwave.base.numbers import round_up, tidy
 from sirwave.model.evaluate import constant
 from sirwave.scenario.scenario import Scenario
-from sirwave.scenario.schema import expression
+from sirwave.scenario.values import expression
 
 _TABLES = ("parameters", "diffusion", "drift", "contact", "jumps", "individuals")
 _NO_SLIDER = ("individuals.seed", ".kernel")

@@ -18,7 +18,7 @@ from sirwave.scenario.building.problems import build_problem
 from sirwave.scenario.plan import Plan
 from sirwave.scenario.reading.input_files import MapSource, PlacedMap
 from sirwave.scenario.scenario import from_text
-from sirwave.scenario.schema import FROM_PYTHON
+from sirwave.scenario.values import FROM_PYTHON
 from sirwave.space.grid import Axis, Chart, Grid
 from sirwave.terms.coefficients import POPULATION
 

@@ -16,7 +16,8 @@ from sirwave.base.numbers import Array
 from sirwave.base.report import Figures, Table, flattened, show, show_measured
 from sirwave.problem.units import with_unit
 from sirwave.scenario.scenario import Scenario
-from sirwave.scenario.schema import MOVEMENTS, read_number
+from sirwave.scenario.schema import MOVEMENTS
+from sirwave.scenario.values import read_number
 
 _WAVE_KEYS = [each.name for each in fields(DriftingWaveFigures)]
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from sirwave.model.expression import Expr, parse
 from sirwave.scenario.mistakes import Place
-from sirwave.scenario.schema import KernelTable, Spec, expression
+from sirwave.scenario.schema import KernelTable, Spec
+from sirwave.scenario.values import expression
 from sirwave.terms.dispersal import KERNELS, kernel_definition
 
 

@@ -13,7 +13,8 @@ from sirwave.model.splitting import Splitting, Stages
 from sirwave.problem.outputs import INCIDENCE, REPRODUCTION
 from sirwave.scenario.kernel_tables import formula, kernel_definitions, kernel_tables, numbers
 from sirwave.scenario.mistakes import Mistakes, Place
-from sirwave.scenario.schema import MOVEMENTS, Features, Spec, expression, flow_ends
+from sirwave.scenario.schema import MOVEMENTS, Features, Spec
+from sirwave.scenario.values import expression, flow_ends
 from sirwave.terms.coefficients import COORDINATES, FILE
 from sirwave.terms.dispersal import KERNELS
 from sirwave.terms.term import Movement

@@ -27,7 +27,8 @@ from sirwave.scenario.reading.overrides import overridden
 from sirwave.scenario.reading.python_values import take_out
 from sirwave.scenario.reading.table_files import with_tables_read
 from sirwave.scenario.reading.toml_text import read_tables
-from sirwave.scenario.schema import Spec, file_and_band
+from sirwave.scenario.schema import Spec
+from sirwave.scenario.values import file_and_band
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 

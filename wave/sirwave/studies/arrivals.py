@@ -15,7 +15,7 @@ from sirwave.base.report import Report, Table, show
 from sirwave.base.tables.options import TableOptions, Where
 from sirwave.base.tables.table import Data
 from sirwave.problem.units import with_unit
-from sirwave.scenario.schema import read_number
+from sirwave.scenario.values import read_number
 from sirwave.studies.observed.first_cases import read_first_cases
 from sirwave.studies.observed.reading import Columns, Reading, open_table
 

@@ -20,7 +20,8 @@ from sirwave.problem.units import with_unit
 from sirwave.scenario.building.written import Written
 from sirwave.scenario.kernel_tables import kernel_tables, numbers
 from sirwave.scenario.plan import Plan
-from sirwave.scenario.schema import MOVEMENTS, Intervention, expression
+from sirwave.scenario.schema import MOVEMENTS, Intervention
+from sirwave.scenario.values import expression
 from sirwave.studies.plan_table import plan_table
 from sirwave.terms.coefficients import FILE, Coefficients
 from sirwave.terms.diffusion import Diffusion

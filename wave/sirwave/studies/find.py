@@ -13,7 +13,7 @@ from sirwave.base.report import Report, Table, flattened, show
 from sirwave.base.text import plain_math, shorten
 from sirwave.problem.units import with_unit
 from sirwave.scenario.scenario import Scenario, ScenarioLike, load
-from sirwave.scenario.schema import read_number
+from sirwave.scenario.values import read_number
 from sirwave.studies.analyze import analyze
 from sirwave.studies.ensembles.chance_target import find_chance
 from sirwave.studies.ensembles.ensemble import Draws, Study

@@ -25,7 +25,7 @@ from sirwave.results.sweeps import CURVE_POINTS, Sweep
 from sirwave.scenario.choosing.individuals import seeded
 from sirwave.scenario.reading.overrides import read_value
 from sirwave.scenario.scenario import Scenario, ScenarioLike, load
-from sirwave.scenario.schema import read_number
+from sirwave.scenario.values import read_number
 from sirwave.studies.analyze import summary_of
 from sirwave.studies.export import write_sweep_csv
 from sirwave.studies.parallel.ledger import Ledger, earlier_seed

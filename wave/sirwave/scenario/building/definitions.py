@@ -14,7 +14,8 @@ from sirwave.model.writing_out import Writer, contact_key, differs_by_group
 from sirwave.scenario import names
 from sirwave.scenario.kernel_tables import kernel_definitions
 from sirwave.scenario.scenario import Scenario
-from sirwave.scenario.schema import MOVEMENTS, expression
+from sirwave.scenario.schema import MOVEMENTS
+from sirwave.scenario.values import expression
 from sirwave.space.grid import Grid
 from sirwave.terms.coefficients import POPULATION, Coefficients
 

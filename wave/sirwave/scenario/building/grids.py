@@ -16,7 +16,7 @@ from sirwave.scenario.building.fields import as_field
 from sirwave.scenario.building.reporting import regions_key
 from sirwave.scenario.reading.input_files import FeatureSource, FieldSource, MapSource, PlacedMap
 from sirwave.scenario.scenario import Scenario
-from sirwave.scenario.schema import expression
+from sirwave.scenario.values import expression
 from sirwave.space.grid import AXES, FEWEST_CELLS, Axis, Grid
 from sirwave.terms.coefficients import POPULATION
 

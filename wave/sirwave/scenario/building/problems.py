@@ -20,7 +20,8 @@ from sirwave.scenario.building.reporting import build_reporting
 from sirwave.scenario.building.schedules import build_schedule
 from sirwave.scenario.building.written import Written
 from sirwave.scenario.scenario import Scenario
-from sirwave.scenario.schema import ALL_MOVEMENTS, Spec, expression
+from sirwave.scenario.schema import ALL_MOVEMENTS, Spec
+from sirwave.scenario.values import expression
 from sirwave.solver.steppers.methods import METHODS
 from sirwave.space.grid import Grid
 from sirwave.terms.coefficients import POPULATION

@@ -9,7 +9,7 @@ from sirwave.model.expression import Expr, apply, name, number
 from sirwave.problem.outputs import FlowRate, Formula, Output, Reporting, unasked
 from sirwave.scenario import names
 from sirwave.scenario.building.written import Written
-from sirwave.scenario.schema import flow_ends
+from sirwave.scenario.values import flow_ends
 from sirwave.terms.coefficients import FILE
 
 _REGIONS = "regions "

@@ -20,7 +20,8 @@ from sirwave.scenario.choosing.individuals import without_chance
 from sirwave.scenario.mistakes import Mistakes
 from sirwave.scenario.plan import Plan
 from sirwave.scenario.scenario import Scenario
-from sirwave.scenario.schema import Spec, expression
+from sirwave.scenario.schema import Spec
+from sirwave.scenario.values import expression
 from sirwave.solver.steppers.methods import stepper_for
 from sirwave.terms.coefficients import in_space
 

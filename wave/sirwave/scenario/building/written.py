@@ -17,7 +17,7 @@ from sirwave.scenario import names
 from sirwave.scenario.building.definitions import given_coefficients, writer_of
 from sirwave.scenario.plan import Plan
 from sirwave.scenario.scenario import Scenario
-from sirwave.scenario.schema import expression
+from sirwave.scenario.values import expression
 from sirwave.space.grid import Grid
 from sirwave.terms.coefficients import Coefficients
 

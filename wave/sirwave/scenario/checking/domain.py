@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from sirwave.scenario import names
 from sirwave.scenario.mistakes import Mistakes, Place
-from sirwave.scenario.schema import Domain, Spec, is_outline
+from sirwave.scenario.schema import Domain, Spec
+from sirwave.scenario.values import is_outline
 from sirwave.space.grid import AXES, OTHER_SIDES, SIDES
 
 _MAP_KEYS = ("population", "population_is", "band", "region", "crs")

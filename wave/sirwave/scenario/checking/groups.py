@@ -17,7 +17,8 @@ from sirwave.model.writing_out import differs_by_group
 from sirwave.scenario import names
 from sirwave.scenario.mistakes import Mistakes, Place
 from sirwave.scenario.reading.flows import TAKEN
-from sirwave.scenario.schema import Spec, flow_ends
+from sirwave.scenario.schema import Spec
+from sirwave.scenario.values import flow_ends
 
 _OF_EACH_GROUP = ("parameters", "diffusion", "drift", "initial", "interventions", "outputs")
 

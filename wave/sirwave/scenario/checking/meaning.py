@@ -23,7 +23,8 @@ from sirwave.scenario.checking.kernels import check_kernels, check_near
 from sirwave.scenario.checking.reporting import check_reporting
 from sirwave.scenario.kernel_tables import kernel_tables, numbers
 from sirwave.scenario.mistakes import Mistakes, Place
-from sirwave.scenario.schema import MOVEMENTS, TABLES, Spec, expression, keys_of
+from sirwave.scenario.schema import MOVEMENTS, TABLES, Spec, keys_of
+from sirwave.scenario.values import expression
 from sirwave.solver.steppers.methods import METHODS
 from sirwave.space.grid import AXES
 from sirwave.terms.coefficients import COORDINATES, FILE

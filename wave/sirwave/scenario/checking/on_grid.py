@@ -17,7 +17,7 @@ from sirwave.scenario.building.written import Written
 from sirwave.scenario.checking.meaning import check_value
 from sirwave.scenario.mistakes import Place
 from sirwave.scenario.scenario import Scenario
-from sirwave.scenario.schema import expression
+from sirwave.scenario.values import expression
 from sirwave.space.grid import cell_of
 from sirwave.terms.coefficients import in_space
 

@@ -8,7 +8,8 @@ from sirwave.problem.outputs import TOTAL
 from sirwave.scenario import names
 from sirwave.scenario.mistakes import Mistakes
 from sirwave.scenario.reading.flows import TAKEN
-from sirwave.scenario.schema import Spec, flow_ends
+from sirwave.scenario.schema import Spec
+from sirwave.scenario.values import flow_ends
 from sirwave.terms.coefficients import COORDINATES
 
 

@@ -13,7 +13,8 @@ from sirwave.model.expression import SHARE, apply, name
 from sirwave.model.model import Flow, Model, carriers
 from sirwave.scenario.mistakes import Mistakes, Place
 from sirwave.scenario.names import compartment, definitions, local_total
-from sirwave.scenario.schema import Spec, expression
+from sirwave.scenario.schema import Spec
+from sirwave.scenario.values import expression
 from sirwave.terms.coefficients import COORDINATES
 
 TAKEN = ("t", "time", "cell_area", "arrival_time", "history", "inputs", "chart", "mask", "crs")

@@ -19,7 +19,7 @@ from sirwave.scenario import names
 from sirwave.scenario.mistakes import Place
 from sirwave.scenario.reading.python_values import Function, Labelled
 from sirwave.scenario.scenario import Scenario
-from sirwave.scenario.schema import FROM_PYTHON, file_and_band, is_outline
+from sirwave.scenario.values import FROM_PYTHON, file_and_band, is_outline
 from sirwave.space.grid import Axis, Chart
 
 if TYPE_CHECKING:

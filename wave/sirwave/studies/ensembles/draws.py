@@ -12,7 +12,7 @@ import numpy as np
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array, random_key
 from sirwave.base.text import plain_math, shorten
-from sirwave.scenario.schema import read_number
+from sirwave.scenario.values import read_number
 
 _FORMS = "low:high, normal(mean, sd) or lognormal(median, sigma)"
 

@@ -24,7 +24,7 @@ from sirwave.scenario.choosing.planning import make_plan
 from sirwave.scenario.plan import Plan
 from sirwave.scenario.reading.overrides import place_of
 from sirwave.scenario.scenario import Scenario, ScenarioLike, load
-from sirwave.scenario.schema import read_seed
+from sirwave.scenario.values import read_seed
 from sirwave.solver.cost import expected_steps
 from sirwave.studies.ensembles.batches import SEED, Batch, forget_plan
 from sirwave.studies.ensembles.draws import Draw, read_draw

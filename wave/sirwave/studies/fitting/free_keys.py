@@ -16,7 +16,7 @@ from sirwave.scenario.building.written import Written
 from sirwave.scenario.mistakes import Place
 from sirwave.scenario.plan import Plan
 from sirwave.scenario.reading.overrides import place_of
-from sirwave.scenario.schema import read_number
+from sirwave.scenario.values import read_number
 from sirwave.terms.coefficients import COORDINATES
 
 SCALE, LAG = "#scale", "#lag"

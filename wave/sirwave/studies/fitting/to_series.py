@@ -20,7 +20,7 @@ from sirwave.scenario.building.problems import build_problem
 from sirwave.scenario.checking.on_grid import check_fields, check_signs
 from sirwave.scenario.choosing.seed import choose_initial
 from sirwave.scenario.scenario import Scenario
-from sirwave.scenario.schema import flow_ends
+from sirwave.scenario.values import flow_ends
 from sirwave.solver.cost import check_cost
 from sirwave.solver.observers.observer import Moment, Observer
 from sirwave.solver.steppers.methods import stepper_for

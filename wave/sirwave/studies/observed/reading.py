@@ -16,7 +16,7 @@ from sirwave.base.tables.table import Data, DataTable
 from sirwave.base.tables.times import Times
 from sirwave.base.text import shorten
 from sirwave.scenario.reading import bundled
-from sirwave.scenario.schema import read_number
+from sirwave.scenario.values import read_number
 
 
 @dataclass(frozen=True)

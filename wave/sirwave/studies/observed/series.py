@@ -15,7 +15,7 @@ from sirwave.base.tables.clock import DAYS, unit_in
 from sirwave.base.tables.table import DataTable, listed
 from sirwave.base.tables.times import TIME_WORDS, Times, read_times, time_columns
 from sirwave.base.text import shorten
-from sirwave.scenario.schema import read_number
+from sirwave.scenario.values import read_number
 from sirwave.studies.observed.reading import Clock, Columns, Reading
 
 _GAP = 1.5
