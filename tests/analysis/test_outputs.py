@@ -177,3 +177,13 @@ def test_a_formula_follows_an_intervention_on_one_group():
     np.testing.assert_allclose(result["beds"], 0.075 * result["I"])
     with pytest.raises(InputError, match="is part of a condition, and uses h"):
         sirwave.check(result.scenario.with_values({"time.stop_when": "beds > 1"}))
+
+
+def test_a_peak_that_a_switch_cuts_off_between_frames_is_doubted():
+    tables = {
+        "domain": {"geometry": "radial", "r": [0, 60]},
+        "time": {"end": 40, "save_every": 4},
+        "interventions": [{"start": 23, "scale": {"beta": 0.2}}],
+        "outputs": {"cases": "S->I"},
+    }
+    assert any("the peak of cases" in note for note in summary(sir(**tables)).warnings)

@@ -1,10 +1,13 @@
 """The page, as a user meets it in a real browser."""
 
+import io
 import re
 from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib import colormaps
+from PIL import Image
 
 import sirwave
 from browsing import CHROMIUM, Visit, chromium, expect
@@ -59,7 +62,9 @@ def test_a_slider_gives_a_new_speed_and_a_bad_value_a_message(visit):
 
     page.type("parameters.gamma", -1)
     page.shows("message", "gamma")
-    page.type("parameters.gamma", 2)
+    page.type("parameters.gamma", "0,5")
+    page.shows("message", '"0,5" is not a number')
+    page.type("parameters.gamma", "4/2")
     page.switch("draft")
     page.shows("heading", "draft accuracy")
     page.shows("figures", f"{2 * np.sqrt(2 * (r0 - 1)):.6g}")
@@ -119,3 +124,13 @@ def test_a_stored_result_plays_and_a_blow_up_is_survived(visit):
     page.shows("message", "blew up")
     page.type("parameters.a", 0.16)
     expect(page.part("notes")).to_contain_text(re.compile(r"u at t = 5\s+5\n"))
+
+
+def test_a_logarithmic_picture_has_the_colours_of_its_scale(visit):
+    hosts = {"S": "1 + x / 100", "I": "0.1 if x < 0 else 0.1 / sqrt(300)"}
+    page = visit(sir(domain=SMALL_PLANE, initial=hosts, time={"end": 0}))
+    page.shows("figures", "R0 = 2")
+    picture = Image.open(io.BytesIO(page.page.screenshot())).convert("RGB")
+    for x, share in ((-10, 1.0), (10, 0.5)):
+        shown = picture.getpixel(tuple(map(round, page.pixel(x, 0))))
+        np.testing.assert_allclose(shown, colormaps["magma"](share, bytes=True)[:3], atol=4)

@@ -97,7 +97,7 @@ def fit_front(places: Places, times: Array, front: str) -> tuple[Front, list[str
         raise InputError("A point source needs at least 5 places.")
     point, inwards = _point_front(places, times), _point_front(places, -times)
     closes_in = _is_near(inwards) and not _is_near(point) and _beats(inwards, plane)
-    notes = [_BACKWARDS] * (closes_in and inwards.residual < 1.05 * point.residual)
+    notes = [_BACKWARDS] if closes_in and inwards.residual < 1.05 * point.residual else []
     if front == "auto":
         return point if _is_plainly_the_source(point, plane) else plane, notes
     is_open = not _beats(point, plane)

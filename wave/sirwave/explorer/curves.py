@@ -71,14 +71,17 @@ class AgainstR0:
             {"x": [], "y": [], "colour": [], "size": []}, name=measure.key
         )
         line = panel.line(source=self._theory, color=style.THEORY, width=1.5)
-        points = panel.scatter(source=self._points, color="colour", size="size")
+        panel.scatter(source=self._points, color="colour", size="size")
+        # Gives the legend its colour, whichever runs there are.
+        points = panel.scatter([0], [0], color=style.MEASURED, size=0)
         look.add_legend(panel, [("theory", [line]), ("runs", [points])])
-        panel.legend.items[1].index = 0
         self.show_theory({})
 
     def add(self, family: str, r0: float | None, figure: Figure) -> None:
         if r0 is not None and figure.value is not None:
-            self._runs.insert(0, (family, r0, figure))
+            self._runs.append((family, r0, figure))
+        # Those in colour go on top.
+        self._runs.sort(key=lambda run: run[0] == family)
         self._points.data = {
             "x": [r0 for _, r0, _ in self._runs],
             "y": [each.value for *_, each in self._runs],

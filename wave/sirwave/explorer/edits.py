@@ -10,10 +10,12 @@ import numpy as np
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import round_up, tidy
 from sirwave.base.report import flattened
+from sirwave.base.text import shorten
 from sirwave.scenario.choosing.individuals import fewest_cases, new_seed
 from sirwave.scenario.choosing.planning import sketch
 from sirwave.scenario.plan import Plan
 from sirwave.scenario.scenario import Scenario
+from sirwave.scenario.values import read_number
 from sirwave.space.grid import Grid
 
 Changes = dict[str, Any]
@@ -23,6 +25,20 @@ _WIDTH_SHARE, _SHARE_INFECTED, _CASES_ON_A_MAP = 0.015, 1e-5, 10
 """A barrier's share of the domain's length, and an outbreak's of the hosts."""
 _IN_A_CELL, _WELL_MIXED, _FIRST_CASES = 100, 1000, 5
 """The fewest individuals that fractions are turned into."""
+
+
+def numbers(entries: dict[str, float | str]) -> Changes:
+    """Read what was typed or slid. It may be a sum such as 1/3, but can name nothing."""
+    changes = {}
+    for key, entry in entries.items():
+        try:
+            changes[key] = read_number(entry)
+        except InputError as error:
+            name = key.removeprefix("parameters.")
+            raise InputError(
+                f'{name}: "{shorten(str(entry), 30)}" is not a number such as 2.5 or 1/3.'
+            ) from error
+    return changes
 
 
 def outbreak(scenario: Scenario, plan: Plan, point: Point, time: float) -> Changes:

@@ -69,8 +69,11 @@ class PlaneField:
             kind(palette=Magma256, nan_color=style.SEA, low=0.1, high=1)
             for kind in (LinearColorMapper, LogColorMapper)
         ]
-        self._image = panel.image(source=self._source, color_mapper=self._scales[0])
-        panel.x_range.renderers = panel.y_range.renderers = [self._image]
+        # One image for each scale, as the browser would not repaint one whose scale was swapped.
+        self._images = [
+            panel.image(source=self._source, color_mapper=each) for each in self._scales
+        ]
+        panel.x_range.renderers = panel.y_range.renderers = self._images
         self._bars = [
             ColorBar(
                 color_mapper=scale,
@@ -85,7 +88,6 @@ class PlaneField:
         for bar in self._bars:
             panel.add_layout(bar, "right")
         self._start: Point = (0.0, 0.0)
-        self._dragged = dragged
         panel.on_event(events.Tap, lambda event: clicked((event.x, event.y)))
         panel.on_event(events.PanStart, self._begin_drag)
         panel.on_event(events.PanEnd, lambda event: dragged(self._start, (event.x, event.y)))
@@ -112,10 +114,10 @@ class PlaneField:
         low, high = density_range(problem, float(film.highest[row]))
         logarithmic = low > 0
         self._scales[logarithmic].update(low=low, high=high)
-        self._image.glyph.color_mapper = self._scales[logarithmic]
-        for index, bar in enumerate(self._bars):
+        for index, (image, bar) in enumerate(zip(self._images, self._bars, strict=True)):
+            image.visible = index == logarithmic
             bar.update(
-                visible=index == logarithmic,
+                visible=image.visible,
                 title=style.density_label(problem, f"density of {compartment}"),
             )
         y, x = problem.grid.axes

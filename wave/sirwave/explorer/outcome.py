@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from sirwave.analysis.run import Run
 from sirwave.base.report import Report, Table, flattened, show, show_measured
@@ -46,8 +46,8 @@ def figures_of(run: Run, summary: Report) -> list[Figure]:
     if run.complete and not summary.ongoing and left[0]:
         found["final_susceptible"] = float(left[-1])
         if run.problem.grid.axes and found.get("wave.s_end") is None:
-            s_end = replace(s_end, label=f"{s_end.label}, all over")
-            found["wave.s_end"] = float(left[-1] / left[0])
+            s_end = Measure(f"{s_end.label}, all over", "all_over")
+            found["all_over"] = float(left[-1] / left[0])
     return [
         Figure(
             each, found.get(each.key), found.get(each.theory_key), found.get(f"{each.key}_error")

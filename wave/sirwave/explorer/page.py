@@ -44,7 +44,7 @@ class Page:
         self._plan: Plan | None = None
         """That of the run on the screen."""
         self._theory: dict[str, Curves] = {}
-        self._pending: Changes = {}
+        self._pending: dict[str, float | str] = {}
         self._undo: list[Changes] = []
         self._refusal = ""
         self._scenario = opened.scenario if isinstance(opened, Result) else opened
@@ -169,7 +169,7 @@ class Page:
 
     def _tick(self) -> None:
         if self._pending:
-            self._change(self._pending.copy)
+            self._change(lambda: edits.numbers(self._pending))
             self._pending.clear()
         if (job := self._job) is None:
             return

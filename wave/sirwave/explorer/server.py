@@ -80,6 +80,8 @@ class Server:
         await stopping.wait()
         for close in self._closers:
             close()
+        for session in server.get_sessions():
+            session.destroy()
         server.stop()
         await http.close_all_connections()
         # Let the messages that are under way find that out.

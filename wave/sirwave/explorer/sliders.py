@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from bokeh.layouts import column, row
-from bokeh.models import NumericInput, Slider, Spacer
+from bokeh.models import Slider, Spacer, TextInput
 
 from sirwave.base.numbers import tidy
 from sirwave.explorer import look
@@ -15,19 +15,15 @@ from sirwave.explorer.knobs import Knob
 
 
 class _Pair:
-    def __init__(self, knob: Knob, moved: Callable[[str, float], None]) -> None:
+    def __init__(self, knob: Knob, moved: Callable[[str, float | str], None]) -> None:
         (low, high), self._knob, self._moved = knob.span, knob, moved
         self._slider = Slider(
             start=low, end=high, step=knob.step, value=knob.value, show_value=False,
             tooltips=False,
             sizing_mode="stretch_width", margin=(0, 12, 4, 8), name=knob.key,
         )  # fmt: skip
-        self._box = NumericInput(
-            value=knob.value,
-            mode="float",
-            stylesheets=[look.INPUT_STYLE],
-            margin=(2, 5),
-            styles={"width": "6.5rem"},
+        self._box = TextInput(
+            stylesheets=[look.INPUT_STYLE], margin=(2, 5), styles={"width": "6.5rem"}
         )
         self.show(knob.value)
         label = look.text_box(text=html.escape(knob.label), align="center", margin=(0, 5))
@@ -38,24 +34,25 @@ class _Pair:
             sizing_mode="stretch_width",
             html_attributes={"data-key": knob.key},
         )
-        for widget in (self._slider, self._box):
-            widget.on_change("value", self._changed)
+        self._slider.on_change("value", self._slid)
+        self._box.on_change("value", self._typed)
 
-    def _changed(self, attribute: str, old: Any, new: float | None) -> None:
-        if new is not None and tidy(new, 6) != tidy(self._value, 6):
-            self.show(tidy(new, 12))
-            self._moved(self._knob.key, self._value)
+    def _slid(self, attribute: str, old: Any, new: float) -> None:
+        if tidy(new, 6) != tidy(self._value, 6):
+            self._moved(self._knob.key, tidy(new, 12))
+
+    def _typed(self, attribute: str, old: Any, new: str) -> None:
+        if new != f"{self._value:.6g}":
+            self._moved(self._knob.key, new)
 
     def show(self, value: float) -> None:
-        self._value = value
-        self._slider.update(
-            start=min(self._slider.start, value), end=max(self._slider.end, value), value=value
-        )
-        self._box.value = tidy(value, 6)
+        self._value, (low, high) = value, self._knob.span
+        self._slider.update(start=min(low, value), end=max(high, value), value=value)
+        self._box.value = f"{value:.6g}"
 
 
 class Sliders:
-    def __init__(self, moved: Callable[[str, float], None]) -> None:
+    def __init__(self, moved: Callable[[str, float | str], None]) -> None:
         self._moved, self._pairs = moved, dict[str, _Pair]()
         self.layout = column(
             Spacer(),

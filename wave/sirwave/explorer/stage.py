@@ -54,6 +54,7 @@ class Stage:
             main = [self._field.panel]
         if self._field:
             side = [self._totals.panel, row(*charts, sizing_mode="stretch_both")]
+        self._played = [*main, self._totals.panel, self.player.layout]
         self.layout = row(
             column(
                 *main,
@@ -77,6 +78,9 @@ class Stage:
         summary, running, theory = job.summary, job.running, job.theory
         if job.film and job.film.pictures and self.player.browser_is_ready:
             self._show_film(job, job.film, running)
+        # If it could not start, the last job's curves must not pass for its own.
+        for panel in self._played:
+            panel.visible = not job.error or bool(job.film and job.film.pictures)
         if self._is_new("figures", (job, running, len(job.notes), job.percent_done)):
             self._show_figures(job)
         if summary and self._is_new("points", job):

@@ -80,6 +80,9 @@ def _mirrors(problem: Problem, index: int) -> bool:
     centred = axis.start == -axis.stop and axis.cells % 2 == 0 and axis.cells >= 2 * FEWEST_CELLS
     if not centred or problem.grid.walls[index] != ("no-flux", "no-flux"):
         return False
+    mask = problem.grid.mask
+    if mask is not None and not np.array_equal(mask, np.flip(mask, index)):
+        return False
     periods = map(problem.dynamics, problem.periods)
     return all(is_even(expr, axis.name) for expr in problem.expressions) and all(
         term.mirrors(index) for dynamics in periods for term in dynamics.terms

@@ -124,7 +124,7 @@ def _at_switches(run: Run, curve: Curve) -> Array:
 
 
 def _differ(value: float, other: float) -> bool:
-    return abs(value - other) > _TOO_FEW_FRAMES * abs(value)
+    return bool(abs(value - other) > _TOO_FEW_FRAMES * abs(value))
 
 
 def output_figures(run: Run) -> tuple[dict[str, OutputFigures], list[str]]:

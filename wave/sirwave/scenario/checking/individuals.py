@@ -67,9 +67,9 @@ def _check_first_cases(scenario: Scenario, problem: Problem) -> None:
         if 0 < count < _ONE:
             mistakes.add(
                 place,
-                f"makes {count:.3g} individuals, which rounds to no one"
-                f"{' in some runs' * (count >= 0.5)}. Start with more, or raise [individuals] "
-                f"per_unit to at least {round_up(per_unit / count):g}.",
+                f"makes {count:.3g} individuals, which rounds to no "
+                f"one{' in some runs' if count >= 0.5 else ''}. Start with more, or raise "
+                f"[individuals] per_unit to at least {round_up(per_unit / count):g}.",
             )
     mistakes.check()
 

@@ -122,10 +122,12 @@ def check_outbreaks(scenario: Scenario, problem: Problem) -> None:
             mistakes.add(("outbreaks", index), f"{subject} is off the {domain}.{hint}")
         elif grid.mask is not None and not grid.mask[cell]:
             nearest = cell_of(np.argmin(grid.inside(grid.distance(place), np.inf)), grid.shape)
+            why = "in the sea, or where the map has no data" if grid.chart else "masked out"
+            if grid.chart and scenario.spec.domain and scenario.spec.domain.mask is not None:
+                why = f"masked out, or {why}"
             mistakes.add(
                 ("outbreaks", index),
-                f"{subject} is in the sea, or where the map has no data. "
-                f"The nearest land is at {grid.describe_place(nearest)}.",
+                f"{subject} is {why}. The nearest land is at {grid.describe_place(nearest)}.",
             )
         elif sources and outbreak.cases > people:
             mistakes.add(
