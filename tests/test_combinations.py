@@ -39,6 +39,8 @@ def test_commands_agree_on_an_outbreak(pair):
     cli("run", "s.toml", "-o", "resumed.h5", "--resume")
     with sirwave.open_result("s.h5") as whole, sirwave.open_result("resumed.h5") as resumed:
         assert_conserved_and_non_negative(whole)
+        weights = whole["cell_area" if "map" in pair else "mask"] if "mask" in whole else None
+        assert np.average(whole["R"][-1], weights=weights) == pytest.approx(summary["final"]["R"])
         for name in (*whole.compartments, "arrival_time"):
             np.testing.assert_array_equal(resumed[name], whole[name])
 

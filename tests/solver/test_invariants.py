@@ -167,6 +167,7 @@ def test_threads_do_not_change_the_result(extra):
     "lopsided",
     [
         {"domain.mask": "abs(x + 4) > 1"},
+        {"domain.mask": "abs(x + 4) > 1", "domain.boundary": "periodic"},
         {"domain.mask": "hypot(x, y - 4) > 2"},
         {"domain.boundary": {"left": "absorbing"}},
         {"diffusion.I": "1 + y / 10"},
@@ -179,7 +180,9 @@ def test_a_centred_seed_feels_what_lies_on_one_side(lopsided):
     domain = {"geometry": "plane", "x": [-8, 8], "y": [-6, 6], "dx": 0.5}
     scenario = sir(lopsided, domain=domain, initial={"I": "0.1 * exp(-r^2)"}, time={"end": 8})
     whole = sirwave.run(scenario.with_values({"solver.method": "RK45"}))
-    np.testing.assert_allclose(sirwave.run(scenario)["R"][-1], whole["R"][-1], atol=1e-4)
+    found = sirwave.run(scenario)
+    np.testing.assert_allclose(found["R"][-1], whole["R"][-1], atol=1e-4)
+    np.testing.assert_allclose(found.means["R"], whole.means["R"], atol=1e-4)
 
 
 def test_solving_one_quadrant_gives_the_whole_plane():

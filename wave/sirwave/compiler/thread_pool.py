@@ -15,16 +15,11 @@ import numpy as np
 from sirwave.base.numbers import Array
 from sirwave.compiler.board import ARGUMENTS, AWAKE, KERNEL, RESULT, SLOT
 from sirwave.compiler.cache import callable_at, kernel_address
+from sirwave.compiler.memory import address_of, aligned
 
 _FEWEST_CELLS = 4_000
 _FEWEST_ROWS = 32
 """A thread is worth its while only for a band of at least this size."""
-
-
-def aligned(size: int) -> Array:
-    """Return zeros that start on a cache line."""
-    memory = np.zeros(size + 8)
-    return memory[(-memory.ctypes.data % 64) // 8 :][:size]
 
 
 def _give_way() -> Any:
@@ -39,7 +34,7 @@ class ThreadPool:
         self.threads = threads
         self._pool = ThreadPoolExecutor(max(threads - 1, 1), "sirwave")
         self._board = aligned(threads * SLOT).view(np.int64).reshape(threads, SLOT)
-        self._slots = [slot.ctypes.data for slot in self._board]
+        self._slots = [address_of(slot) for slot in self._board]
         if threads > 1:
             self._handoff, self._give_way = (
                 callable_at(kernel_address("compiler.handoff"), 3),

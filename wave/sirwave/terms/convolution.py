@@ -9,7 +9,8 @@ import numpy as np
 
 from sirwave.base.numbers import Array, Value
 from sirwave.compiler.assembly import LANES
-from sirwave.compiler.thread_pool import ThreadPool, aligned
+from sirwave.compiler.memory import address_of, aligned
+from sirwave.compiler.thread_pool import ThreadPool
 from sirwave.space.kernels.averaging import Averaging, Matrix
 
 MOST_MATRICES = 3
@@ -76,14 +77,14 @@ class Convolution:
         )
         self._scratch = aligned(pool.threads * 2 * longest).reshape(pool.threads, -1)
         self._jobs = np.zeros((len(self._phases), pool.threads, 9), np.int64)
-        self._jobs[..., 1:] = self.shape[1], longest, *(each.ctypes.data for each in self._packed)
+        self._jobs[..., 1:] = self.shape[1], longest, *(address_of(each) for each in self._packed)
         for jobs, tasks in zip(self._jobs, self._phases, strict=True):
             calls = []
             bands = pool.bands(0, len(tasks), 8 * self.shape[1])
             for job, scratch, (first, last) in zip(jobs, self._scratch, bands, strict=False):
                 job[0] = (last - first) * tasks.shape[1]
                 arrays = job, tasks[first:], self._buffer, scratch
-                calls.append([array.ctypes.data for array in arrays])
+                calls.append([address_of(array) for array in arrays])
             self._calls.append(calls)
 
     def __call__(self, field: Value, factor: Value, pool: ThreadPool) -> Array:

@@ -14,6 +14,7 @@ import numpy as np
 
 from sirwave.base.errors import RunError
 from sirwave.base.numbers import Array, Value
+from sirwave.compiler.memory import address_of
 from sirwave.compiler.thread_pool import ThreadPool
 from sirwave.model.evaluate import evaluate
 from sirwave.model.expression import Expr, name, number
@@ -124,10 +125,10 @@ class Crowding(Movement):
         wraps = np.array([0, *map(grid.wraps, range(len(grid.axes)))][-2:], np.int64)
         values = np.array([np.broadcast_to(each, grid.shape) for each in known.values()], float)
         arrays = wraps, values, loop.data.copy(), loop.data, np.zeros(2)
-        first, *others = (array.ctypes.data for array in arrays)
+        first, *others = (address_of(array) for array in arrays)
 
         def before_stage(state: Array, _: ThreadPool) -> float:
-            put_faces(first, state.__array_interface__["data"][0], *others)
+            put_faces(first, address_of(state), *others)
             below_zero, largest = arrays[-1].tolist()
             self._refuse_negative(-below_zero, largest)
             return float(largest) * self._unit.fastest_loss

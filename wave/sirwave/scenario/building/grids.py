@@ -102,7 +102,9 @@ def on_grid(
         inside = (
             np.nan_to_num(coefficients.value(coefficients.expand(expression(domain.mask)))) != 0
         )
-        grid = replace(grid, mask=np.array(grid.inside(np.broadcast_to(inside, grid.shape), False)))
+        grid = replace(
+            grid, mask=np.array(grid.inside(np.broadcast_to(inside, grid.shape), False), order="C")
+        )
         if not np.any(grid.mask):
             scenario.mistakes().fail(("domain", "mask"), "leaves no cell. It must be true inside.")
     for text, place in places.items():

@@ -6,6 +6,7 @@ import numpy as np
 
 from sirwave.base.numbers import Array, random_key
 from sirwave.compiler.cache import callable_at, kernel_address
+from sirwave.compiler.memory import address_of
 from sirwave.problem.problem import Problem
 from sirwave.problem.schedule import Schedule
 from sirwave.solver.individuals.loops.job import Job
@@ -89,5 +90,5 @@ def _thinned(counts: Array, chances: Array, key: int) -> Array:
     job, taken = Job(), counts.copy()
     job.put(cells=len(counts), key=key)
     thin = callable_at(kernel_address("solver.individuals.loops.thinning"), 3)
-    thin(job.address, taken.ctypes.data, chances.ctypes.data)
+    thin(job.address, address_of(taken), address_of(chances))
     return taken

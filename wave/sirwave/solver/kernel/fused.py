@@ -10,7 +10,8 @@ import numpy as np
 
 from sirwave.base.numbers import Array
 from sirwave.compiler.cache import kernel_address
-from sirwave.compiler.thread_pool import ThreadPool, aligned
+from sirwave.compiler.memory import address_of, aligned
+from sirwave.compiler.thread_pool import ThreadPool
 from sirwave.solver.active_region import Box, land_spans
 from sirwave.solver.kernel import layout
 from sirwave.solver.kernel.step import CompiledStep
@@ -81,7 +82,7 @@ class FusedStep(CompiledStep):
         if self._land is not None and bottom == 0 and top == self._rows:
             self._spans = land_spans(np.atleast_2d(self._land)).clip(left, right)
             bands = self._pool.shares(np.diff(self._spans)[:, 0])
-        edges += (self._spans.ctypes.data,)
+        edges += (address_of(self._spans),)
         self._jobs = np.array(
             [(*sizes, self._react, self._weighted, *box, *band, *edges) for band in bands],
             layout.STEP_JOB,
@@ -90,9 +91,9 @@ class FusedStep(CompiledStep):
         shared = (self._table, self._scalars, self._fields, self._faces, self._volume, self.totals)
         self._pointers = [
             (
-                self._jobs[index:].ctypes.data,
-                work.ctypes.data,
-                *(array.ctypes.data for array in shared),
+                address_of(self._jobs[index:]),
+                address_of(work),
+                *(address_of(array) for array in shared),
             )
             for index, work in enumerate(self._work[: len(bands)])
         ]

@@ -9,7 +9,8 @@ import numpy as np
 from sirwave.base.numbers import Array
 from sirwave.compiler.assembly import LANES
 from sirwave.compiler.cache import kernel_address
-from sirwave.compiler.thread_pool import ThreadPool, aligned
+from sirwave.compiler.memory import address_of, aligned
+from sirwave.compiler.thread_pool import ThreadPool
 from sirwave.solver.active_region import land_spans
 from sirwave.solver.kernel import layout
 from sirwave.terms.diffusion import Diffusion
@@ -58,7 +59,7 @@ class Sweep:
         self._work = [aligned(layout.LINE_WORK_ROWS * cells * lanes) for _ in bands]
         self._pointers = [
             [
-                array.ctypes.data
+                address_of(array)
                 for array in (self._jobs[n:], work, self._faces, self._volume, self._spans)
             ]
             for n, work in enumerate(self._work)
@@ -73,7 +74,7 @@ class Sweep:
         self._jobs["duration"], self._jobs["floor"] = duration, floor
         # This share makes the method's own second-order term cancel the stencil's.
         self._jobs["share"] = 1 - math.sqrt(0.5 + min(self._excess / duration, 0.3))
-        address = field.ctypes.data
+        address = address_of(field)
         return self._pool.largest(
             self._kernel, [(job, address, *rest) for job, *rest in self._pointers]
         )

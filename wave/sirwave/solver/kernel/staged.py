@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sirwave.compiler.cache import kernel_address
+from sirwave.compiler.memory import address_of
 from sirwave.compiler.thread_pool import ThreadPool
 from sirwave.solver.active_region import Box
 from sirwave.solver.kernel import layout
@@ -40,8 +41,8 @@ class StagedStep(CompiledStep):
         self._scratch = [np.zeros((self._pool.threads, each.scratch_size)) for each in self._loops]
         for index, (loop, scratch) in enumerate(zip(self._loops, self._scratch, strict=True)):
             entries = self._movements[:, index]
-            entries[:, layout.LOOP], entries[:, layout.DATA] = loop.address, loop.data.ctypes.data
-            entries[:, layout.SCRATCH] = [each.ctypes.data for each in scratch]
+            entries[:, layout.LOOP], entries[:, layout.DATA] = loop.address, address_of(loop.data)
+            entries[:, layout.SCRATCH] = [address_of(each) for each in scratch]
 
     def use_box(self, box: Box) -> None:
         bottom, top, left, right = box
@@ -52,7 +53,7 @@ class StagedStep(CompiledStep):
         shared = self._work, self._table, self._scalars, self._fields
         self._pointers = [
             [
-                array.ctypes.data
+                address_of(array)
                 for array in (self._jobs[n:], *shared, own, self._volume, self.totals)
             ]
             for n, own in enumerate(self._movements[: len(bands)])

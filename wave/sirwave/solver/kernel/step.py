@@ -9,6 +9,7 @@ import numpy as np
 
 from sirwave.base.numbers import Array, Value
 from sirwave.compiler.cache import kernel_address
+from sirwave.compiler.memory import address_of
 from sirwave.compiler.thread_pool import ThreadPool
 from sirwave.model.evaluate import evaluate
 from sirwave.solver.active_region import Box
@@ -44,7 +45,7 @@ class CompiledStep(ABC):
         self._stage_times = np.zeros(layout.STAGES)
         self._weighted = np.ndim(grid.volume) > 0
         shape = grid.shape if self._weighted else self._columns
-        self._volume = np.broadcast_to(grid.volume, shape).astype(float)
+        self._volume = np.array(np.broadcast_to(grid.volume, shape), float, order="C")
 
     @abstractmethod
     def use_terms(self, movements: Sequence[Movement], contact: Contact | None) -> None:
@@ -67,5 +68,5 @@ class CompiledStep(ABC):
             self._stage_times = clock(length * layout.STAGE_TIMES)
         for column, expr in self._timed:
             self._scalars[:, column] = evaluate(expr, {"t": self._stage_times})
-        states = old.__array_interface__["data"][0], new.__array_interface__["data"][0]
+        states = address_of(old), address_of(new)
         return self._run(*states, stage_length)

@@ -6,6 +6,7 @@ import numpy as np
 
 from sirwave.base.numbers import Array
 from sirwave.compiler.cache import callable_at, kernel_address
+from sirwave.compiler.memory import address_of
 from sirwave.problem.problem import Problem
 from sirwave.solver.frame import Frame
 from sirwave.solver.kernel.layout import ARRIVAL_JOB
@@ -52,7 +53,7 @@ class ArrivalTimes(Arrivals):
         self._shape, self._threshold = (1, *grid.shape)[-2:], arrival_density(problem)
         self._job = np.zeros(1, ARRIVAL_JOB)
         self._look = callable_at(kernel_address("solver.kernel.arrival_loop", len(self._starts)), 5)
-        self._own = [each.ctypes.data for each in (self._job, self._starts, self._times)]
+        self._own = [address_of(each) for each in (self._job, self._starts, self._times)]
 
     def see(self, moment: Moment) -> None:
         region = (slice(None), *moment.region)[-2:]
@@ -60,4 +61,4 @@ class ArrivalTimes(Arrivals):
         self._job[0] = self._shape[1], *rows, *columns, self._threshold, moment.since, moment.time
         states = [np.ascontiguousarray(each, float) for each in (moment.before, moment.state)]
         job, starts, times = self._own
-        self._look(job, *(each.ctypes.data for each in states), starts, times)
+        self._look(job, *(address_of(each) for each in states), starts, times)

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from sirwave.base.numbers import GAUSS_POINTS, Array
-from sirwave.compiler.thread_pool import ThreadPool, aligned
+from sirwave.compiler.memory import aligned
+from sirwave.compiler.thread_pool import ThreadPool
 from sirwave.problem.problem import Problem
 from sirwave.solver.active_region import ActiveRegion, restless_rows
 from sirwave.solver.frame import StepMemory

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from sirwave.base.numbers import Array
+from sirwave.compiler.memory import address_of
 
 MOST_INDIVIDUALS = 1e15
 """Floats count exactly up to nine times this."""
@@ -61,14 +62,13 @@ class Job:
         self._memory = np.zeros(1, JOB)
         self._record = self._memory[0]
         self._arrays: dict[str, Array] = {}
-        self.address = self._record["address"] = self._memory.ctypes.data
+        self.address = self._record["address"] = address_of(self._memory)
 
     def put(self, **values: Array | float) -> None:
         for name, value in values.items():
             if isinstance(value, np.ndarray):
-                assert value.flags.c_contiguous
                 self._arrays[name] = value
-                value = value.__array_interface__["data"][0]
+                value = address_of(value)
             self._record[name] = value
 
     def __getitem__(self, name: str) -> Any:
