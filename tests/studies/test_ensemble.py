@@ -140,7 +140,7 @@ def test_maps_of_arrival_are_those_of_the_single_runs(tmp_path):
     np.testing.assert_allclose(arrival, times.mean(axis=0).filled(np.nan), atol=1e-5)
     # The squares are summed in ticks of this share of the run.
     np.testing.assert_allclose(spread, times.std(axis=0, ddof=1).filled(np.nan), atol=12 / 2**16)
-    assert len(sirwave.plot(runs).axes) == 5
+    assert len(sirwave.plot(runs).axes) == 6
 
 
 @pytest.mark.parametrize(
