@@ -81,7 +81,8 @@ class Server:
         for close in self._closers:
             close()
         for session in server.get_sessions():
-            session.destroy()
+            for ticker in session.document.session_callbacks:
+                session.document.callbacks.remove_session_callback(ticker)
         server.stop()
         await http.close_all_connections()
         # Let the messages that are under way find that out.
