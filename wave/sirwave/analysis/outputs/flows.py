@@ -126,7 +126,8 @@ def integral(problem: Problem, rate: Curve) -> Curve:
     parts = gaps * rate.values[:-1]
     pieces = np.split(np.arange(len(rate.time)), np.flatnonzero(gaps == 0) + 1)
     for piece in () if stepper_for(problem).discrete and not rate.coarse else pieces:
-        if len(piece) > 1:
+        # A solver's first steps after a jump may differ in their last digits alone.
+        if np.ptp(rate.time[piece]) > 1e-12 * rate.time[piece[-1]]:
             times, values = rate.time[piece], np.nan_to_num(rate.values[piece])
             with np.errstate(all="ignore"):
                 parts[piece[:-1]] = np.diff(spline(times, values).antiderivative()(times))
