@@ -91,7 +91,7 @@ class AgainstR0:
         self._fit_axes()
 
     def show_theory(self, theory: Curves) -> None:
-        known = self.measure.key in theory
+        known = bool(np.isfinite(theory.get(self.measure.key, np.nan)).any())
         self._theory.data = (
             {"x": theory["R0"], "y": theory[self.measure.key]} if known else {"x": [], "y": []}
         )

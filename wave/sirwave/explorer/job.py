@@ -130,11 +130,11 @@ class Job:
         with suppress(InputError):
             luck = {"individuals.seed": 0} if self.scenario.spec.individuals else {}
             self.family = self.scenario.with_values({"R0": 2} | luck).to_toml()
-        self.summary = summary
+        self.theory, self.summary = self._known.get(self.family), summary
 
     def _add_theory(self) -> None:
         assert self.summary is not None and self.plan is not None
-        r0, theory = self.summary.r0 or 0.0, self._known.get(self.family)
+        r0, theory = self.summary.r0 or 0.0, self.theory
         if theory is None or (theory and theory["R0"][-1] < r0):
             # The theory is that of densities, and needs no fine cells.
             simple: edits.Changes = {"individuals": None}

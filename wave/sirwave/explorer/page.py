@@ -1,24 +1,21 @@
-"""One open page: its controls, the scenario as they have left it, and the job that runs it."""
+"""One open page: the scenario as its controls have left it, and the job that runs it."""
 
 from __future__ import annotations
 
 import html
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
 from bokeh.document import Document
 from bokeh.events import DocumentReady
 from bokeh.layouts import column, row
-from bokeh.models import Button, CustomJS, GlobalInlineStyleSheet, Select, Switch
+from bokeh.models import GlobalInlineStyleSheet
 
 from sirwave.base.errors import SirwaveError
 from sirwave.explorer import edits, look
-from sirwave.explorer.download import scenario_text
+from sirwave.explorer.controls import Controls, is_draft
 from sirwave.explorer.edits import Changes, Point
 from sirwave.explorer.job import Curves, Job
-from sirwave.explorer.knobs import knobs_of
-from sirwave.explorer.sliders import Sliders
 from sirwave.explorer.stage import Stage
 from sirwave.results.result import Result
 from sirwave.scenario.choosing.individuals import new_seed, seeded
@@ -27,13 +24,6 @@ from sirwave.scenario.reading.bundled import bundled
 from sirwave.scenario.scenario import Scenario, load
 
 _TICK_MS = 30
-_SAVE = """
-const link = document.createElement("a")
-link.href = URL.createObjectURL(new Blob([cb_obj.origin.tags[1]], {type: "application/toml"}))
-link.download = cb_obj.origin.tags[0]
-link.click()
-setTimeout(() => URL.revokeObjectURL(link.href), 60000)
-"""
 
 
 class Page:
@@ -55,45 +45,30 @@ class Page:
         self._sources = {first: opened} | {
             name: path for name, path in bundled().items() if name != first
         }
-        self._lay_out(first)
+        self._controls = Controls([*self._sources], self._pending.__setitem__)
+        self._lay_out()
+        self._connect()
         document.on_event(DocumentReady, self._begin)
 
-    def _lay_out(self, first: str) -> None:
-        wide: dict[str, Any] = {"sizing_mode": "stretch_width"}
-        self._choice = Select(
-            options=[*self._sources],
-            value=first,
-            css_classes=["scenario"],
-            stylesheets=[look.INPUT_STYLE],
-            **wide,
+    def _connect(self) -> None:
+        controls = self._controls
+        controls.choice.on_change("value", lambda attr, old, new: self._open())
+        controls.individuals.on_change(
+            "active", lambda attr, old, new: self._switch_individuals(new)
         )
-        self._sliders = Sliders(self._pending.__setitem__)
-        self._individuals = Switch(label="Individuals", css_classes=["individuals"], **wide)
-        self._draft = Switch(label="Draft accuracy", css_classes=["draft"], **wide)
-        self._again, self._back, reset, self._download = (
-            Button(label=label, **wide)
-            for label in ("Roll again", "Undo", "Reset", "Download scenario")
-        )
+        controls.draft.on_change("active", lambda attr, old, new: self._switch_draft(new))
+        controls.again.on_click(lambda: self._change(lambda: {"individuals.seed": new_seed()}))
+        controls.undo.on_click(lambda: self._change(self._undo.pop if self._undo else dict))
+        controls.reset.on_click(self._open)
+
+    def _lay_out(self) -> None:
         self._heading, self._message = look.text_box("heading"), look.text_box("message")
-        self._choice.on_change("value", lambda attr, old, new: self._open())
-        self._individuals.on_change("active", lambda attr, old, new: self._switch_individuals(new))
-        self._draft.on_change("active", lambda attr, old, new: self._switch_draft(new))
-        self._again.on_click(lambda: self._change(lambda: {"individuals.seed": new_seed()}))
-        self._back.on_click(lambda: self._change(self._undo.pop if self._undo else dict))
-        reset.on_click(self._open)
-        self._download.js_on_click(CustomJS(code=_SAVE))
-        controls = column(
-            self._choice, self._sliders.layout, self._individuals, self._draft,
-            row(self._again, self._back, reset, **wide), self._download,
-            sizing_mode="stretch_height",
-            styles={"background": "#f4f5f7", "padding": "8px", "width": "19rem"},
-        )  # fmt: skip
         self._main = column(
             self._heading, self._message, sizing_mode="stretch_both", styles={"padding": "8px"}
         )
         self._document.add_root(
             row(
-                controls,
+                self._controls.layout,
                 self._main,
                 sizing_mode="stretch_both",
                 stylesheets=[GlobalInlineStyleSheet(css=look.PAGE_STYLE)],
@@ -108,7 +83,7 @@ class Page:
             self._document.add_periodic_callback(self._tick, _TICK_MS)
 
     def _open(self) -> None:
-        source = self._sources.get(self._choice.value)
+        source = self._sources.get(self._controls.choice.value)
         if source is not None:
             self._stage, self._plan, self._undo = None, None, []
             self._pending.clear()
@@ -123,12 +98,9 @@ class Page:
         self._show_controls(anew=anew)
 
     def _show_controls(self, *, anew: bool = False) -> None:
-        scenario, draft = self._scenario, self._scenario.spec.solver.accuracy == "draft"
-        self._sliders.show(knobs_of(scenario), anew=anew)
-        self._individuals.active, self._draft.active = bool(scenario.spec.individuals), draft
-        self._again.visible, self._back.visible = self._individuals.active, bool(self._undo)
-        self._download.tags = [f"{scenario.name}.toml", scenario_text(scenario)]
-        badge = '<span class="badge">draft accuracy</span>' * draft
+        scenario = self._scenario
+        self._controls.show(scenario, can_undo=bool(self._undo), anew=anew)
+        badge = '<span class="badge">draft accuracy</span>' * is_draft(scenario)
         self._heading.text = f"<h1>{html.escape(scenario.title)}{badge}</h1>"
 
     def _change(
@@ -152,7 +124,7 @@ class Page:
             self._change(lambda: edits.individuals(self._scenario) if on else {"individuals": None})
 
     def _switch_draft(self, on: bool) -> None:
-        if on != (self._scenario.spec.solver.accuracy == "draft"):
+        if on != is_draft(self._scenario):
             self._change(lambda: {"solver.accuracy": "draft" if on else None})
 
     def _clicked(self, point: Point) -> None:

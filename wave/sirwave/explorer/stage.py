@@ -115,8 +115,6 @@ class Stage:
             self._figures.text, self._notes.text = waiting.html(), as_html([], notes)
             return
         self._figures.text = as_table(summary.r0, job.figures).html()
-        whole = (
-            "<details><summary>The whole "
-            f"summary</summary><pre>{html.escape(str(summary))}</pre></details>"
-        )
+        text = html.escape(str(summary))
+        whole = f"<details><summary>The whole summary</summary><pre>{text}</pre></details>"
         self._notes.text = as_html([], [*summary.warnings, *notes]) + whole
