@@ -5,11 +5,14 @@ from contextlib import contextmanager
 
 from playwright.sync_api import expect, sync_playwright
 
+import sirwave
+
 CHROMIUM = next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
 )
 _QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
-expect.set_options(timeout=90_000)
+_PATIENCE_MS = 90_000
+expect.set_options(timeout=_PATIENCE_MS)
 
 
 @contextmanager
@@ -23,6 +26,7 @@ class Visit:
 
     def __init__(self, browser, url, size=(1366, 700)):
         self.page = page = browser.new_page(viewport={"width": size[0], "height": size[1]})
+        page.set_default_timeout(_PATIENCE_MS)
         self.errors, self.requests = [], []
         page.on("console", lambda said: said.type == "error" and self.errors.append(said.text))
         page.on("pageerror", lambda error: self.errors.append(str(error)))
@@ -35,6 +39,17 @@ class Visit:
 
     def shows(self, name, text):
         expect(self.part(name)).to_contain_text(text, use_inner_text=True)
+
+    def holds(self, text):
+        """Wait until the scenario that would be downloaded has the text."""
+        self.page.wait_for_function(
+            "(text) => [...Bokeh.documents[0].all_models].some((m) => `${m.tags}`.includes(text))",
+            arg=text,
+        )
+
+    def sums_up(self, result):
+        """Wait until the page's whole summary is that of the result."""
+        expect(self.part("notes")).to_contain_text(str(sirwave.analyze(result)))
 
     def press(self, label):
         self.page.get_by_role("button", name=label).click()
@@ -71,12 +86,13 @@ class Visit:
             [x, y],
         )
 
-    def click(self, x, y):
-        self.page.mouse.click(*self.pixel(x, y))
+    def click(self, x, y, rest_ms=0):
+        self.page.mouse.click(*self.pixel(x, y), delay=rest_ms)
 
-    def drag(self, start, end):
+    def drag(self, start, end, rest_ms=0):
         self.page.mouse.move(*self.pixel(*start))
         self.page.mouse.down()
+        self.page.wait_for_timeout(rest_ms)
         self.page.mouse.move(*self.pixel(*end), steps=8)
         self.page.mouse.up()
 

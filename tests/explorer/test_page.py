@@ -2,6 +2,7 @@
 
 import io
 import re
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -79,6 +80,7 @@ def test_outbreaks_and_barriers_are_drawn_and_downloaded(visit):
     times, seed = {"end": 60, "save_every": 2}, {"I": "0.01 * (r < 2)"}
     page = visit(sir(domain=SMALL_PLANE, title=title, time=times, initial=seed))
     page.shows("figures", "R0 = 2")
+    page.shows("clock", "t = ")
     assert page.part("heading").inner_text() == title
     page.drag((10, -19), (10, 0))
     expect(page.control("parameters.barrier_width", "input")).to_be_visible()
@@ -93,13 +95,25 @@ def test_outbreaks_and_barriers_are_drawn_and_downloaded(visit):
     page.scrub(0.5)
     page.shows("clock", re.compile("t = (28|30)"))
     page.click(25.5, 10.5)
-    page.page.wait_for_function(
-        "[...Bokeh.documents[0].all_models].some((m) => `${m.tags}`.includes('cases'))"
-    )
-    page.shows("figures", "R0 = 2")
+    page.holds("cases")
     result = sirwave.run(page.download())
     assert result["arrival_time"][30, 55] == pytest.approx(30, abs=1)
-    assert str(sirwave.analyze(result)) in page.part("notes").text_content()
+    page.sums_up(result)
+
+
+def test_a_slow_click_and_a_late_drag_count_and_reset_clears_them(visit):
+    seed = {"I": "0.01 * (r < 2)"}
+    page = visit(sir(domain=SMALL_PLANE, time={"end": 1}, initial=seed))
+    page.shows("clock", "t = ")
+    page.click(-20.5, 10.5, rest_ms=600)
+    page.holds("cases")
+    page.drag((10, -22), (10, 22), rest_ms=600)
+    page.holds("barrier_width")
+    tables = tomllib.loads(Path(page.download()).read_text())
+    assert [(each["x"], each["y"]) for each in tables["outbreaks"]] == [(-20.5, 10.5)]
+    page.press("Reset")
+    expect(page.control("parameters.barrier_width", "input")).to_be_hidden()
+    assert "outbreaks" not in tomllib.loads(Path(page.download()).read_text())
 
 
 def test_individuals_download_with_their_seed(visit):
@@ -109,7 +123,13 @@ def test_individuals_download_with_their_seed(visit):
     page.shows("figures", "R0 = 2.5")
     page.switch("individuals")
     page.shows("notes", "one outcome of chance")
-    assert str(sirwave.analyze(sirwave.run(page.download()))) in page.part("notes").text_content()
+    first = sirwave.run(page.download())
+    page.sums_up(first)
+    page.press("Roll again")
+    expect(page.part("notes")).not_to_contain_text(str(sirwave.analyze(first)))
+    second = sirwave.run(page.download())
+    assert second.scenario.spec.individuals.seed != first.scenario.spec.individuals.seed
+    page.sums_up(second)
 
 
 def test_a_stored_result_plays_and_a_blow_up_is_survived(visit):
@@ -117,6 +137,7 @@ def test_a_stored_result_plays_and_a_blow_up_is_survived(visit):
     tables = {"model": model, "parameters": {"a": 0.1}, "initial": {"u": 1}, "time": {"end": 5}}
     sirwave.run(tables, "stored.h5").close()
     page = visit(Path("stored.h5"))
+    page.shows("clock", "t = ")
     page.scrub(0.5)
     page.press("Play")
     page.shows("clock", "t = 5")
@@ -130,6 +151,7 @@ def test_a_logarithmic_picture_has_the_colours_of_its_scale(visit):
     hosts = {"S": "1 + x / 100", "I": "0.1 if x < 0 else 0.1 / sqrt(300)"}
     page = visit(sir(domain=SMALL_PLANE, initial=hosts, time={"end": 0}))
     page.shows("figures", "R0 = 2")
+    page.shows("clock", "t = 0")
     picture = Image.open(io.BytesIO(page.page.screenshot())).convert("RGB")
     for x, share in ((-10, 1.0), (10, 0.5)):
         shown = picture.getpixel(tuple(map(round, page.pixel(x, 0))))

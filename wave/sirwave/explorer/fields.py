@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from bokeh import events
 from bokeh.models import (
     ColorBar,
     ColumnDataSource,
-    CustomJS,
     DataRange1d,
     LinearColorMapper,
     LogColorMapper,
@@ -18,7 +15,7 @@ from bokeh.models import (
 )
 from bokeh.palettes import Magma256
 
-from sirwave.explorer import look
+from sirwave.explorer import gestures, look
 from sirwave.explorer.edits import Point
 from sirwave.explorer.film import Film, Picture
 from sirwave.plots import style
@@ -87,27 +84,7 @@ class PlaneField:
         ]
         for bar in self._bars:
             panel.add_layout(bar, "right")
-        self._start: Point = (0.0, 0.0)
-        panel.on_event(events.Tap, lambda event: clicked((event.x, event.y)))
-        panel.on_event(events.PanStart, self._begin_drag)
-        panel.on_event(events.PanEnd, lambda event: dragged(self._start, (event.x, event.y)))
-        self._follow_drags()
-
-    def _begin_drag(self, event: Any) -> None:
-        self._start = event.x, event.y
-
-    def _follow_drags(self) -> None:
-        """Draw the line under the pointer in the browser alone, so that it does not lag."""
-        line = ColumnDataSource({"x": [], "y": []}, syncable=False)
-        self.panel.line("x", "y", source=line, color="#56B4E9", width=5)
-        for event, points in (
-            (events.PanStart, "{x: [cb_obj.x], y: [cb_obj.y]}"),
-            (events.Pan, "{x: [line.data.x[0], cb_obj.x], y: [line.data.y[0], cb_obj.y]}"),
-            (events.PanEnd, "{x: [], y: []}"),
-        ):
-            self.panel.js_on_event(
-                event, CustomJS(args={"line": line}, code=f"line.data = {points}")
-            )
+        gestures.listen(panel, clicked, dragged)
 
     def show(self, film: Film, picture: Picture, compartment: str) -> None:
         problem, row = film.problem, film.names.index(compartment)

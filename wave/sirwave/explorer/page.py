@@ -46,8 +46,9 @@ class Page:
             name: path for name, path in bundled().items() if name != first
         }
         self._controls = Controls([*self._sources], self._pending.__setitem__)
-        self._lay_out()
+        # In this order: Bokeh drops the clicks of a button that is connected after it was added.
         self._connect()
+        self._lay_out()
         document.on_event(DocumentReady, self._begin)
 
     def _connect(self) -> None:
