@@ -86,10 +86,11 @@ def test_outbreaks_and_barriers_are_drawn_and_downloaded(visit):
     expect(page.control("parameters.barrier_width", "input")).to_be_visible()
     page.press("Undo")
     expect(page.control("parameters.barrier_width", "input")).to_be_hidden()
+    page.sums_up(sirwave.run(page.download()))
     page.drag((20, -22), (10, 22))
     expect(page.control("parameters.barrier_width", "input")).to_be_visible()
-    page.shows("figures", "R0 = 2")
     walled = sirwave.run(page.download())
+    page.sums_up(walled)
     assert walled["R"][-1, 20, 40] > 0.7 and not walled["R"][-1, :, 52:].any()
 
     page.scrub(0.5)

@@ -34,7 +34,9 @@ class Stage:
         self.player, self._totals = Player(), Totals(problem)
         self._charts = [AgainstR0(measure) for measure in measures_of(problem)]
         self._figures = look.text_box("figures")
-        self._notes = look.text_box("notes", styles={"max-height": "22vh", "overflow-y": "auto"})
+        # Room is kept for a few lines, so that the field does not jump under the pointer.
+        room = {"min-height": "5.5rem", "max-height": "22vh", "overflow-y": "auto"}
+        self._notes = look.text_box("notes", styles=room)
         model = problem.model.as_written
         self._compartment = Select(
             options=[*model.compartments],
