@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 import sirwave
 from sirwave import InputError, RunError
@@ -22,6 +23,40 @@ def test_a_reacting_lockdown_switches_between_frames(tables):
         pytest.approx([13.52188, 28.07601, 95.2275], abs=1e-4)
     )
     assert [found.final.S, found.peak.value] == pytest.approx([0.264126, 0.05], abs=1e-6)
+
+
+PEAK = 1 - 0.4 + 0.4 * np.log(0.4 / 0.999)
+BRIEF = {
+    "0.05 < I < 0.0501": lambda t, s, i: i - 0.05,
+    "abs(S - 0.6) < 1e-5": lambda t, s, i: s - 0.60001,
+    f"I > {PEAK - 1e-5}": lambda t, s, i: i - PEAK + 1e-5,
+    "I > 0.01 and 20.1 < t < 20.11": lambda t, s, i: t - 20.1,
+    "not (S > 0.7 or S < 0.6999)": lambda t, s, i: s - 0.7,
+}
+"""Conditions that hold for much less than a step, and what is zero when they first do."""
+
+
+@pytest.mark.parametrize("condition", BRIEF)
+@pytest.mark.parametrize("tables", [{}, {"domain": LINE}, {"solver": {"method": "DOP853"}}])
+def test_a_condition_that_holds_only_within_a_step_is_found(condition, tables):
+    exact = solve_ivp(
+        lambda t, y: [-0.5 * y[0] * y[1], (0.5 * y[0] - 0.2) * y[1]],
+        (0, 30),
+        [0.999, 1e-3],
+        events=lambda t, y: BRIEF[condition](t, *y),
+        max_step=0.02,
+        rtol=1e-10,
+    ).t_events[0][0]
+    values = START | {"time.end": 60, "time.save_every": 30}
+    brief = {"when": condition, "scale": {"beta": 0.2}}
+    switched = summary(sir(values, interventions=[brief], **tables)).switches[0]
+    stopped = summary(sir(values | {"time.stop_when": condition}, **tables)).stop_time
+    assert [switched, stopped] == pytest.approx([exact, exact], abs=1e-4)
+
+
+def test_stop_when_fires_after_being_false_only_within_a_step():
+    values = START | {"time.stop_when": "abs(t - 10.0003 - 0 * I) > 1e-4", "time.end": 60}
+    assert summary(sir(values)).stop_time == pytest.approx(10.0004, abs=1e-8)
 
 
 def test_one_that_is_true_at_the_start_fires():

@@ -141,6 +141,8 @@ class _Run:
         self.switch = self.switches[index] if index < len(self.switches) else math.inf
         dynamics = self.problem.dynamics(start, self.stepping)
         self.stepper.start(Segment(dynamics, start, self.switch), memory)
+        for observer in self.observers:
+            observer.restart()
 
     def _next_save(self) -> float:
         if self.times:

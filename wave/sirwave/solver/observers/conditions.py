@@ -1,21 +1,20 @@
-"""Conditions on the domain means, and the moment within a step at which one comes to hold."""
+"""Conditions on the domain means, and the gaps between the sides of their comparisons."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Iterable
 
 import numpy as np
 
-from sirwave.base.numbers import Array, first_true
-from sirwave.model.evaluate import evaluator
-from sirwave.model.expression import Expr
+from sirwave.base.numbers import Array, Value
+from sirwave.model.evaluate import evaluator, joint_evaluator
+from sirwave.model.expression import COMPARISONS, Expr, apply
 from sirwave.model.kinetics import guarded
 from sirwave.problem.problem import Problem
-from sirwave.solver.observers.observer import Moment
-from sirwave.solver.steppers.stepper import Stepper
 
-_WITHIN = 1e-11
+
+def _named(names: Iterable[str], time: Value, means: Array) -> dict[str, Value]:
+    return {"t": np.asarray(time, float), **dict(zip(names, means, strict=True))}
 
 
 class Condition:
@@ -23,22 +22,19 @@ class Condition:
         self._names, self._test = problem.model.compartments, evaluator(guarded(expanded))
 
     def __call__(self, time: float, means: Array) -> bool:
-        values = {"t": np.float64(time), **dict(zip(self._names, means, strict=True))}
         with np.errstate(all="ignore"):
-            return bool(self._test(values))
+            return bool(self._test(_named(self._names, time, means)))
 
 
-def first_moment(holds: Callable[[float, Array], bool], moment: Moment, stepper: Stepper) -> Moment:
-    """Find where in the last step something turned true that is so at `moment`."""
-    if stepper.discrete or stepper.halts_at_conditions:
-        return moment
-    means = stepper.problem.grid.means
+class Gaps:
+    """The left side less the right, for each comparison in some conditions."""
 
-    def holds_at(time: float) -> bool:
-        return holds(time, means(stepper.state_at(time)))
+    def __init__(self, problem: Problem, conditions: Iterable[Expr]) -> None:
+        parts = (part for condition in conditions for part in condition.walk())
+        comparisons = dict.fromkeys(part for part in parts if part.op in COMPARISONS and part.names)
+        self._names = problem.model.compartments
+        self._values = joint_evaluator([guarded(apply("-", *each.args)) for each in comparisons])
 
-    time = first_true(holds_at, moment.since, moment.time, _WITHIN * moment.time)
-    if time == moment.time:
-        return moment
-    state = stepper.state_at(time)
-    return replace(moment, time=time, state=state, means=means(state))
+    def __call__(self, time: Value, means: Array) -> list[Value]:
+        with np.errstate(all="ignore"):
+            return self._values(_named(self._names, time, means))

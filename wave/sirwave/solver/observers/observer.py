@@ -36,6 +36,9 @@ class Observer:
     def resume(self, moment: Moment) -> None:
         """Take note of the moment from which an earlier run goes on."""
 
+    def restart(self) -> None:
+        """Take note that the stepper begins afresh, perhaps under other terms."""
+
     def ending(self, moment: Moment, frame_is_due: bool) -> str | None:
         """Say why the run ends at this moment, if it does."""
         return None

@@ -12,8 +12,9 @@ from sirwave.model.expression import number
 from sirwave.problem.problem import Problem
 from sirwave.solver.frame import Frame, RestMemory
 from sirwave.solver.observers.arrival_times import arrival_density
-from sirwave.solver.observers.conditions import Condition, first_moment
+from sirwave.solver.observers.conditions import Condition
 from sirwave.solver.observers.observer import Moment, Observer
+from sirwave.solver.observers.watch import Watch
 from sirwave.solver.steppers.stepper import Stepper
 from sirwave.theory.scales import BURN_OUT
 
@@ -34,11 +35,16 @@ class StopWhen(Observer):
 
     def __init__(self, problem: Problem) -> None:
         self._holds = Condition(problem, problem.conditions[0])
+        self._watch = Watch(problem, problem.conditions[:1])
         self._held, self._fired = True, False
 
     def cut_short(self, moment: Moment, stepper: Stepper) -> Moment:
-        self._fired = not self._held and self._holds(moment.time, moment.means)
-        return first_moment(self._holds, moment, stepper) if self._fired else moment
+        found = self._watch.first(self._holds, self._held, moment, stepper)
+        self._fired = found is not None
+        return found or moment
+
+    def restart(self) -> None:
+        self._watch.restart()
 
     def see(self, moment: Moment) -> None:
         held, self._held = self._held, self._holds(moment.time, moment.means)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from sirwave.base import limits
 from sirwave.base.errors import RunError
@@ -11,9 +10,10 @@ from sirwave.base.numbers import Array
 from sirwave.problem.problem import Problem
 from sirwave.problem.schedule import Switch, Trigger
 from sirwave.solver.frame import Frame
-from sirwave.solver.observers.conditions import Condition, first_moment
+from sirwave.solver.observers.conditions import Condition
 from sirwave.solver.observers.observer import Moment, Observer
-from sirwave.solver.steppers.stepper import Stepper, just_inside
+from sirwave.solver.observers.watch import Watch
+from sirwave.solver.steppers.stepper import Stepper
 
 _IN_A_ROW, _INSTANT = 12, 0.02
 """So many switches within this share of the model's fastest time scale will never end."""
@@ -28,6 +28,8 @@ class Triggers(Observer):
             ]
             for trigger in problem.schedule.triggers
         }
+        conditions = (each for t in problem.schedule.triggers for each in (t.when, t.until))
+        self._watch = Watch(problem, [*filter(None, conditions)])
         self._on = {switch.entry: switch.on for switch in earlier}
 
     def _is_due(self, trigger: Trigger, time: float, means: Array) -> bool:
@@ -46,13 +48,10 @@ class Triggers(Observer):
         def any_due(time: float, means: Array) -> bool:
             return bool(self._due(time, means))
 
-        # At the very end of a step, a parameter may already have jumped to its next value.
-        before = replace(moment, time=just_inside(moment.time, moment.since, moment.time))
-        is_smooth = not (stepper.discrete or stepper.halts_at_conditions)
-        for each in (before, moment)[not is_smooth :]:
-            if any_due(each.time, each.means):
-                return first_moment(any_due, each, stepper)
-        return moment
+        return self._watch.first(any_due, False, moment, stepper) or moment
+
+    def restart(self) -> None:
+        self._watch.restart()
 
     def switch(self, moment: Moment) -> list[Switch]:
         """Switch those that are due, and return how."""
