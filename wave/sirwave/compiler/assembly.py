@@ -282,11 +282,13 @@ class Code:
             yield (index := counter.get())
             counter.set(index + step)
 
-    @contextmanager
-    def cells(self, count: Value) -> Iterator[tuple[Value, Value]]:
-        """Go through a row by vectors, each with the mask of its cells that lie in the row."""
-        with self.loop(0, count, self.lanes) as first:
-            yield first, self.lanes_below(count - first)
+    def cells(self, count: Value) -> Iterator[tuple[Value, Value | None]]:
+        """Go through a row by vectors. Only the last has a mask, as masks are slow with AVX2."""
+        whole = count & -self.lanes
+        with self.loop(0, whole, self.lanes) as first:
+            yield first, None
+        with self.when(whole < count):
+            yield whole, self.lanes_below(count - whole)
 
     def finished(self, result: Operand = 0) -> str:
         head = f"define i64 @{ENTRY}({', '.join(map(str, self.arguments))}) {{"

@@ -11,7 +11,7 @@ def address_of(array: Array) -> int:
     """NumPy may lay out the result of a broadcast by columns, which a loop would misread."""
     if not array.flags.c_contiguous:
         raise ValueError("A compiled loop needs an array that is laid out row by row.")
-    return array.__array_interface__["data"][0]
+    return array.ctypes.data
 
 
 def aligned(size: int) -> Array:

@@ -24,9 +24,9 @@ def build() -> str:
                 source = scratch + half.get()
                 half.set(longest - half.get())
                 _along_row(arrays[3:], start, bundles, source, scratch + half.get())
-        with code.cells(columns) as (i, inside):
+        for i, inside in code.cells(columns):
             target = buffer + task[TARGET] + i
-            earlier = target.vector(inside & (task[ADDS] > 0))
+            earlier = choose(task[ADDS] > 0, target.vector(inside), 0.0)
             target.store(earlier + (scratch + half.get() + i).vector(), inside)
     return code.finished()
 

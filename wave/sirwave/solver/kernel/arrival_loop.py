@@ -12,12 +12,11 @@ def build(kinds: int) -> str:
     address, before, after, starts, arrival = code.arguments
     job, offsets = address.record(ARRIVAL_JOB), [(starts + n).load(WHOLE) for n in range(kinds)]
 
-    def infected(state: Value, mask: Value) -> Value:
+    def infected(state: Value, mask: Value | None) -> Value:
         first, *others = ((state + offset).vector(mask) for offset in offsets)
         return sum(others, first)
 
-    with code.loop(job.bottom, job.top) as j, code.cells(job.right - job.left) as (i, inside):
-        cell = j * job.columns + job.left + i
+    def look(cell: Value, inside: Value | None) -> None:
         high = infected(after + cell, inside)
         with code.when(code.any(above := high >= job.threshold)):
             known = (arrival + cell).vector(above)
@@ -32,4 +31,8 @@ def build(kinds: int) -> str:
                 (arrival + cell).store(
                     job.start + needed / (grown + 1e-300) * (job.end - job.start), new
                 )
+
+    with code.loop(job.bottom, job.top) as j:
+        for i, inside in code.cells(job.right - job.left):
+            look(j * job.columns + job.left + i, inside)
     return code.finished()

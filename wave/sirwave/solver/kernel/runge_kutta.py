@@ -44,11 +44,11 @@ class Averages:
     def halfway(self, c: Value, j: Value, work: Value, is_own: Value) -> None:
         """`kept` waits in the new state, unless the row is another thread's."""
         cell = self._cell(c, j)
-        own = choose(is_own, self._width, 0)
-        with self.code.cells(self._width) as (i, inside):
+        for i, inside in self.code.cells(self._width):
             start = (self.old + cell + i).vector(inside)
             change = (work + i).vector(inside) - start
-            (self.new + cell + i).store(start + 0.9 * change, self.code.lanes_below(own - i))
+            with self.code.when(is_own):
+                (self.new + cell + i).store(start + 0.9 * change, inside)
             (work + i).store(start + 0.4 * change, inside)
 
     def finish(self, c: Value, j: Value, work: Value, rough: Value) -> Value:
@@ -61,7 +61,7 @@ class Averages:
         volume = self.volume + (j * job.columns + job.left) * job.weighted
         worst, largest = (Variable(code.vector(0, WHOLE)) for _ in range(2))
         total = Variable(code.vector(0.0))
-        with code.cells(self._width) as (i, inside):
+        for i, inside in code.cells(self._width):
             kept = (self.new + cell + i).vector(inside)
             value = kept + 0.6 * ((work + i).vector(inside) - kept)
             size = most(value, (self.old + cell + i).vector(inside)) + small
@@ -77,6 +77,6 @@ class Averages:
 
 
 def copy(source: Value, target: Value, count: Value, sign: Value | None = None) -> None:
-    with source.code.cells(count) as (i, inside):
+    for i, inside in source.code.cells(count):
         values = (source + i).vector(inside)
         (target + i).store(values if sign is None else sign * values, inside)
