@@ -16,6 +16,8 @@ import sirwave
 from sirwave.cli import main
 
 ROOT = Path(__file__).resolve().parent.parent
+INPUTS = ROOT / "tests" / "inputs"
+"""Scenarios and tables that are easy to misread."""
 SIRWAVE = [sys.executable, "-m", "sirwave"]
 SCIPY_METHODS = ["RK45", "DOP853", "BDF", "Radau", "LSODA"]
 CATALOGUE = {

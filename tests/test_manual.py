@@ -12,6 +12,7 @@ from nbclient import NotebookClient
 
 import sirwave
 from sirwave.cli import main
+from sirwave.scenario.reading.table_files import TIME_TABLE_KEYS
 from sirwave.scenario.schema import TABLES, keys_of
 from support import ROOT, cli
 
@@ -55,21 +56,27 @@ def test_gallery_has_every_bundled_scenario():
     assert sorted(re.findall(r"`sirwave \w+ (\S+) .*--plot", gallery)) == sorted(sirwave.examples())
 
 
-def test_every_command_flag_key_and_public_name_is_documented():
-    commands, scenarios, api = (
-        (ROOT / "docs" / f"{name}.md").read_text("utf-8")
-        for name in ("commands", "scenarios", "python")
-    )
-    commands += (ROOT / "docs" / "data.md").read_text("utf-8")
+def words_in_code(*pages):
+    """Return the whole words that some pages set as inline code. Prose does not count."""
+    text = "".join((ROOT / "docs" / f"{page}.md").read_text("utf-8") for page in pages)
+    spans = re.findall(r"`([^`]+)`", re.sub(r"^```.*?^```", "", text, flags=re.M | re.S))
+    return set(re.findall(r"[\w-]+", " ".join(spans)))
+
+
+def test_every_command_and_flag_is_documented():
+    documented = words_in_code("commands", "data")
     for name, command in main.commands.items():
-        flags = [
-            p.opts[-1]
-            for p in command.params
-            if p.opts[-1].startswith("--") and p.opts[-1] != "--output"
-        ]
-        assert not [word for word in (name, *flags) if word not in commands]
-    assert not [key for table in TABLES for key in keys_of(table) if key not in scenarios]
-    assert not [name for name in sirwave.__all__ if name not in api]
+        flags = [each.opts for each in command.params if each.opts[0].startswith("-")]
+        assert not [opts for opts in ([name], *flags) if documented.isdisjoint(opts)]
+
+
+def test_every_key_is_documented():
+    assert {key for table in TABLES for key in keys_of(table)} <= words_in_code("scenarios")
+    assert {*TIME_TABLE_KEYS} <= words_in_code("dates")
+
+
+def test_every_public_name_is_documented():
+    assert {*sirwave.__all__} <= words_in_code("python")
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,8 @@ from sirwave.base.tables.coordinates import read_coordinates
 from sirwave.base.tables.dates import read_date
 from sirwave.base.tables.options import TableOptions
 from sirwave.base.tables.table import DataTable
-from sirwave.base.tables.times import TIME_WORDS, read_times, time_columns
+from sirwave.base.tables.time_words import TIME_WORDS
+from sirwave.base.tables.times import read_times, time_columns
 
 CLEAN = "place,date,in_bed\nZürich,2020-03-12,1.5\nGenève,2020-03-13,1234.25\nBern,2020-03-15,7\n"
 

@@ -3,6 +3,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
+from sirwave.compiler import cache
+
 # The smallest kernels there are: nothing diffuses.
 RUN = """
 import sys, sirwave
@@ -48,3 +52,12 @@ def test_cache_survives_a_race_damage_and_an_upgrade(tmp_path):
 def test_run_works_where_the_cache_cannot_be_written():
     Path("a-file").touch()
     assert finish(start(Path("a-file/cache")))[0] == "0.3679"
+
+
+@pytest.mark.parametrize("module", ["space/faces.py", "space/grid.py", "model/evaluate.py"])
+def test_a_change_to_a_module_whose_constants_are_compiled_in_is_noticed(monkeypatch, module):
+    before, read_bytes = cache._origin.__wrapped__(), Path.read_bytes
+    monkeypatch.setattr(
+        Path, "read_bytes", lambda path: read_bytes(path) + (b"#" if path.match(module) else b"")
+    )
+    assert cache._origin.__wrapped__() != before

@@ -27,7 +27,7 @@ def test_xarray_sees_named_dimensions(wave_result, plane_result, map_result):
             assert data["I"].dims == ("time", *dims)
             np.testing.assert_array_equal(data["I"], result["I"])
             np.testing.assert_array_equal(data["time"], result.time)
-            assert (data.attrs["format_version"], data.attrs["complete"]) == (2, 1)
+            assert (data.attrs["format_version"], data.attrs["complete"]) == (3, 1)
 
 
 @pytest.mark.parametrize("version", [1, 2])
@@ -79,7 +79,7 @@ def test_a_map_of_format_version_1_goes_on_even_if_its_raster_now_reads_differen
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda file: file.attrs.modify("format_version", 3), "newer sirwave"),
+        (lambda file: file.attrs.modify("format_version", 99), "newer sirwave"),
         (lambda file: file.attrs.clear(), "not a sirwave result"),
         (lambda file: file.pop("I"), "damaged"),
         (lambda file: file.attrs.modify("setup", "[]"), "damaged"),

@@ -88,7 +88,7 @@ def test_compiled_path_agrees_with_scipy_in_a_varied_plane(boundary, method):
     )
 
 
-def test_every_function_compiles_to_what_numpy_computes():
+def test_a_rate_with_every_function_runs_compiled_as_it_does_well_mixed():
     terms = [
         "exp(-u)",
         "log(1 + u)",

@@ -180,3 +180,23 @@ def test_find_meets_a_chance_within_its_interval():
 def test_sweep_of_individuals_stores_the_seed_that_its_points_share():
     points = sirwave.sweep("village", {"initial.I": [5, 6]}, jobs=1)
     assert points[1].final == summary(points.scenario, {"initial.I": 6}).final
+
+
+@pytest.mark.parametrize(
+    ("event", "chance"),
+    [("stop_time!=3", 0), ("stop_time and final.R>=0", 0), ("not stop_time==3", 1), ("r0!=3", 1)],
+)
+def test_a_comparison_with_a_null_figure_is_false(event, chance):
+    runs = sirwave.ensemble("village", 4, seed=1, events=[event], jobs=1)
+    assert runs.events[event].probability == chance
+
+
+@pytest.mark.parametrize("end", [64, 10.5, None])
+def test_the_bands_lie_at_the_frames_that_the_scenario_asks_for(end):
+    scenario = sirwave.load("seir", {"time.end": end, "time.save_every": 1})
+    runs = sirwave.ensemble(scenario, 3, "runs.h5", seed=1, draw={"R0": "2:3"}, jobs=1)
+    bands, middle = sirwave.open_ensemble("runs.h5").bands(), np.median(runs.column("R0"))
+    assert bands["time"][:-1].tolist() == list(range(len(bands["time"]) - 1))
+    assert bands["time"][-1] == runs.column("end_time").max()
+    own = sirwave.run(scenario.with_values({"R0": middle}))
+    np.testing.assert_allclose(bands["R"]["q50"][2:10], own["R"][2:10], rtol=1e-9)

@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from sirwave.analysis import landscape
+from sirwave.analysis.attack import at_risk_and_infected, attack_of
 from sirwave.analysis.epidemic_curve import highest
 from sirwave.analysis.figures import GroupFigures, Peak, RegionFigures
 from sirwave.analysis.outputs.curve import Curve
-from sirwave.analysis.outputs.flows import total_of
 from sirwave.analysis.outputs.named import peak_of
 from sirwave.analysis.run import Run
-from sirwave.base.numbers import Array, Value
+from sirwave.base.numbers import Array
 from sirwave.problem.problem import Problem
 
-REGION_MEANS = "regions/means"
+REGION_MEANS, REGION_CURVES, REGION_TIMES = "regions/means", "regions/curves", "regions/step_time"
 
 
 def group_figures(run: Run) -> dict[str, GroupFigures]:
@@ -24,46 +23,16 @@ def group_figures(run: Run) -> dict[str, GroupFigures]:
         curve = run.step_total(model.of_group(model.roles.reported, group))
         own = {name: model.splitting.in_group(name, group) for name in run.final}
         found[label] = GroupFigures(
-            attack(run, model.of_group(model.roles.susceptible, group)),
+            *attack_of(run, model.of_group(model.roles.susceptible, group)),
             highest(run, run.step_times, curve),
             {name: run.means[part][-1] for name, part in own.items()},
         )
     return found
 
 
-def attack(run: Run, classes: list[str]) -> float | None:
-    """Return the attack rate of some susceptible classes.
-
-    If their fall is no count of infections, it is their infections per member at the start.
-    """
-    problem, model = run.problem, run.problem.model
-    if (counts := landscape.exposed_and_left(run, classes)) is not None:
-        return _share_lost(*counts, problem.grid.volume)
-    at_first = problem.grid.mean(problem.start.total(classes))
-    flows = [n for n in model.host_infections if model.flows[n].source in classes]
-    infections = total_of(run, flows) if at_first and flows else None
-    return float(infections.values[-1]) / at_first if infections else None
-
-
-def _share_lost(exposed: Value, left: Value, weights: Value) -> float | None:
-    before, after = (np.sum(each * weights) for each in np.broadcast_arrays(exposed, left))
-    return float(np.clip(1 - after / before, 0, 1)) if before > 0 else None
-
-
-def region_cells(problem: Problem) -> dict[str, Array]:
-    """Return the flat indices of each region's cells."""
-
-    def cells(name: str) -> Array:
-        inside = problem.coefficients.value(problem.reporting.regions[name]) != 0
-        inside = problem.grid.inside(inside, False)
-        return np.flatnonzero(np.broadcast_to(inside, problem.grid.shape))
-
-    return {name: cells(name) for name in problem.reporting.regions}
-
-
 def region_sizes(problem: Problem) -> dict[str, float]:
     volume = np.broadcast_to(problem.grid.volume, problem.grid.shape).ravel()
-    return {name: float(volume[cells].sum()) for name, cells in region_cells(problem).items()}
+    return {name: float(volume[cells].sum()) for name, cells in problem.region_cells.items()}
 
 
 def region_means(run: Run) -> Array:
@@ -71,7 +40,7 @@ def region_means(run: Run) -> Array:
     if REGION_MEANS in run.store:
         return run.read(REGION_MEANS)
     if REGION_MEANS not in run.worked_out:
-        grid, regions = run.problem.grid, list(region_cells(run.problem).values())
+        grid, regions = run.problem.grid, list(run.problem.region_cells.values())
         volume = np.broadcast_to(grid.volume, grid.shape).ravel()
         weights = [volume[cells] / volume[cells].sum() for cells in regions]
         means = np.full((len(run.time), len(regions), len(run.final)), np.nan)
@@ -84,34 +53,36 @@ def region_means(run: Run) -> Array:
     return run.worked_out[REGION_MEANS]
 
 
-def region_curves(run: Run) -> dict[str, Array]:
-    """Return each region's epidemic curve, at every frame."""
-    written = run.problem.model.as_written
-    curves = region_means(run)[:, :, written.reported_rows].sum(axis=2).T
+def region_curves(run: Run) -> dict[str, Curve]:
+    """Return each region's epidemic curve. Format versions 1 and 2 have it at the frames only."""
+    if REGION_CURVES in run.store:
+        times = run.read(REGION_TIMES)
+        curves = [Curve(times, values) for values in run.read(REGION_CURVES).T]
+    else:
+        rows = run.problem.model.as_written.reported_rows
+        at_frames = region_means(run)[:, :, rows].sum(axis=2).T
+        curves = [Curve(run.time, values, coarse=True) for values in at_frames]
     return dict(zip(run.problem.reporting.regions, curves, strict=True))
 
 
 def region_figures(run: Run) -> tuple[dict[str, RegionFigures], list[str]]:
     """Return each region's figures, and name those that rest on too few frames."""
-    problem, grid = run.problem, run.problem.grid
+    problem = run.problem
     if not problem.reporting.regions:
         return {}, []
-    counts = landscape.exposed_and_left(run, problem.model.roles.susceptible)
-    fields = (
-        [np.broadcast_to(each, grid.shape).ravel() for each in (*counts, grid.volume)]
-        if counts
-        else []
-    )
+    counts = at_risk_and_infected(run)
     arrival, curves, finals = run.arrival.ravel(), region_curves(run), region_means(run)[-1]
     sizes, figures, rough = region_sizes(problem), {}, []
-    for (name, cells), final in zip(region_cells(problem).items(), finals, strict=True):
+    for (name, cells), final in zip(problem.region_cells.items(), finals, strict=True):
         reached = arrival[cells][np.isfinite(arrival[cells])]
-        peak, unsure = peak_of(run, Curve(run.time, curves[name], coarse=True))
+        peak, unsure = peak_of(run, curves[name]) if len(cells) else (Peak(None, np.nan), False)
+        at_risk, infected = (each.ravel()[cells].sum() for each in counts) if counts else (0, None)
         rough += [f"the peak in {name}"] * (unsure and len(reached) > 0)
         figures[name] = RegionFigures(
             arrival=float(reached.min()) if len(reached) else None,
             peak=peak if peak.value > 0 else Peak(None, peak.value),
-            attack=_share_lost(*(field[cells] for field in fields)) if fields else None,
+            attack=infected / at_risk if infected is not None and at_risk else None,
+            infections=infected,
             final=dict(zip(run.final, final, strict=True)),
             size=sizes[name],
         )

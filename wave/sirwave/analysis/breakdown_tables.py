@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from sirwave.analysis.figures import Peak, Summary
+from sirwave.analysis.figures import GroupFigures, Peak, Summary
 from sirwave.analysis.outputs.named import is_amount, unit_of
 from sirwave.base.report import Table, show
 from sirwave.problem.problem import Problem
@@ -12,7 +12,7 @@ _MOST_SPANS = 6
 
 
 def breakdown_tables(problem: Problem, summary: Summary) -> list[Table]:
-    tables = (make(problem, summary) for make in (_triggers, _outputs, _groups, _regions))
+    tables = (make(problem, summary) for make in (_triggers, _moves, _outputs, _groups, _regions))
     return [table for table in tables if table.rows]
 
 
@@ -24,9 +24,21 @@ def _peak_headings(problem: Problem) -> list[str]:
     ]
 
 
-def _peak_cells(peak: Peak, summary: Summary, size: float) -> list[str]:
+def _peak_cells(problem: Problem, peak: Peak, summary: Summary, size: float) -> list[str]:
     rising = 0 < summary.end_time == peak.time
-    return [show(size * peak.value), "the end" if rising else show(peak.time, 5)]
+    return [show(size * peak.value), "the end" if rising else problem.units.when(peak.time, 5)]
+
+
+def _moves(problem: Problem, summary: Summary) -> Table:
+    table, model = Table(["Moves", with_unit("moved", problem.units.in_all)]), problem.model
+    for entry, amount in (summary.moved or {}).items():
+        move = next(move for move in problem.schedule.possible_moves if move.entry == entry)
+        source, target = (
+            model.splitting.origins[end][0] if end and model.splitting else end
+            for end in (move.source, move.target)
+        )
+        table.add(f"#{entry + 1}: {source} {f'to {target}' if target else 'removed'}", amount)
+    return table
 
 
 def _heads(problem: Problem, size: float) -> float:
@@ -38,7 +50,8 @@ def _triggers(problem: Problem, summary: Summary) -> Table:
         ["Interventions that react", "started", with_unit("time on", problem.units.time), "on from"]
     )
     for entry, figures in (summary.triggers or {}).items():
-        times = [show(each.time, 5) for each in problem.schedule.switches if each.entry == entry]
+        switches = (each for each in problem.schedule.switches if each.entry == entry)
+        times = [problem.units.when(each.time, 5) for each in switches]
         spans = [" to ".join(times[first : first + 2]) for first in range(0, len(times), 2)]
         spans = [*spans[:_MOST_SPANS], *["..."] * (len(spans) > _MOST_SPANS)]
         started = "once" if figures.starts == 1 else f"{figures.starts} times"
@@ -60,9 +73,10 @@ def _outputs(problem: Problem, summary: Summary) -> Table:
     )
     for name, figures in outputs.items():
         size = _heads(problem, problem.grid.size) if is_amount(problem, name) else 1.0
+        label = with_unit(name, unit_of(problem, name, heads=bool(problem.grid.chart)))
         table.add(
-            with_unit(name, unit_of(problem, name, heads=bool(problem.grid.chart))),
-            *_peak_cells(figures.peak, summary, size),
+            f"{label}, from {figures.computed_from}" if figures.computed_from else label,
+            *_peak_cells(problem, figures.peak, summary, size),
             size * figures.final,
             "" if figures.total is None else size * figures.total,
         )
@@ -70,20 +84,25 @@ def _outputs(problem: Problem, summary: Summary) -> Table:
 
 
 def _groups(problem: Problem, summary: Summary) -> Table:
-    table = Table(["Groups", "attack rate", *_peak_headings(problem)])
+    cases = with_unit("cases", problem.units.in_all)
+    table = Table(["Groups", "attack rate", cases, *_peak_headings(problem)])
     size = _heads(problem, problem.grid.size)
-    for name, figures in (summary.groups or {}).items():
-        table.add(name, figures.attack, *_peak_cells(figures.peak, summary, size))
-    if summary.groups:
-        table.add("all together", summary.attack, *_peak_cells(summary.peak, summary, size))
+    rows: list[tuple[str, GroupFigures | Summary]] = [*(summary.groups or {}).items()]
+    for name, each in [*rows, ("all together", summary)] if rows else []:
+        table.add(
+            name, each.attack, each.infections, *_peak_cells(problem, each.peak, summary, size)
+        )
     return table
 
 
 def _regions(problem: Problem, summary: Summary) -> Table:
     arrival = with_unit("arrival", problem.units.time)
-    table = Table(["Regions", arrival, "attack rate", *_peak_headings(problem)])
+    cases = with_unit("cases", problem.units.in_all)
+    table = Table(["Regions", arrival, "attack rate", cases, *_peak_headings(problem)])
     for name, figures in (summary.regions or {}).items():
-        peak = _peak_cells(figures.peak, summary, _heads(problem, figures.size))
-        reached = "not reached" if figures.arrival is None else show(figures.arrival, 5)
-        table.add(name, reached, figures.attack, *peak)
+        peak = _peak_cells(problem, figures.peak, summary, _heads(problem, figures.size))
+        reached = (
+            "not reached" if figures.arrival is None else problem.units.when(figures.arrival, 5)
+        )
+        table.add(name, reached, figures.attack, figures.infections, *peak)
     return table

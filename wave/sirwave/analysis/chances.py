@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,9 @@ from sirwave.base.numbers import Value, tidy
 from sirwave.base.report import show
 from sirwave.problem.problem import Problem
 from sirwave.theory.branching import extinction_chances, minor_outbreak, slowing
+from sirwave.theory.r0_and_speed import Invasion
 
+_NO_CHANCE, _LOOKS = 1e-4, 20
 _MISLEADS, _MAY_DIE = 0.05, 0.3
 """A front that is slowed by these shares is worth a note, and may not get far."""
 
@@ -24,29 +27,51 @@ class Chances:
     """The chance that the first cases' lines all die out, as a branching process has it."""
 
 
-def chances(problem: Problem) -> Chances | None:
+class _Seed:
     """The first cases meet the hosts and the rates of the place and the time at which they come."""
-    if not problem.individuals:
-        return None
-    model, grid, rows = problem.model, problem.grid, problem.model.infected_rows
-    state, time = problem.initial_state(), 0.0
-    for later in sorted(problem.schedule.jump_times - {0.0}):
-        if not state[rows].any():
-            problem.schedule.jump(time := later, model, problem.coefficients, state)
-    infected = state[rows].sum(axis=0)
-    cases, chance = np.array([problem.headcount(grid.mean(state[row])) for row in rows]), None
 
-    def at_the_seed(field: Value) -> float:
-        return grid.mean(field * infected) / grid.mean(infected)
+    def __init__(self, problem: Problem) -> None:
+        self._problem, model, rows = problem, problem.model, problem.model.infected_rows
+        self._state, self.time = problem.initial_state(), 0.0
+        for later in sorted(problem.schedule.jump_times - {0.0}):
+            if not self._state[rows].any():
+                self.time = later
+                problem.schedule.jump(later, model, problem.coefficients, self._state)
+        self._infected = self._state[rows].sum(axis=0)
+        self.cases = np.array([problem.headcount(m) for m in problem.grid.means(self._state[rows])])
 
-    if cases.any():
-        hosts = np.array(list(map(at_the_seed, state)))
-        if grid.axes and problem.typical.uniform and not problem.schedule.moves_until(time):
+    def _there(self, field: Value) -> float:
+        grid = self._problem.grid
+        return grid.mean(field * self._infected) / grid.mean(self._infected)
+
+    def invasion(self, time: float) -> Invasion:
+        problem, hosts = self._problem, np.array(list(map(self._there, self._state)))
+        untouched = problem.typical.uniform and not problem.schedule.moves_until(self.time)
+        if problem.grid.axes and untouched:
             # They soon reach beyond the few cells that they have thinned out.
             hosts = problem.typical.state
-        invasion = problem.dynamics(time).invasion(hosts, problem.typical.size, time, at_the_seed)
-        each = extinction_chances(invasion)
-        chance = None if each is None else minor_outbreak(each, cases)
+        return problem.dynamics(time).invasion(hosts, problem.typical.size, time, self._there)
+
+
+def take_off_size(problem: Problem) -> float:
+    """Return how many infected at once are all but safe from dying out by chance.
+
+    The lines of n cases all die out with the chance R^-n. R is the highest that the rates give.
+    """
+    seed, span = _Seed(problem), problem.span
+    times = [seed.time, *problem.periods, *np.linspace(0, span, _LOOKS).tolist()]
+    later = {time for time in times if seed.time <= time <= span and seed.cases.any()}
+    highest = max((seed.invasion(time).r0 or 0.0 for time in later), default=0.0)
+    return -math.log(_NO_CHANCE) / math.log(highest) if highest > 1 else math.inf
+
+
+def chances(problem: Problem) -> Chances | None:
+    if not problem.individuals:
+        return None
+    model, grid, seed = problem.model, problem.grid, _Seed(problem)
+    cases = seed.cases
+    each = extinction_chances(seed.invasion(seed.time)) if cases.any() else None
+    chance = None if each is None else minor_outbreak(each, cases)
     everyone = problem.headcount(grid.mean(problem.start.total(model.roles.counted)))
     return Chances(everyone, problem.hosts_per_cell if grid.axes else None, cases.sum(), chance)
 

@@ -14,6 +14,8 @@ class Thresholds:
     r0_disease_free: float | None
     r0_start: float | None
     r0_with_interventions: float | None
+    r0_basic: float | None = field(metadata=ONLY_IF_ANY)
+    """If no one were immune; only where some are, or the scenario gives basic_R0."""
     growth_rate: float | None
     herd_immunity: float | None
 
@@ -90,6 +92,7 @@ class Headcounts:
 @dataclass(frozen=True)
 class GroupFigures:
     attack: float | None
+    infections: float | None
     peak: Peak
     final: dict[str, float]
 
@@ -107,6 +110,8 @@ class OutputFigures:
     peak: Peak
     final: float
     total: float | None = field(metadata=ONLY_IF_ANY)
+    computed_from: str | None = field(metadata=ONLY_IF_ANY)
+    """For a formula in space that is not linear: the domain means, or each cell."""
 
 
 @dataclass(frozen=True)
@@ -129,6 +134,8 @@ class Summary(Thresholds):
     individuals: Headcounts | None = field(metadata=ONLY_IF_ANY)
     attack: float | None = field(metadata=ONLY_IF_ANY)
     """That of all groups together."""
+    infections: float | None = field(metadata=ONLY_IF_ANY)
+    moved: dict[int, float] | None = field(metadata=ONLY_IF_ANY)
     groups: dict[str, GroupFigures] | None = field(metadata=ONLY_IF_ANY)
     regions: dict[str, RegionFigures] | None = field(metadata=ONLY_IF_ANY)
     outputs: dict[str, OutputFigures] | None = field(metadata=ONLY_IF_ANY)

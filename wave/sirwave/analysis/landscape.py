@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
+from sirwave.analysis.attack import attack_rate, why_cells_have_none
 from sirwave.analysis.figures import AcceleratingSpread, LocalSpeeds, MapFigures, Spread
 from sirwave.analysis.predictions import accelerates
 from sirwave.analysis.run import Run
 from sirwave.analysis.wave.transect import seed_cell
 from sirwave.base.errors import InputError
-from sirwave.base.numbers import Array, Value
+from sirwave.base.numbers import Array
 from sirwave.space.grid import SIDES
 
 LANDSCAPES = {"arrival": "arrival_time", "local-speed": "local_speed", "attack": "attack_rate"}
@@ -25,10 +24,7 @@ def landscape(run: Run, kind: str) -> Array:
         return run.arrival
     values = local_speed(run) if kind == "local-speed" else attack_rate(run)
     if values is None:
-        cause = "its susceptibles also change without infection"
-        if not run.problem.model.roles.susceptible:
-            cause = "it names no susceptible hosts. List their classes in [model] susceptible"
-        raise InputError(f"This model has no attack rate: {cause}.")
+        raise InputError(f"This model has no attack rate: {why_cells_have_none(run)}.")
     return values
 
 
@@ -46,47 +42,6 @@ def local_speed(run: Run) -> Array:
         upwind = np.nan_to_num(np.fmax(np.fmax(behind, -ahead), 0))
         squares += (np.where(behind * ahead > 0, (behind + ahead) / 2, upwind) / size) ** 2
     return np.divide(1, np.sqrt(squares), out=np.full(grid.shape, np.nan), where=squares > 0)
-
-
-def attack_rate(run: Run) -> Array | None:
-    """Return the share of each cell's susceptible hosts that was infected."""
-    if (counts := exposed_and_left(run, run.problem.model.roles.susceptible)) is None:
-        return None
-    exposed, left = counts
-    return np.clip(
-        1 - np.divide(left, exposed, out=np.full(left.shape, np.nan), where=exposed > 0), 0, 1
-    )
-
-
-def exposed_and_left(run: Run, classes: Sequence[str]) -> tuple[Value, Array] | None:
-    """Return how many of some susceptibles there would be without infection, and how many are.
-
-    Those whom an intervention moved out are not counted. None if their number also changes in
-    other ways, so that its fall is no count of infections.
-    """
-    problem = run.problem
-    model, end = problem.model, run.time[-1]
-    if not classes:
-        return None
-    for time in [time for time in problem.periods if time < end or not time]:
-        dynamics = problem.dynamics(time)
-        other_ways = (
-            not idle and (flow.source in classes) != (flow.target in classes)
-            for flow, idle in zip(model.flows, dynamics.reaction.idle, strict=True)
-            if not model.infects(flow)
-        )
-        if any(other_ways) or dynamics.moving_rows & {*model.rows(classes)}:
-            return None
-    spared = {name: problem.start.total([name]) for name in classes}
-    for move in problem.schedule.moves_until(end):
-        if move.source in classes:
-            moved = spared[move.source] * move.share(problem.coefficients)
-            spared[move.source] = spared[move.source] - moved
-            if move.target in spared:
-                spared[move.target] = spared[move.target] + moved
-        elif move.target in classes:
-            return None
-    return problem.grid.inside(sum(spared.values()), 0.0), run.total(classes, len(run.time) - 1)
 
 
 def spread(run: Run) -> Spread:

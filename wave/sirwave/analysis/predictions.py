@@ -5,7 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from sirwave.analysis.figures import ClosedForms, Thresholds
+from sirwave.analysis.immune import basic_r0, notes_on_r0
 from sirwave.base.numbers import Array
+from sirwave.base.report import show
 from sirwave.problem.problem import Problem
 from sirwave.theory.equilibrium import Equilibrium, endemic_equilibrium
 from sirwave.theory.final_size import final_state, sir_peak
@@ -15,16 +17,20 @@ _ROOM_FOR_A_WAVE = 30
 """In decay lengths."""
 
 
-def basic_r0(problem: Problem) -> float | None:
+def reported_r0(problem: Problem) -> float | None:
     """Return R0: as the scenario gives it, or else that of the disease-free state."""
-    return (problem.typical.invasion if problem.labels.r0_given else problem.typical.ahead).r0
+    return (problem.typical.invasion if problem.labels.r0_key == "R0" else problem.typical.ahead).r0
 
 
-def thresholds(problem: Problem) -> tuple[Thresholds, list[str]]:
-    """Return the reproduction numbers, the growth rate and the threshold, with notes."""
+def thresholds(problem: Problem, efficacy: float | None = None) -> tuple[Thresholds, list[str]]:
+    """Return the reproduction numbers, the growth rate and the threshold, with notes.
+
+    With the `efficacy` of a vaccine, the notes also speak of its coverage.
+    """
     start, settled = problem.typical.invasion, problem.typical.ahead
     figures = Thresholds(
-        r0=basic_r0(problem),
+        r0=reported_r0(problem),
+        r0_basic=basic_r0(problem),
         r0_disease_free=settled.r0 if problem.typical.disease_free else None,
         r0_start=start.r0,
         r0_with_interventions=_r0_with_interventions(problem),
@@ -37,7 +43,7 @@ def thresholds(problem: Problem) -> tuple[Thresholds, list[str]]:
     if start.r0 is None:
         note = "R0 is undefined: the model does not split into new infections and their end."
         return figures, [note]
-    notes = []
+    notes = [*notes_on_r0(problem), *_notes_on_vectors(problem, efficacy)]
     if problem.typical.disease_free is None:
         notes.append(
             "Even without infection the susceptibles run out or never settle, so there is no "
@@ -57,6 +63,22 @@ def thresholds(problem: Problem) -> tuple[Thresholds, list[str]]:
             "no attack rate. List the hosts' classes in [model] susceptible."
         )
     return figures, notes
+
+
+def _notes_on_vectors(problem: Problem, efficacy: float | None) -> list[str]:
+    model, roles = problem.model, problem.model.roles
+    vectors = [name for name in roles.infectable if name in roles.outsiders]
+    if not vectors or (problem.typical.ahead.r0 or 0) <= 1:
+        return []
+    alone = herd_immunity(problem.typical.ahead, roles.hosts.intersection(roles.infectable))
+    outcome = "no share of them is enough" if alone is None else f"the threshold is {show(alone)}"
+    if efficacy and alone is not None:
+        outcome += f", and the coverage {show(alone / efficacy)}"
+    subject = "The threshold and the coverage take" if efficacy else "The threshold takes"
+    return [
+        f"{subject} {model.label(vectors, ', ')} to fall as the hosts do. If only the hosts "
+        f"({model.label(roles.susceptible, ', ')}) are immunised, {outcome}."
+    ]
 
 
 def _loses_infected_at_walls(problem: Problem) -> bool:

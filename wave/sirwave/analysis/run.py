@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
@@ -33,6 +33,8 @@ class Run:
     """What tells it from other runs with the same title."""
     counted: Counted | None = None
     """What a run of individuals has counted."""
+    moved: Mapping[int, float] | None = None
+    """What each intervention has moved, as a domain mean; None if that was not counted."""
 
     @cached_property
     def worked_out(self) -> dict[str, Any]:

@@ -6,13 +6,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from sirwave.analysis import breakdown, epidemic_curve, headcounts, landscape, predictions, triggers
+from sirwave.analysis import (
+    attack,
+    breakdown,
+    epidemic_curve,
+    headcounts,
+    landscape,
+    predictions,
+    triggers,
+)
 from sirwave.analysis.figures import MapSummary, SpatialSummary, Summary, WellMixedSummary
-from sirwave.analysis.outputs.named import output_figures
+from sirwave.analysis.outputs.named import notes_on_outputs, output_figures
 from sirwave.analysis.run import Run
 from sirwave.analysis.wave.discretisation import expected_resolution_warning
 from sirwave.analysis.wave.measure import measure_wave
 from sirwave.analysis.wave.notes import ACCELERATES
+from sirwave.base.calendar import written
+from sirwave.base.report import Figures, plain
+from sirwave.problem.units import Units
 
 
 def summarise(run: Run, *, end_was_chosen: bool) -> Summary:
@@ -22,8 +33,11 @@ def summarise(run: Run, *, end_was_chosen: bool) -> Summary:
     regions, rough_in_regions = breakdown.region_figures(run)
     outputs, rough_outputs = output_figures(run)
     switched, model = triggers.trigger_figures(run), problem.model
-    warnings = [*headcounts.notes(counts), *notes, *triggers.notes(run, switched)]
-    warnings += _on_frames([*rough_outputs, *rough_in_regions])
+    ongoing = epidemic_curve.still_going(run)
+    overall = attack.attack_of(run, model.roles.susceptible if model.groups else ())
+    warnings = [*headcounts.notes(counts, ongoing), *notes, *triggers.notes(run, switched)]
+    warnings += [*attack.notes(run), *notes_on_outputs(run, outputs)]
+    warnings += on_frames([*rough_outputs, *rough_in_regions])
     summary = Summary(
         **vars(thresholds),
         peak=epidemic_curve.peak(run),
@@ -32,10 +46,12 @@ def summarise(run: Run, *, end_was_chosen: bool) -> Summary:
         wave=None,
         duration=epidemic_curve.duration(*epidemic_curve.epidemic_curve(run), whole=bool(counts)),
         end_time=run.time[-1],
-        ongoing=epidemic_curve.still_going(run),
+        ongoing=ongoing,
         complete=run.complete,
         individuals=counts,
-        attack=breakdown.attack(run, list(model.roles.susceptible)) if model.groups else None,
+        attack=overall.rate,
+        infections=overall.infections,
+        moved=attack.moved_figures(run),
         groups=breakdown.group_figures(run) or None,
         regions=regions or None,
         outputs=outputs or None,
@@ -66,7 +82,16 @@ def summarise(run: Run, *, end_was_chosen: bool) -> Summary:
     return replace(summary, warnings=[*_ending_warnings(run, summary, by_design), *warnings])
 
 
-def _on_frames(rough: list[str]) -> list[str]:
+def with_dates(summary: Summary, units: Units) -> Figures:
+    """Return its figures as JSON has them. With a start date, `dates` has those of its moments."""
+    figures: Figures = plain(summary)
+    if units.calendar:
+        figures["dates"] = plain({"start": written(units.calendar.start)} | units.dates_of(figures))
+        figures["warnings"] = figures.pop("warnings")
+    return figures
+
+
+def on_frames(rough: list[str]) -> list[str]:
     listed = ", ".join(rough[:3]) + f" and {len(rough) - 3} more" * (len(rough) > 3)
     note = f"The frames are too far apart to give {listed} within 1%. Lower [time] save_every."
     return [note] if rough else []

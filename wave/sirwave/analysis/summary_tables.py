@@ -15,6 +15,7 @@ from sirwave.analysis.figures import (
     WaveFigures,
     WellMixedSummary,
 )
+from sirwave.analysis.immune import immune_share
 from sirwave.base.report import Table, show, show_measured
 from sirwave.problem.problem import Problem
 from sirwave.problem.units import HEAD_COUNT, with_unit
@@ -39,12 +40,15 @@ def threshold_table(
     two_states = problem.typical.ahead is not problem.typical.invasion
     settled = " at the disease-free state" * two_states
     table.add(f"R0{settled}{when}", problem.typical.ahead.r0)
+    if figures.r0_basic is not None:
+        table.add("basic R0, if no one were immune", figures.r0_basic)
     if two_states:
-        given = " (the R0 given)" * problem.labels.r0_given
+        given = " (the R0 given)" if problem.labels.r0_key == "R0" else ""
         table.add(f"reproduction number at the start{given}", figures.r0_start)
     table.add(with_unit(f"growth rate{settled}", problem.units.rate), figures.growth_rate)
     alike = f", if {', '.join(roles.infectable)} fall alike" * (len(roles.infectable) > 1)
-    table.add(f"herd-immunity threshold{alike}", figures.herd_immunity)
+    among = " among the susceptibles" if immune_share(problem, problem.typical.ahead) else ""
+    table.add(f"herd-immunity threshold{among}{alike}", figures.herd_immunity)
     if steady:
         model = problem.model
         names, parts = model.as_written.compartments, np.array(list(steady.state.values()))
@@ -95,11 +99,11 @@ def _epidemic(problem: Problem, summary: Summary) -> Table:
 
     add_amount(_peak_label(problem, summary), summary.peak.value, theory.peak if theory else None)
     if summary.has_peaked:
-        table.add(with_unit("time of the peak", units.time), summary.peak.time)
+        table.add(with_unit("time of the peak", units.time), units.when(summary.peak.time))
     if summary.duration is not None:
         table.add(with_unit("duration", units.time), show(summary.duration, 4))
     ending = "end" if summary.stop_time is None else "stopped at"
-    table.add(with_unit(ending, units.time), summary.end_time)
+    table.add(with_unit(ending, units.time), units.when(summary.end_time))
     final, classes = dict(summary.final), problem.model.as_written.roles.susceptible
     if theory:
         final[" + ".join(classes)] = sum(final[name] for name in classes)

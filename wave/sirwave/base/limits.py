@@ -31,4 +31,6 @@ FIGURE_PIXELS = 50_000_000
 def require(count: float, limit: float, what: str, way_out: str) -> None:
     """Refuse `count` of `what` if that is above the limit."""
     if not count <= limit:
-        raise InputError(f"This needs about {count:.3g} {what}; the limit is {limit:,}. {way_out}")
+        # Just past the limit, three digits would show the limit itself.
+        amount = f"{count:,.0f}" if count < max(2 * limit, 1e6) < 1e16 else f"about {count:.3g}"
+        raise InputError(f"This needs {amount} {what}; the limit is {limit:,}. {way_out}")

@@ -7,19 +7,13 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
+from sirwave.base.code_pages import WESTERN, guess_code_page
 from sirwave.base.errors import InputError
 from sirwave.base.text import shorten
 
-WESTERN = "cp1252"
 # Among UTF-8, a byte that is not is first decoded to a lone surrogate, and then as Windows-1252.
 _STRAYS = {0xDC00 + byte: bytes([byte]).decode(WESTERN, "replace") for byte in range(128, 256)}
 _FOREIGN_LINE = re.compile("^[^#\\n]*[\\udc80-\\udcff]{4}", re.M)
-_FOREIGN_WORD = re.compile("[\\udc80-\\udcff][^\\0-\\x7f]{2}|[^\\0-\\x7f]{2}[\\udc80-\\udcff]")
-_CODE_PAGES = [
-    "cp932", "euc_jp", "gb18030", "big5", "cp949", "cp1251", "koi8_r", "cp1253", "cp1255", "cp1256",
-    "cp874", "cp1250",
-]  # fmt: skip
-_SAMPLE = 100_000
 
 
 class Decoded(NamedTuple):
@@ -105,11 +99,6 @@ def _in_code_page(path: Path, data: bytes, western: bool) -> tuple[str, str]:
     if western and (foreign := _FOREIGN_LINE.search(text)):
         line = text.count("\n", 0, foreign.end()) + 1
         raise InputError(f"{path}: line {line}: is in an unknown code page. Save it as UTF-8.")
-    if not western and _FOREIGN_WORD.search(text):
-        from charset_normalizer import from_bytes
-
-        # Digits and commas tell nothing, and would drown the few words.
-        words = re.findall(rb"[^,;\t\r\n]*[\x80-\xff][^,;\t\r\n]*(?=[,;\t\r\n])", data[:_SAMPLE])
-        if best := from_bytes(b" ".join(dict.fromkeys(words)), cp_isolation=_CODE_PAGES).best():
-            return data.decode(best.encoding, "replace"), best.encoding
+    if not western and (guess := guess_code_page(data)) != WESTERN:
+        return data.decode(guess, "replace"), guess
     return text.translate(_STRAYS), WESTERN

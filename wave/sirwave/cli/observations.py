@@ -38,6 +38,11 @@ _TABLE_OPTIONS = [
     click.option(
         "--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="How to read 01/02/03."
     ),
+    click.option(
+        "--weeks",
+        type=click.Choice(["iso", "cdc"], case_sensitive=False),
+        help="The calendar that numbers the weeks.  [default: as the header says, or ISO]",
+    ),
     click.option("--encoding", metavar="NAME", help="That of a text file, such as cp932."),
     click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
 ]
@@ -92,6 +97,11 @@ def _conditions(items: Iterable[str]) -> dict[str, list[str]]:
 @click.option("--cumulative", is_flag=True, help="A flow's column is a running total.")
 @click.option(
     "--period", metavar="LENGTH", help="What each count covers.  [default: since the row before]"
+)
+@click.option(
+    "--dated",
+    type=click.Choice(["start", "end"], case_sensitive=False),
+    help="Which end of its period a count's date names.  [default: as the header says, or end]",
 )
 @click.option("--sum", "add_up", is_flag=True, help="Add up the rows that have the same time.")
 @_table_options

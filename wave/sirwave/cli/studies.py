@@ -169,15 +169,15 @@ def find(
     as_json: bool,
 ) -> None:
     """Find the value at which a figure or a chance meets a target."""
-    from sirwave.scenario.values import read_number
+
     from sirwave.studies.find import ChanceOptions, find_observed
 
     ((key, text),) = options.pairs([vary], "--vary", "delta=0:0.5").items()
     if text.count(":") != 1:
         raise InputError(f"--vary needs a range to search, as in --vary {key}=0:0.5.")
-    low, high = map(read_number, text.split(":"))
+
     chance = ChanceOptions(runs, seed, options.pairs(draws, "--draw", "R0=1.5:2.5"), draw_from)
     with progress.workforce("Searching", jobs, scheduler) as workforce:
         loaded = options.load(scenario, changes)
-        found = find_observed(loaded, key, (low, high), target, chance, workforce)
+        found = find_observed(loaded, key, text.split(":"), target, chance, workforce)
     options.report(found, as_json)

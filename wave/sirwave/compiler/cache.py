@@ -29,11 +29,8 @@ from sirwave.base.files import replacing
 from sirwave.base.machine import cache_folder
 from sirwave.compiler.assembly import ENTRY
 
-_SOURCES = (
-    *("compiler/*.py", "terms/*.py", "solver/kernel/*.py", "solver/individuals/loops/*.py"),
-    "space/stencil.py",
-)
-"""Everything that a kernel is generated from."""
+_LAYERS = ("base", "model", "space", "compiler", "theory", "terms", "problem", "solver")
+"""A kernel may compile in a constant from any module that it can import."""
 _ERROR_REPORTING = ("numba_", "NRT_", "Py")
 """numba's wrapper refers to these, for exceptions that the kernels cannot raise."""
 _loaded: dict[tuple[Any, ...], tuple[int, Any]] = {}
@@ -80,7 +77,7 @@ def _checksum(name: str, entry: bytes) -> bytes:
 def _origin() -> list[str]:
     """Describe the generator, the compiler and the processor."""
     package = Path(__file__).parent.parent
-    sources = [path for pattern in _SOURCES for path in sorted(package.glob(pattern))]
+    sources = [path for layer in _LAYERS for path in sorted((package / layer).rglob("*.py"))]
     numba = importlib.util.find_spec("numba")
     if numba and numba.origin:
         sources += Path(numba.origin).parent.glob("_version.py")

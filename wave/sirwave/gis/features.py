@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import json
 import re
 import tempfile
@@ -13,6 +14,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from sirwave.base import limits
+from sirwave.base.code_pages import guess_code_page, is_utf8
 from sirwave.base.errors import InputError
 from sirwave.base.text import match_name, shorten
 from sirwave.base.text_files import read_text
@@ -97,10 +99,23 @@ def _read_geojson(path: Path) -> tuple[list[Feature], str | None]:
         geometry = entry.get("geometry", entry)
         parts = geometry.get("geometries", [geometry]) if geometry else []
         areas = [part for part in parts if part["type"] not in ("Point", "LineString")]
-        polygons = [each for part in areas for each in _polygons(shapely().geometry.shape(part))]
+        polygons = [each for part in areas for each in _geojson_polygons(part)]
         identity = {"id": entry["id"]} if "id" in entry else {}
         features.append(Feature(polygons, identity | (entry.get("properties") or {})))
     return features, _geojson_crs(path, document["crs"]) if document.get("crs") else None
+
+
+def _geojson_polygons(geometry: dict[str, Any]) -> list[Any]:
+    """shapely would refuse an empty part, or a ring in which only some points have a height."""
+    if geometry["type"] not in ("Polygon", "MultiPolygon"):
+        return _polygons(shapely().geometry.shape(geometry))
+    given = geometry["coordinates"] or []
+    found = []
+    for part in given if geometry["type"] == "MultiPolygon" else [given]:
+        if part and part[0]:
+            shell, *holes = ([point[:2] for point in ring] for ring in part if ring)
+            found.append(shapely().Polygon(shell, holes))
+    return found
 
 
 def _geojson_crs(path: Path, member: Any) -> str:
@@ -163,8 +178,7 @@ def _read_with_gdal(file: Path, layer: str | None, path: Path) -> tuple[list[Fea
         else:
             _choose_layer(path, layer, [path.stem])
             layer = None
-        facts, _, shapes, columns = library.raw.read(file, layer=layer, force_2d=True)
-    table = dict(zip(facts["fields"], (column.tolist() for column in columns), strict=True))
+        facts, shapes, table = _read_layer(file, layer)
     features = [
         Feature(_polygons(shape), {name: column[row] for name, column in table.items()})
         for row, shape in enumerate(shapely().from_wkb(shapes, on_invalid="fix"))
@@ -172,6 +186,32 @@ def _read_with_gdal(file: Path, layer: str | None, path: Path) -> tuple[list[Fea
     # A GeoPackage with no coordinate system names one that is called "Undefined ...".
     undefined = re.match(r'\w+\["undefined', facts["crs"] or "", re.I)
     return features, None if undefined else facts["crs"]
+
+
+def _read_layer(file: Path, layer: str | None) -> tuple[Any, Any, dict[str, list[Any]]]:
+    """Return the layer's description, its shapes, and its attributes by name."""
+    read = functools.partial(pyogrio().raw.read, file, layer=layer, force_2d=True)
+    try:
+        facts, _, shapes, columns = read()
+        # This is what GDAL falls back on if it knows no better.
+        is_unknown = facts["encoding"] == "ISO-8859-1"
+    except (UnicodeError, LookupError):
+        # Its .cpg names the wrong code page. Latin-1 keeps every byte, so another can be tried.
+        (facts, _, shapes, columns), is_unknown = read(encoding="latin1"), True
+    code_page = None
+    if is_unknown:
+        texts = (value for column in columns for value in column if isinstance(value, str))
+        data = "\n".join([*facts["fields"], *texts]).encode("latin1", "replace")
+        code_page = "utf-8" if is_utf8(data) else guess_code_page(data)
+
+    def mended(value: Any) -> Any:
+        if code_page and isinstance(value, str):
+            return value.encode("latin1", "replace").decode(code_page, "replace")
+        # A column of whole numbers with a null in it comes as floats.
+        return None if value != value else value
+
+    pairs = zip(facts["fields"], columns, strict=True)
+    return facts, shapes, {mended(key): list(map(mended, each.tolist())) for key, each in pairs}
 
 
 def _refuse_outside_tables(file: Path) -> None:

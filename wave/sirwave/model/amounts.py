@@ -1,9 +1,11 @@
-"""A formula of the totals, in which values that differ by group weigh their own groups.
+"""A formula of the totals, in which values that differ by group or by place weigh their own hosts.
 
 A list of equal values thus gives just what the one value gives.
 """
 
 from __future__ import annotations
+
+from collections.abc import Callable, Collection
 
 from sirwave.base.errors import InputError
 from sirwave.model.expression import Expr, apply, chain, number, total
@@ -30,6 +32,29 @@ def of_totals(writer: Writer, expr: Expr) -> Expr:
     summed = total([writer.for_group(_without_others(writer, weighted, g), g) for g in groups])
     factors.remove(amount)
     return chain("*", [summed, *(of_totals(writer, f) for f in factors if f not in weights)])
+
+
+def of_means(expr: Expr, compartments: Collection[str], mean: Callable[[Expr], float]) -> Expr:
+    """Average each part that is linear in the compartments, with the values that multiply it."""
+    if is_linear(expr, compartments):
+        return number(mean(expr))
+    factors = _factors(expr)
+    weights = [factor for factor in factors if factor.names.isdisjoint(compartments)]
+    others = [factor for factor in factors if factor not in weights]
+    amount = next((factor for factor in others if is_linear(factor, compartments)), None)
+    if not (weights and amount):
+        return apply(expr.op, *(of_means(arg, compartments, mean) for arg in expr.args))
+    others[others.index(amount)] = chain("*", [*weights, amount])
+    return chain("*", (of_means(factor, compartments, mean) for factor in others))
+
+
+def is_linear(expr: Expr, compartments: Collection[str]) -> bool:
+    varying = [arg for arg in expr.args if not arg.names.isdisjoint(compartments)]
+    if varying and expr.op not in ("+", "-", "neg"):
+        is_a_multiple = expr.op == "*" or (expr.op == "/" and varying[0] is expr.args[0])
+        if not is_a_multiple or len(varying) > 1:
+            return False
+    return all(is_linear(arg, compartments) for arg in varying)
 
 
 def _factors(expr: Expr) -> list[Expr]:

@@ -14,7 +14,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from sirwave.base.numbers import Array, Value
-from sirwave.model.expression import EACH, SHARE, Expr, shared_parts
+from sirwave.model.expression import EACH, SHARE, TIME_TABLES, Expr, shared_parts
 
 Evaluator: TypeAlias = Callable[[Mapping[str, Value]], Value]
 SMALLEST_LOG_ARGUMENT = 1e-300
@@ -79,14 +79,16 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 
 
-def steps_of(expr: Expr) -> Array:
-    """Return the times and the values of a steps()."""
+def rows_of(expr: Expr) -> Array:
+    """Return the times and the values of a steps() or a linear()."""
     return np.reshape([arg.number for arg in expr.args[1:]], (-1, 2)).T
 
 
 @functools.lru_cache(maxsize=64)
-def _steps_at(expr: Expr) -> Callable[[Value], Value]:
-    times, levels = steps_of(expr)
+def _looked_up(expr: Expr) -> Callable[[Value], Value]:
+    times, levels = np.ascontiguousarray(rows_of(expr))
+    if expr.op == "linear":
+        return lambda time: np.interp(np.asarray(time).real, times, levels)
     return lambda time: levels[np.searchsorted(times[1:], np.asarray(time).real, "right")]
 
 
@@ -97,8 +99,8 @@ def evaluator(expr: Expr) -> Evaluator:
         return lambda _: constant
     if expr.op == "name":
         return operator.itemgetter(expr.name)
-    if expr.op == "steps":
-        level_at, clock = _steps_at(expr), evaluator(expr.args[0])
+    if expr.op in TIME_TABLES:
+        level_at, clock = _looked_up(expr), evaluator(expr.args[0])
         return lambda values: level_at(clock(values))
     operation = _OPERATIONS[expr.op]
     parts = [evaluator(arg) for arg in expr.args]
@@ -126,8 +128,8 @@ def joint_evaluator(exprs: Iterable[Expr]) -> Callable[[Mapping[str, Value]], li
             return local.get(expr.name) or f"values[{handed(expr.name)}]"
         if expr.op == "number":
             return handed(np.float64(expr.number))
-        if expr.op == "steps":
-            return f"{handed(_steps_at(expr))}({code(expr.args[0])})"
+        if expr.op in TIME_TABLES:
+            return f"{handed(_looked_up(expr))}({code(expr.args[0])})"
         if expr.op in ("+", "-", "*"):
             return f"({f' {expr.op} '.join(map(code, expr.args))})"
         return f"{handed(_OPERATIONS[expr.op])}({', '.join(map(code, expr.args))})"

@@ -17,6 +17,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from sirwave.base import limits
+from sirwave.base.calendar import ISO_DATE
 from sirwave.base.errors import InputError, suggest
 from sirwave.base.text import plain_math, shorten
 
@@ -27,7 +28,7 @@ FUNCTIONS = {
     **dict.fromkeys(["min", "max", "mod", "pow", "hypot"], 2),
     "where": 3,
     "clip": 3,
-    "steps": 2,
+    **dict.fromkeys(["steps", "linear"], 2),
 }
 """The functions that a user may call, with their numbers of arguments."""
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
@@ -35,7 +36,10 @@ COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 EACH = "each"
 """The operation whose arguments are the values of the groups. A scenario writes it as a list."""
 
+TIME_TABLES = ("steps", "linear")
+"""The functions whose arguments are pairs of a time and a value."""
 _PLAIN_SUM = 8
+_YEAR_LAST = re.compile(r"(?<![\w.])[0-3]?\d-[0-3]?\d-(?:19|20)\d\d(?![\w.])")
 _ALIASES = {"ln": "log", "arctan": "atan", "minimum": "min", "maximum": "max"}
 _OPERATORS: dict[type, str] = {
     ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "pow", ast.Mod: "mod",
@@ -68,6 +72,9 @@ class Expr:
             names |= arg.names
             ops |= arg.ops
             size, depth = size + arg.size, max(depth, arg.depth)
+        if self.op in TIME_TABLES:
+            # A table is looked up and not worked through, so its length costs nothing.
+            size = 2
         known = {"names": frozenset(names), "ops": frozenset(ops), "size": size, "depth": depth + 1}
         vars(self).update(known, _hash=hash((self.op, self.args, self.number, self.name)))
         if size > limits.EXPRESSION_NODES or depth >= limits.EXPRESSION_DEPTH:
@@ -131,8 +138,9 @@ class Expr:
         if self.op == EACH:
             return f"[{', '.join(map(str, self.args))}]"
         if self.op not in _BINDING:
-            # The first argument of steps is the time, which is never written.
-            return f"{self.op}({', '.join(map(str, self.args[self.op == 'steps' :]))})"
+            # The first argument of a table is the time, which is never written.
+            args = self.args[1:] if self.op in TIME_TABLES else self.args
+            return f"{self.op}({', '.join(map(str, args))})"
         binding = _BINDING[self.op]
         if len(self.args) == 1:
             return {"neg": "-", "not": "not "}[self.op] + self.args[0].bracketed(binding)
@@ -218,8 +226,10 @@ def parse(source: str | float) -> Expr:
     """Read a number or an arithmetic expression."""
     if not isinstance(source, str):
         return _finite(source)
-    longest = limits.SCENARIO_BYTES if source.startswith("steps(") else limits.EXPRESSION_CHARACTERS
+    is_table = source.partition("(")[0] in TIME_TABLES
+    longest = limits.SCENARIO_BYTES if is_table else limits.EXPRESSION_CHARACTERS
     limits.require(len(source), longest, "characters", "Shorten it.")
+    _refuse_dates(plain_math(source))
     text = " ".join(plain_math(source).split()).replace("^", "**")
     # A prefix makes `lambda` and Python's other keywords ordinary names.
     text = _WORD.sub(lambda word: word[0] if word[0] in _GRAMMAR else "_" + word[0], text)
@@ -237,6 +247,14 @@ def parse(source: str | float) -> Expr:
         if "too many nested" in str(error):
             raise InputError("The expression is nested too deeply. Simplify it.") from error
         raise InputError(f'"{shorten(source)}" is not arithmetic. {_advice(source)}') from error
+
+
+def _refuse_dates(text: str) -> None:
+    """Where a date has a meaning, it has become a time before this. It is never a subtraction."""
+    if date := ISO_DATE.search(text):
+        raise InputError(f"{date[0]} is a date, and a number is needed here.")
+    if date := _YEAR_LAST.search(text):
+        raise InputError(f"{date[0]} looks like a date. Write it as year-month-day: 2024-01-31.")
 
 
 def _advice(source: str) -> str:
@@ -291,8 +309,8 @@ def _call(word: str, nodes: list[ast.expr]) -> Expr:
     args = [_convert(node) for node in nodes]
     if function in ("min", "max") and len(args) >= 2:
         return chain(function, args)
-    if function == "steps":
-        return _steps(args)
+    if function in TIME_TABLES:
+        return _time_table(function, args)
     if len(args) != FUNCTIONS[function]:
         raise InputError(f"{function} takes {FUNCTIONS[function]} argument(s), not {len(args)}.")
     if function == "clip":
@@ -302,8 +320,12 @@ def _call(word: str, nodes: list[ast.expr]) -> Expr:
     return apply(function, *args)
 
 
-def _steps(args: list[Expr]) -> Expr:
-    """Read steps(time, value, time, value, ...), in which each value holds until the next time."""
+def time_table(function: str, pairs: Iterable[tuple[float, float]]) -> Expr:
+    """In "steps" each value holds until the next time, and in "linear" it changes evenly."""
+    return apply(function, name("t"), *map(number, itertools.chain.from_iterable(pairs)))
+
+
+def _time_table(function: str, args: list[Expr]) -> Expr:
     values = [-arg.args[0].number if arg.op == "neg" else arg.number for arg in args]
     if (
         not args
@@ -311,8 +333,8 @@ def _steps(args: list[Expr]) -> Expr:
         or any(arg.ops - {"number", "neg"} or arg.size > 2 for arg in args)
     ):
         raise InputError(
-            "steps takes pairs of numbers, a time and a value: steps(0, 0.5, 20, 0.1)."
+            f"{function} takes pairs of numbers, a time and a value: {function}(0, 0.5, 20, 0.1)."
         )
     if values[0] > 0 or any(a >= b for a, b in itertools.pairwise(values[::2])):
-        raise InputError("The times in steps must rise, and the first must be 0 or less.")
-    return apply("steps", name("t"), *map(number, values))
+        raise InputError(f"The times in {function} must rise, and the first must be 0 or less.")
+    return time_table(function, zip(values[::2], values[1::2], strict=True))

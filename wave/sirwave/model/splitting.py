@@ -13,8 +13,8 @@ if TYPE_CHECKING:
 class Stages(NamedTuple):
     compartment: str
     number: int
-    exit: int
-    """The flow that leaves only from the last stage."""
+    exits: tuple[int, ...]
+    """The flows that leave only from the last stage."""
 
 
 @dataclass(frozen=True)

@@ -168,7 +168,7 @@ class Writer:
             yield Flow(stages[0], target, self.for_group(flow.rate, group))
             return
         per_head = _per_head(flow.rate, name(flow.source or ""))
-        is_the_stay = any(each.exit == index for each in splitting.stages)
+        is_the_stay = any(index in each.exits for each in splitting.stages)
         for stage, following in zip(stages, [*stages[1:], target], strict=True):
             rate = apply("*", self.for_group(per_head, group), name(stage or ""))
             if is_the_stay:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,8 @@ def draw_totals(axes: Axes, run: Run) -> None:
     shade_interventions(axes, run)
     if means.max() >= 1e5:
         axes.yaxis.set_major_formatter(EngFormatter(sep=""))
-    axes.set(xlabel=style.time_label(problem), ylabel=totals_label(run))
+    style.label_time(axes.xaxis, problem.units)
+    axes.set_ylabel(totals_label(run))
     axes.margins(x=0)
     axes.set_ylim(bottom=0)
     legend_above(axes)
@@ -118,8 +120,11 @@ def draw_overlay(axes: Axes, runs: Sequence[Run]) -> None:
             axes.plot(top.time, size * curve.max(), "o", color=colour, ms=4)
         last = max(last, times[np.flatnonzero(curve >= 2e-3 * curve.max())[-1]])
     first = runs[0]
+    # Runs with different start dates share their times, but not their dates.
+    is_shared = len({run.problem.units.calendar for run in runs}) == 1
+    units = first.problem.units
+    style.label_time(axes.xaxis, units if is_shared else replace(units, calendar=None))
     axes.set(
-        xlabel=style.time_label(first.problem),
         ylabel=totals_label(first, style.infected_name(first.problem)),
     )
     axes.set_xlim(0, last or None)

@@ -88,7 +88,8 @@ def _draw_band(
 
 def _finish(axes: Axes, runs: EnsembleRuns) -> None:
     curves.shade_interventions(axes, runs)
-    axes.set(xlabel=style.time_label(runs.problem), ylabel=curves.totals_label(runs))
+    style.label_time(axes.xaxis, runs.problem.units)
+    axes.set_ylabel(curves.totals_label(runs))
     ends = runs.curves.ends[runs.banded]
     axes.set_xlim(0, np.quantile(ends, 0.95) or None)
     axes.set_ylim(bottom=0)

@@ -125,11 +125,8 @@ def draw_spacetime(axes: Axes, run: Run) -> None:
     )
     if axes.get_legend_handles_labels()[1]:
         axes.legend(labelcolor="white", loc="lower right")
-    axes.set(
-        xlabel=style.length_label(problem, axis.name),
-        ylabel=style.time_label(problem),
-        title="Space and time",
-    )
+    style.label_time(axes.yaxis, problem.units)
+    axes.set(xlabel=style.length_label(problem, axis.name), title="Space and time")
     axes.set(xlim=(axis.start, axis.stop), ylim=(0, run.time[-1] or 1))
     colour_bar(axes, image, style.density_label(problem, style.infected_name(problem)))
 
@@ -157,6 +154,8 @@ def draw_map(axes: Axes, run: style.Spanning, kind: str, values: Array) -> None:
             ylabel=label,
             xlim=(axis.start, axis.stop),
         )
+        if kind == "arrival":
+            style.label_time(axes.yaxis, problem.units, title)
         scale = _colour_scale(values, kind)
         low, high = (scale.vmin or 0) * (kind == "arrival"), scale.vmax or 1
         axes.set_ylim(low, high + 0.2 * (high - low))
@@ -176,6 +175,9 @@ def draw_map(axes: Axes, run: style.Spanning, kind: str, values: Array) -> None:
     steps = MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(first, latest)
     ticks = [each for each in steps if first <= each <= latest]
     colour_bar(axes, image, label, ticks=ticks)
+    if problem.units.calendar and image.colorbar:
+        style.label_time(image.colorbar.long_axis, problem.units, title)
+        image.colorbar.long_axis.set_ticks(ticks)
     lines = surface.contour(
         axes, values, [t for t in ticks if t > first], colors="white", linewidths=0.6
     )

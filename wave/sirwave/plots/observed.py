@@ -70,7 +70,7 @@ def draw_fit_panels(panels: list[Axes], fit: SeriesFit) -> None:
         axes.set_ylim(bottom=min(0, axes.dataLim.y0))
         axes.legend()
     panels[0].set_title(_values(fit.estimate))
-    panels[-1].set_xlabel(style.literal(with_unit("time", scenario.spec.units.time)))
+    style.label_time(panels[-1].xaxis, replace(scenario.spec.named_units, calendar=fit.calendar))
 
 
 def draw_spatial_fit(fit: ArrivalsFit, size: style.Size | None) -> style.Sheet:

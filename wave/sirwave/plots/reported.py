@@ -34,7 +34,8 @@ def output_label(problem: Problem, name: str) -> str:
 
 def _finish(axes: Axes, run: Run, label: str) -> None:
     curves.shade_interventions(axes, run)
-    axes.set(xlabel=style.time_label(run.problem), ylabel=label)
+    style.label_time(axes.xaxis, run.problem.units)
+    axes.set_ylabel(label)
     axes.margins(x=0)
     axes.set_ylim(bottom=min(axes.dataLim.y0, 0))
     if axes.get_ylim()[1] >= 1e5:
@@ -70,8 +71,8 @@ def draw_parts(axes: Axes, run: Run, kind: str, *, legend: bool = True) -> None:
         unit = HEAD_COUNT if problem.grid.chart else "mean over the region"
         times, label = run.time, with_unit(style.infected_name(problem), unit)
         sizes = breakdown.region_sizes(problem)
-        for name, curve in breakdown.region_curves(run).items():
-            parts[name] = curve * (sizes[name] if problem.grid.chart else 1)
+        for name, own in breakdown.region_curves(run).items():
+            times, parts[name] = own.time, own.values * (sizes[name] if problem.grid.chart else 1)
     for (name, curve), colour in zip(parts.items(), style.series_colours(len(parts)), strict=True):
         axes.plot(
             times, curve, color=colour, lw=1.4, label=style.literal(name, 30) if legend else None

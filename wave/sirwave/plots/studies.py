@@ -41,8 +41,8 @@ def draw_comparison(comparison: Comparison, size: style.Size | None) -> style.Sh
             scale = problem.grid.size if problem.grid.chart else 1
             options: dict[str, Any] = {"color": colours[names[0]], "lw": 1.5, **look}
             axes.plot(times, scale * curve, label=label, **options)
+        style.label_time(axes.xaxis, problem.units)
         axes.set(
-            xlabel=style.time_label(problem),
             ylabel=curves.totals_label(
                 own,
                 style.infected_name(problem)

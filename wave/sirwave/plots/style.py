@@ -12,16 +12,19 @@ from typing import Any, Protocol
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from sirwave.base import limits
+from sirwave.base.calendar import DAYS, written
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
 from sirwave.base.text import printable, shorten
 from sirwave.model.model import Model
 from sirwave.problem.problem import Problem
-from sirwave.problem.units import with_unit
+from sirwave.problem.units import Units, with_unit
 
 Size = tuple[float, float]
 PANEL = (6.4, 4.2)
@@ -135,8 +138,29 @@ def time_label(problem: Problem, name: str = "time") -> str:
     return literal(with_unit(name, problem.units.time))
 
 
+def label_time(axis: Axis, units: Units, name: str = "time") -> None:
+    """Label an axis of the scenario's time. With a start date, each tick also shows its date."""
+    label = with_unit(name, units.time)
+    axis.set_label_text(literal(label))
+    if not (calendar := units.calendar):
+        return
+
+    def tick(time: float, _position: int) -> str:
+        if (date := calendar.moment_at(time)) is None:
+            return f"{time:g}"
+        days = float(np.ptp(axis.get_view_interval())) * DAYS[calendar.unit]
+        if days < 2:
+            return f"{time:g}\n{date:%H:%M}"
+        return f"{time:g}\n{date.day} {date:%b}" if days < 360 else f"{time:g}\n{date:%b %Y}"
+
+    axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_formatter(FuncFormatter(tick))
+    axis.set_label_text(literal(f"{label}, from {written(calendar.start)}"))
+
+
 def moment(problem: Problem, time: float) -> str:
-    return literal(f"t = {time:.6g} {problem.units.time}")
+    date = problem.units.calendar and problem.units.calendar.date_at(time)
+    return literal(with_unit(f"t = {time:.6g} {problem.units.time}".rstrip(), date or ""))
 
 
 def length_label(problem: Problem, name: str) -> str:

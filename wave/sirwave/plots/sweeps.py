@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import matplotlib as mpl
@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from sirwave.base.numbers import Array
 from sirwave.base.report import show
 from sirwave.plots import style
-from sirwave.problem.units import HEAD_COUNT, with_unit
+from sirwave.problem.units import HEAD_COUNT, Units, is_a_moment, with_unit
 from sirwave.results.sweep_table import SweepTable
 from sirwave.studies.theory_curves import theory_curves
 
@@ -55,12 +55,23 @@ def draw_sweep(sweep: SweepTable, size: style.Size | None) -> style.Sheet:
         _draw_group(list(zip(panels, places, strict=True)), sweep, group)
     for axes, panel in zip(places, panels, strict=True):
         axes.set(xlabel=_axis_name(sweep), ylabel=panel.label)
+        if sweep.scenario.date_of(key, sweep.points[0]["parameters"][key]):
+            style.label_time(axes.xaxis, _units(sweep), key)
+        if is_a_moment(panel.keys[0]):
+            style.label_time(axes.yaxis, _units(sweep), "time of the peak")
         low, high = axes.get_ylim()
         axes.set_ylim(min(-0.03 * high, low), high + 0.04 * abs(high))
         if _is_r0(sweep, key) and axes.get_xlim()[0] < 1 < axes.get_xlim()[1]:
             axes.axvline(1, color=style.FAINT, lw=0.8, ls=":")
     max(places, key=lambda axes: len(axes.get_legend_handles_labels()[1])).legend()
     return figure
+
+
+def _units(sweep: SweepTable) -> Units:
+    """Points with different start dates share their times, but not their dates."""
+    starts = {point["dates"]["start"] for point in sweep.points if point.get("dates")}
+    units = sweep.scenario.spec.named_units
+    return units if len(starts) == 1 else replace(units, calendar=None)
 
 
 def _panel(sweep: SweepTable, name: str, *keys: str, theory: str = "") -> _Panel:
@@ -179,8 +190,8 @@ def _draw_family(axes: Axes, sweep: SweepTable, groups: list[_Group]) -> None:
     if len(groups) > 1 or not numeric:
         axes.legend(title=f"the first {len(_DASHES)} only" if len(groups) > len(_DASHES) else None)
     name = f"infected, {' + '.join(sweep.scenario.model.roles.reported)}"
+    style.label_time(axes.xaxis, _units(sweep))
     axes.set(
-        xlabel=style.literal(with_unit("time", units.time)),
         ylabel=with_unit(name, HEAD_COUNT if on_map else units.mean),
     )
     axes.set_xlim(0, 1.15 * last or None)

@@ -75,10 +75,8 @@ def draw_speed(axes: Axes, wave: Wave) -> None:
         ylim=(low - 0.7 * margin, high + 0.15 * margin),
         title="Speed of the front" + (", downstream" if wave.upstream else ""),
     )
-    axes.set(
-        xlabel=style.time_label(problem),
-        ylabel=style.literal(with_unit("speed", problem.units.speed)),
-    )
+    style.label_time(axes.xaxis, problem.units)
+    axes.set_ylabel(style.literal(with_unit("speed", problem.units.speed)))
     axes.legend(loc="lower right")
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from sirwave.model.definitions import formulas
 from sirwave.model.expression import Expr, name, number
 from sirwave.model.model import Model
-from sirwave.problem.schedule import Change
+from sirwave.problem.schedule import Change, applied_in_turn
 from sirwave.terms.coefficients import Coefficients
 from sirwave.terms.contact import Contact
 from sirwave.terms.dynamics import Dynamics
@@ -38,9 +38,11 @@ class Equations:
     extinction_density: Expr | None = None
 
     def definitions_under(self, changes: Iterable[Change]) -> dict[str, Expr]:
-        definitions = dict(self.coefficients.definitions)
+        definitions, by_key = dict(self.coefficients.definitions), dict[str, list[Change]]()
         for change in changes:
-            definitions[change.key] = change.applied(definitions.get(change.key, number(0)))
+            by_key.setdefault(change.key, []).append(change)
+        for key, own in by_key.items():
+            definitions[key] = applied_in_turn(own, definitions.get(key, number(0)))
         return definitions
 
     def dynamics(

@@ -67,9 +67,8 @@ class Labels:
     r0_per_beta: float | None = None
     """If the user gave R0, and beta was set to match: the R0 that beta would have given."""
 
-    @property
-    def r0_given(self) -> bool:
-        return self.r0_per_beta is not None
+    r0_key: str | None = None
+    """Which of R0 and basic_R0 that was."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,9 +135,18 @@ class Problem:
         return other
 
     def headcount(self, mean: float) -> float:
-        """Turn a domain mean into a number of individuals."""
-        assert self.individuals is not None
-        return mean * self.grid.size * self.individuals.per_unit
+        """Turn a domain mean into the amount in the whole domain; for individuals, their number."""
+        return mean * self.grid.size * (self.individuals.per_unit if self.individuals else 1.0)
+
+    @property
+    def region_cells(self) -> dict[str, Array]:
+        """The flat indices of each region's cells."""
+
+        def cells(region: Expr) -> Array:
+            inside = self.grid.inside(self.coefficients.value(region) != 0, False)
+            return np.flatnonzero(np.broadcast_to(inside, self.grid.shape))
+
+        return {name: cells(region) for name, region in self.reporting.regions.items()}
 
     @property
     def hosts_per_cell(self) -> float:
@@ -210,9 +218,7 @@ class Problem:
 
     def initial_state(self, *, moves: bool = True) -> Array:
         """Return the state at t = 0, after the outbreaks and moves of that instant."""
-        state = np.empty((len(self.model.compartments), *self.grid.shape))
-        for row, values in enumerate(self.start.fields):
-            state[row] = self.grid.inside(values, 0.0)
+        state = self.start.state()
         schedule = self.schedule if moves else replace(self.schedule, moves=())
         schedule.jump(0.0, self.model, self.coefficients, state)
         return state

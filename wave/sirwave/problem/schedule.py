@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array, Value
 from sirwave.model.expression import Expr, apply, number
 from sirwave.model.model import Model
 from sirwave.space.grid import Grid
 from sirwave.terms.coefficients import Coefficients
+
+_FEW_CHANGES, _ONE = 16, number(1)
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,52 @@ class Change:
         return apply("where", self.where, new, old)
 
 
+def in_force(changes: Iterable[Change], time: float) -> tuple[Change, ...]:
+    return tuple(change for change in changes if change.start <= time < change.end)
+
+
+def applied_in_turn(changes: Sequence[Change], old: Expr) -> Expr:
+    """Apply the changes of one key. Many are combined in pairs, so that the tree stays shallow."""
+    if len(changes) <= _FEW_CHANGES:
+        return functools.reduce(lambda value, change: change.applied(value), changes, old)
+    try:
+        replaced, value, factor = _combined(changes)
+        scaled = _product(old, factor)
+        return apply("where", replaced, value, scaled) if replaced else scaled
+    except InputError as error:
+        raise InputError(
+            f"{len(changes):,} interventions change {changes[0].key} at the same time, which is "
+            "too many. Give the earlier ones an end, or give the value as a table."
+        ) from error
+
+
+def _combined(changes: Sequence[Change]) -> tuple[Expr | None, Expr, Expr]:
+    """Return where the old value is replaced, by what, and the factor on it everywhere else."""
+    if len(changes) == 1:
+        (change,) = changes
+        if change.kind == "scale":
+            return None, _ONE, change.applied(_ONE)
+        return change.where or _ONE, change.value, _ONE
+    half = len(changes) // 2
+    early, early_value, early_factor = _combined(changes[:half])
+    late, late_value, late_factor = _combined(changes[half:])
+    factor, carried = _product(early_factor, late_factor), _product(early_value, late_factor)
+    if not (early and late) or late == _ONE:
+        return late or early, late_value if late else carried, factor
+    return apply("or", early, late), apply("where", late, late_value, carried), factor
+
+
+def _product(one: Expr, other: Expr) -> Expr:
+    return one if other == _ONE else apply("*", one, other)
+
+
+class Moved(NamedTuple):
+    """The density that a move took from each cell."""
+
+    move: Move
+    density: Value
+
+
 @dataclass(frozen=True)
 class Move:
     """A share of one compartment goes to another at once, or is removed."""
@@ -55,12 +105,13 @@ class Move:
         inside = 1.0 if self.where is None else coefficients.value(self.where, self.time) != 0
         return coefficients.grid.inside(coefficients.value(self.fraction, self.time) * inside, 0.0)
 
-    def carry_out(self, model: Model, coefficients: Coefficients, state: Array) -> None:
+    def carry_out(self, model: Model, coefficients: Coefficients, state: Array) -> Moved:
         source = model.compartments.index(self.source)
         moved = state[source] * self.share(coefficients)
         state[source] -= moved
         if self.target:
             state[model.compartments.index(self.target)] += moved
+        return Moved(self, moved)
 
 
 @dataclass(frozen=True)
@@ -160,6 +211,11 @@ class Schedule:
         return tuple(change for trigger in self.triggers for change in trigger.changes)
 
     @property
+    def possible_moves(self) -> tuple[Move, ...]:
+        """Those that are planned, and those of the triggers."""
+        return *self.moves, *(move for trigger in self.triggers for move in trigger.moves)
+
+    @property
     def intervenes(self) -> bool:
         return bool(self.changes or self.moves or self.triggers)
 
@@ -185,22 +241,23 @@ class Schedule:
     @property
     def expressions(self) -> list[Expr]:
         changes = *self.changes, *self.possible_changes
-        moves = *self.moves, *(move for trigger in self.triggers for move in trigger.moves)
+
         found = [part for change in changes for part in (change.value, change.where)]
-        found += [part for move in moves for part in (move.fraction, move.where)]
+        found += [part for move in self.possible_moves for part in (move.fraction, move.where)]
         return list(filter(None, found))
 
-    def jump(self, time: float, model: Model, coefficients: Coefficients, state: Array) -> None:
+    def jump(
+        self, time: float, model: Model, coefficients: Coefficients, state: Array
+    ) -> list[Moved]:
         """Carry out, in place, the outbreaks and then the moves that are due at `time`."""
         for outbreak in self.outbreaks:
             if outbreak.time == time:
                 outbreak.carry_out(model, coefficients.grid, state)
-        for move in self.moves:
-            if move.time == time:
-                move.carry_out(model, coefficients, state)
+        due = (move for move in self.moves if move.time == time)
+        return [move.carry_out(model, coefficients, state) for move in due]
 
     def changes_at(self, time: float) -> tuple[Change, ...]:
-        return tuple(change for change in self.changes if change.start <= time < change.end)
+        return in_force(self.changes, time)
 
     def moves_until(self, time: float) -> list[Move]:
         return sorted((move for move in self.moves if move.time <= time), key=lambda m: m.time)

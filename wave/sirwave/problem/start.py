@@ -6,7 +6,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from sirwave.base.numbers import Value
+import numpy as np
+
+from sirwave.base.numbers import Array, Value
 from sirwave.model.definitions import in_dependency_order
 from sirwave.model.expression import Expr
 from sirwave.model.model import Model
@@ -27,6 +29,14 @@ class Start:
         for key in in_dependency_order(self.values):
             fields[key] = self.coefficients.value(self.values[key], known=fields)
         return [fields[key] for key in self.model.compartments]
+
+    def state(self) -> Array:
+        """Return a new array with the axes (compartment, *grid)."""
+        grid = self.coefficients.grid
+        state = np.empty((len(self.fields), *grid.shape))
+        for row, values in enumerate(self.fields):
+            state[row] = grid.inside(values, 0.0)
+        return state
 
     def total(self, compartments: Iterable[str]) -> Value:
         return sum((self.fields[row] for row in self.model.rows(compartments)), 0.0)

@@ -10,8 +10,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from sirwave.base.numbers import first_true, tidy
-from sirwave.model.evaluate import evaluate, steps_of
-from sirwave.model.expression import COMPARISONS, Expr, apply
+from sirwave.model.evaluate import evaluate, rows_of
+from sirwave.model.expression import COMPARISONS, TIME_TABLES, Expr, apply
 
 _SAMPLES = 20_001
 
@@ -27,8 +27,8 @@ def switch_times(exprs: Iterable[Expr], end: float) -> set[float]:
         for part in whole.walk()
         if part.names == {"t"}
     }:
-        if expr.op == "steps":
-            found.update(steps_of(expr)[0].tolist())
+        if expr.op in TIME_TABLES:
+            found.update(rows_of(expr)[0].tolist())
         elif (piece := _piece(expr)) is not None:
             values = np.nan_to_num(evaluate(piece, {"t": times}))
             changes = np.flatnonzero(values[1:] != values[:-1])

@@ -13,6 +13,7 @@ from sirwave.problem.start import Start
 from sirwave.space.grid import Grid
 from sirwave.terms.dynamics import Dynamics
 from sirwave.theory.disease_free import disease_free
+from sirwave.theory.immunity import without_immunity
 from sirwave.theory.r0_and_speed import Invasion
 from sirwave.theory.scales import Scales, scales_of
 
@@ -88,6 +89,18 @@ class TypicalPlace:
         """The theory of the state that it settles in without transmission."""
         everywhere = self.frontless or not self._grid.axes
         return disease_free(self.invasion, self.state if everywhere else None)
+
+    @cached_property
+    def all_susceptible(self) -> Invasion:
+        """The theory at t = 0 if no one were immune."""
+        model = self.equations.model
+        fields = list(self.start.fields)
+        for row in () if self.frontless or not self._grid.axes else model.infected_rows:
+            # A seed in one place is no share of the typical place's hosts.
+            fields[row] = 0.0
+        return self.invasion.at(
+            np.array(list(map(self._grid.typical, without_immunity(model, fields))))
+        )
 
     @property
     def ahead(self) -> Invasion:

@@ -2,10 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
+
+from sirwave.base.calendar import Calendar
+from sirwave.base.report import show
 
 HEAD_COUNT = "head count"
 ATTACK_RATE = "share of the susceptibles"
+
+
+def is_a_moment(key: str) -> bool:
+    """Whether a figure of the summary, by its dotted key, is a time that has a date."""
+    of_a_part = key.endswith((".peak.time", ".arrival", ".first_start")) and ".final." not in key
+    return of_a_part or key in ("peak.time", "end_time", "stop_time")
+
+
+def is_in_all(key: str) -> bool:
+    """Whether a figure is summed over the domain or a region, and is no mean."""
+    return key.startswith("moved.") or (key.split(".")[-1] == "infections" and "final." not in key)
 
 
 def with_unit(label: str, unit: str) -> str:
@@ -21,12 +37,39 @@ class Units:
     density: str = ""
     mean: str = ""
     """That of a compartment averaged over the domain."""
+    in_all: str = ""
+    """That of an amount which is summed over the domain or a region."""
+    calendar: Calendar | None = None
 
     @classmethod
-    def of(cls, time: str, length: str, geometry: str | None) -> Units:
+    def of(
+        cls, time: str, length: str, geometry: str | None, calendar: Calendar | None, counted: bool
+    ) -> Units:
+        """Individuals are `counted`."""
         if geometry == "map":
-            return cls(time, "km", "per km²", "mean per km²")
-        return cls(time, length, "", "domain mean" if geometry else "")
+            return cls(time, "km", "per km²", "mean per km²", HEAD_COUNT, calendar)
+        mean, in_all = ("domain mean", "integral over space") if geometry else ("", "")
+        return cls(time, length, "", mean, HEAD_COUNT if counted else in_all, calendar)
+
+    def dates_of(self, figures: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+        """Return the date of each figure that is a moment, nested as the figures are."""
+        dates: dict[str, Any] = {}
+        for key, value in figures.items() if self.calendar else ():
+            assert self.calendar is not None
+            if isinstance(value, Mapping):
+                dates |= {key: inner} if (inner := self.dates_of(value, f"{prefix}{key}.")) else {}
+            elif prefix + key == "switches":
+                dates[key] = list(map(self.calendar.date_at, value))
+            elif is_a_moment(prefix + key):
+                dates[key] = None if value is None else self.calendar.date_at(value)
+        return dates
+
+    def when(self, time: float | None, digits: int = 6) -> str:
+        """Write a moment, with its date if the scenario has a start date."""
+        if time is None:
+            return show(None)
+        date = self.calendar and self.calendar.date_at(time)
+        return with_unit(show(float(time), digits), date or "")
 
     def filled_in(self, unit: str) -> str:
         """Complete a unit such as "{length}/{time}"; empty if neither is named."""
@@ -49,6 +92,8 @@ class Units:
 
     def of_figure(self, key: str) -> str:
         """Return the unit of a figure of the summary, by its dotted key."""
+        if is_in_all(key):
+            return self.in_all
         if key.startswith(("groups.", "regions.", "outputs.", "triggers.")):
             if key.endswith((".peak.time", ".arrival", ".first_start", ".time_on")):
                 return self.time

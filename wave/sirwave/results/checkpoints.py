@@ -16,10 +16,11 @@ def checkpoint_to_json(checkpoint: Checkpoint | None) -> dict[str, Any]:
 def checkpoint_from_json(data: dict[str, Any]) -> Checkpoint | None:
     if not data:
         return None
-    step, rest = data.get("stepper"), data.get("rest")
+    step, rest, moved = data.get("stepper"), data.get("rest"), data.get("moved")
     return Checkpoint(
         StepMemory(step["length"], tuple(step["box"]), step["largest"]) if step else None,
         RestMemory(**rest) if rest else None,
         Counted(**data["counted"]) if data.get("counted") else None,
         [Switch(float(time), int(entry), bool(on)) for time, entry, on in data.get("switches", ())],
+        None if moved is None else {int(entry): float(mean) for entry, mean in moved.items()},
     )

@@ -48,6 +48,8 @@ def _add_columns(group: h5py.Group, columns: Mapping[str, Array], index: h5py.Da
 
 def _add_curves(group: h5py.Group, curves: Curves) -> None:
     means = group.create_dataset("means", data=curves.means, compression="gzip", shuffle=True)
+    if curves.every:
+        group.attrs["every"] = curves.every
     names = ("curve", "compartment", "sample")
     for dimension, name, count in zip(means.dims, names, means.shape, strict=True):
         dimension.attach_scale(add_index(group, name, count))
@@ -60,7 +62,8 @@ def read_ensemble(file: h5py.File, source: str) -> EnsembleRuns:
         return {key: file[group][name][()].reshape(len(file["run"])) for key, name in names.items()}
 
     def curves(group: str) -> Curves:
-        return Curves(file[group]["end"][()], file[group]["means"][()])
+        every = float(file[group].attrs.get("every", 0)) or None
+        return Curves(file[group]["end"][()], file[group]["means"][()], every)
 
     with reading(source):
         facts, plan = json.loads(file.attrs["ensemble"]), read_plan(file, source)
@@ -73,7 +76,7 @@ def read_ensemble(file: h5py.File, source: str) -> EnsembleRuns:
             baseline=curves("baseline") if "baseline" in file else None,
             baseline_figures=dict(facts["baseline"]),
             maps={name: np.reshape(file[name], plan.problem.grid.shape) for name in maps},
-            warnings=list(map(str, facts["warnings"])),
+            warnings=list(dict.fromkeys([*map(str, facts["warnings"]), *plan.notes])),
         )
         if not runs.finished.any():
             raise ValueError("it has no runs")

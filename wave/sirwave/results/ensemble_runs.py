@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from sirwave.base.errors import InputError, suggest
-from sirwave.base.numbers import Array
+from sirwave.base.numbers import Array, tidy
 from sirwave.problem.problem import Problem
 from sirwave.scenario.plan import Plan
 
@@ -26,20 +27,37 @@ def curve_names(problem: Problem) -> list[str]:
     return [*problem.model.as_written.compartments, *problem.reporting.asked]
 
 
+def sample_times(end: float, every: float | None) -> Array:
+    """Return the times of a run's frames; with no `every`, a fixed number of even times."""
+    if every is None:
+        return np.linspace(0, end, CURVE_POINTS)
+    return np.array([*(tidy(n * every) for n in range(math.ceil(end / every - 1e-9))), end])
+
+
+def stacked(curves: Sequence[Array]) -> Array:
+    """Stack arrays with the axes (curve, time). One that is shorter stays at its last values."""
+    if not curves:
+        return np.empty((0, 0, 0))
+    longest = max(each.shape[1] for each in curves)
+    return np.array([np.pad(c, ((0, 0), (0, longest - c.shape[1])), "edge") for c in curves])
+
+
 @dataclass(frozen=True)
 class Curves:
-    """Domain means, each at even times from 0 to the end of its run."""
+    """Domain means, each at the `sample_times` of its run."""
 
     ends: Array
     means: Array
     """With the axes (run, curve, time). `curve_names` lists the curves."""
 
+    every: float | None
+
     def at(self, times: Array) -> Array:
         """After its end, a run stays as it ended."""
         found = np.empty((*self.means.shape[:2], len(times)))
         for end, means, resampled in zip(self.ends, self.means, found, strict=True):
-            own = np.linspace(0, end, means.shape[1])
-            resampled[:] = [np.interp(times, own, curve) for curve in means]
+            own = sample_times(end, self.every)
+            resampled[:] = [np.interp(times, own, curve[: len(own)]) for curve in means]
         return found
 
 
@@ -91,7 +109,7 @@ class EnsembleRuns:
     @cached_property
     def time(self) -> Array:
         """Those of the bands."""
-        return np.linspace(0, np.nanmax(self.curves.ends), CURVE_POINTS)
+        return sample_times(float(np.nanmax(self.curves.ends)), self.curves.every)
 
     @cached_property
     def banded(self) -> Array:
@@ -101,7 +119,8 @@ class EnsembleRuns:
 
     @cached_property
     def _aligned(self) -> Array:
-        return Curves(self.curves.ends[self.banded], self.curves.means[self.banded]).at(self.time)
+        ends, means = self.curves.ends[self.banded], self.curves.means[self.banded]
+        return replace(self.curves, ends=ends, means=means).at(self.time)
 
     def rows(self, names: Sequence[str]) -> list[int]:
         return list(map(curve_names(self.problem).index, names))

@@ -9,9 +9,10 @@ from typing import Any, cast
 import numpy as np
 
 from sirwave.analysis.statistics import Chance, Scatter, chance_of, scatter_of
+from sirwave.base.calendar import Calendar
 from sirwave.base.numbers import Array
 from sirwave.base.report import Report, Table, show, subject_of
-from sirwave.problem.units import with_unit
+from sirwave.problem.units import is_a_moment, with_unit
 from sirwave.results import labelled
 from sirwave.results.ensemble_runs import DIED_OUT, YES_OR_NO, EnsembleRuns, curve_names
 from sirwave.scenario.scenario import Scenario
@@ -20,6 +21,7 @@ _SHOWN = ("individuals.cases", "peak.", "duration", "stop_time", "final.", "spre
 _SHOWN_OF_MAPS = ("individuals.cases", "map.peak", "peak.time", "duration", "map.final.", "spread.")
 _SHOWN_PARTS = re.compile(
     r"outputs\..*\.(peak\.value|total)|triggers\..*\.(starts|time_on)|(.*\.)?attack|.*\.arrival"
+    r"|moved\.\d+"
 )
 _NOT_SHOWN = ("_theory", "_error", "wave.peak", "wave.width")
 
@@ -56,6 +58,9 @@ class Ensemble(Report):
             if 0 < died_out.count < total:
                 heading = f"The {total - died_out.count:,} that took off"
                 tables.append(_figure_table(runs, heading, took_off))
+        if calendar := runs.problem.units.calendar:
+            figures["dates"] = dates = _dates(calendar, figures.get("took_off") or everyone)
+            tables.append(_date_table(dates, bool(runs.died_out.any() and runs.took_off.any())))
         tables += [_chance_table(chances, total)] * bool(chances)
         tables.append(Table([f"Random seed {runs.seed}"]))
         super().__init__(figures | {"warnings": runs.warnings}, tables, runs)
@@ -112,6 +117,21 @@ def _figure_table(runs: EnsembleRuns, heading: str, scatters: Mapping[str, Scatt
                 _short(runs.baseline_figures.get(key)),
             )
     return table
+
+
+def _dates(calendar: Calendar, scatters: Mapping[str, Scatter]) -> dict[str, dict[str, Any]]:
+    return {
+        key: {name: calendar.date_at(getattr(scatter, name)) for name in ("q05", "q50", "q95")}
+        for key, scatter in scatters.items()
+        if is_a_moment(key)
+    }
+
+
+def _date_table(dates: Mapping[str, Mapping[str, Any]], some_died_out: bool) -> Table:
+    heading = "Dates, in the runs that took off" if some_died_out else "Dates"
+    return Table(
+        [heading, "5%", "median", "95%"], [[k, *each.values()] for k, each in dates.items()]
+    )
 
 
 def _short(figure: float | None) -> str:

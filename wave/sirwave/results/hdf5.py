@@ -18,7 +18,7 @@ from sirwave.base.text import shorten
 from sirwave.base.version import __version__
 from sirwave.scenario.scenario import is_hdf5
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def stamp(file: h5py.File, kind: str, scenario: str) -> None:

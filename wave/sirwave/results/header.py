@@ -6,7 +6,6 @@ import io
 import json
 import math
 from dataclasses import asdict
-from pathlib import Path
 
 import h5py
 import numpy as np
@@ -14,10 +13,10 @@ import numpy as np
 from sirwave.base import limits
 from sirwave.base.numbers import Array, Value
 from sirwave.results.hdf5 import stamp
+from sirwave.results.migrations import stored_scenario
 from sirwave.scenario.building.problems import build_problem
 from sirwave.scenario.plan import Plan
 from sirwave.scenario.reading.input_files import MapSource, PlacedMap
-from sirwave.scenario.scenario import from_text
 from sirwave.scenario.values import FROM_PYTHON
 from sirwave.space.grid import Axis, Chart, Grid
 from sirwave.terms.coefficients import POPULATION
@@ -124,7 +123,7 @@ def _add_chart(file: h5py.File, chart: Chart) -> None:
 def read_plan(file: h5py.File, source: str) -> Plan:
     """Rebuild the plan from the file alone. No path that the scenario names is opened."""
     facts = json.loads(file.attrs["setup"])
-    scenario = from_text(str(file.attrs["scenario"]), source, Path())
+    scenario, outdated = stored_scenario(file, source)
     scenario.name = str(facts["name"])
     axes = tuple(
         Axis(str(a["name"]), float(a["start"]), float(a["stop"]), int(a["cells"]))
@@ -152,6 +151,6 @@ def read_plan(file: h5py.File, source: str) -> Plan:
     scenario.contents |= {text: f for text, f in inputs.items() if FROM_PYTHON.fullmatch(text)}
     if grid.chart and domain and FROM_PYTHON.fullmatch(domain.population or ""):
         scenario.contents[MapSource(scenario).key] = PlacedMap(grid.chart, axes, inputs[POPULATION])
-    notes = list(map(str, facts["notes"]))
+    notes = [*map(str, facts["notes"]), *outdated]
     problem = build_problem(scenario, grid, inputs, float(facts.get("r0_per_beta") or 0) or None)
     return Plan(scenario, problem, dict(facts["chosen"]), notes)

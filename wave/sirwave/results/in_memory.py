@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from sirwave.analysis.attack import SPARED
+from sirwave.analysis.breakdown import REGION_CURVES, REGION_TIMES
 from sirwave.analysis.outputs.flows import EVENTS
 from sirwave.analysis.run import Run
 from sirwave.analysis.wave.ragged import profile_times
@@ -29,19 +31,28 @@ def run_in_memory(
     reports_curves = problem.reporting.outputs or problem.reporting.regions
     if problem.individuals and not (times or reports_curves):
         times = [*(profile_times(problem) if problem.grid.axes else ()), problem.last_time]
-    saved, states, histories, events = [], [], [], []
+    saved, states, histories, events, regions, arrays = [], [], [], [], [], _Arrays()
     arrival = np.full(problem.grid.cells, np.nan)
     for frame in simulate(problem, threads, None, observers, times):
         saved.append(frame.time)
         states.append(frame.state.copy())
         histories.append(frame.history)
         arrival[frame.arrivals[0].astype(int)] = frame.arrivals[1]
+        if frame.regions is not None:
+            regions.append(frame.regions)
+        if frame.spared is not None:
+            arrays[SPARED] = frame.spared
         last = frame.checkpoint or Checkpoint()
         events.append(last.counted.events if last.counted else [])
     model, history, fields = problem.model, np.concatenate(histories), np.stack(states, axis=1)
-    arrays = _Arrays(zip(model.compartments, fields, strict=True))
+    arrays.update(zip(model.compartments, fields, strict=True))
     arrays.update(zip(model.sums, model.summed(fields, model.sums), strict=True))
     arrays["history/time"], arrays["history/means"] = history[:, 0], history[:, 1:]
     arrays["arrival_time"], arrays[EVENTS] = arrival.reshape(problem.grid.shape), np.array(events)
+    if regions:
+        rows = np.concatenate(regions)
+        arrays[REGION_TIMES], arrays[REGION_CURVES] = rows[:, 0], rows[:, 1:]
     problem = problem.after(last.switches)
-    return Run(problem, arrays, np.array(saved), frame.ending, counted=last.counted)
+    return Run(
+        problem, arrays, np.array(saved), frame.ending, counted=last.counted, moved=last.moved
+    )

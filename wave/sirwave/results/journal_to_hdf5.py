@@ -11,15 +11,16 @@ from typing import Any
 import h5py
 import numpy as np
 
+from sirwave.analysis.attack import SPARED
 from sirwave.analysis.outputs.flows import EVENTS
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
 from sirwave.results import chunks
 from sirwave.results.checkpoints import checkpoint_from_json
 from sirwave.results.hdf5 import creating, mark_complete, reading
-from sirwave.results.header import add_axis, add_index, label, read_plan
+from sirwave.results.header import add_axis, add_field, add_index, label, read_plan
 from sirwave.results.journal import Record, read_records
-from sirwave.results.reported import add_reported
+from sirwave.results.reported import add_region_curves, add_reported
 from sirwave.solver.frame import Checkpoint, Frame
 
 
@@ -42,9 +43,16 @@ class Recording:
         self._times: list[float] = []
         self._history = bytearray()
         self._events: list[list[float]] = []
+        self._regions = bytearray()
+        self._spared: Array | None = None
 
     def frames(self) -> Iterable[Record]:
         for frame in self._records:
+            # Some frames have further parts after their fields.
+            extras = {name: frame.parts.pop() for name in reversed(frame.facts.get("extras", ()))}
+            self._regions += extras.get("regions", b"")
+            if "spared" in extras:
+                self._spared = np.frombuffer(extras["spared"], "<f8").reshape(self.arrival.shape)
             self.last = frame
             self._times.append(frame.facts["time"])
             self._history += frame.parts[0]
@@ -69,7 +77,9 @@ class Recording:
             for field in state:
                 chunks.decode(parts, field)
         checkpoint = checkpoint_from_json(facts["memory"])
-        return Frame(facts["time"], state, checkpoint=checkpoint, ending=facts["ending"])
+        return Frame(
+            facts["time"], state, spared=self._spared, checkpoint=checkpoint, ending=facts["ending"]
+        )
 
     def assemble(self, path: Path) -> None:
         """Write the HDF5 file, one frame in memory at a time."""
@@ -97,6 +107,8 @@ class Recording:
                 raise InputError("The run was stopped before its first frame.")
             _resize(datasets, len(self._times))
             add_axis(file, "time", np.array(self._times), problem.units.time)
+            if calendar := problem.units.calendar:
+                file["time"].attrs["start"] = calendar.start.isoformat()
             curves = problem.model.summed(np.array(states).T, names) if states else None
             for row, dataset in enumerate(datasets):
                 label(file, dataset, ["time", *axes])
@@ -107,8 +119,11 @@ class Recording:
             if shape:
                 self._add_arrival(file, axes)
             self._add_history(file, self.last)
+            if self._spared is not None:
+                add_field(file, SPARED, self._spared, axes)
             checkpoint = checkpoint_from_json(self.last.facts["memory"]) or Checkpoint()
             add_reported(file, problem.after(checkpoint.switches))
+            add_region_curves(file, np.frombuffer(self._regions, "<f8"))
             mark_complete(file, self.last.facts["ending"] is not None)
 
     def _add_history(self, file: h5py.File, last: Record) -> None:

@@ -56,6 +56,8 @@ class Recorder(Observer):
             return
         if len(frame.history) and frame.history[0, 0] <= self._since:
             frame = replace(frame, history=frame.history[frame.history[:, 0] > self._since])
+            if frame.regions is not None:
+                frame.regions = frame.regions[frame.regions[:, 0] > self._since]
         if self._writing:
             self._writing.result()
         if self._beside and _BESIDE_BYTES[0] < frame.state.nbytes < _BESIDE_BYTES[1]:
@@ -75,6 +77,10 @@ class Recorder(Observer):
             sums = (self._model.summed(frame.state, [name])[0] for name in self._model.sums)
             fields = itertools.chain(frame.state, sums)
             parts += [chunk for field in fields for chunk in chunks.encode(field)]
+        for name, array in {"regions": frame.regions, "spared": frame.spared}.items():
+            if array is not None:
+                facts.setdefault("extras", []).append(name)
+                parts.append(np.asarray(array, "<f8").tobytes())
         self._journal.append(facts, parts)
 
     def close(self) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import importlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from sirwave.analysis.outputs.named import output_curve, unit_of
 from sirwave.analysis.run import Run
 from sirwave.base.errors import InputError
+from sirwave.base.numbers import Array
 
 
 def _library(name: str) -> Any:
@@ -44,7 +45,8 @@ def dataset(run: Run, names: Sequence[str], scenario: str) -> Any:
     coordinates = [name for name in names if name in ("time", *space, "lon", "lat")]
     return xarray.Dataset(
         {name: labelled(name) for name in names if name not in coordinates},
-        {name: labelled(name) for name in coordinates},
+        {name: labelled(name) for name in coordinates}
+        | {key: ("time", dates) for key, dates in _dates(run, names).items()},
         {"title": run.problem.labels.title, "scenario": scenario}
         | ({"crs": grid.chart.crs} if grid.chart else {}),
     )
@@ -55,7 +57,15 @@ def curves(run: Run) -> Any:
     outputs = {name: output_curve(run, name).at(run.time) for name in problem.reporting.asked}
     known = {"time": problem.units.time} | dict.fromkeys(means, problem.units.mean)
     known |= {name: unit_of(problem, name) for name in outputs}
-    return table({"time": run.time, **means, **outputs}, known).set_index("time")
+    columns = {"time": run.time, **means, **outputs}
+    return table(columns | _dates(run, columns), known).set_index("time")
+
+
+def _dates(run: Run, taken: Collection[str]) -> dict[str, Array]:
+    calendar = run.problem.units.calendar
+    if not calendar or "date" in taken:
+        return {}
+    return {"date": np.array(list(map(calendar.moment_at, run.time)), "datetime64[s]")}
 
 
 def table(columns: Mapping[str, Any], units: Mapping[str, str]) -> Any:

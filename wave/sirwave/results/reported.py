@@ -9,7 +9,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from sirwave.analysis.breakdown import REGION_MEANS, region_means
+from sirwave.analysis.breakdown import REGION_CURVES, REGION_MEANS, REGION_TIMES, region_means
 from sirwave.analysis.outputs.named import output_curve, unit_of
 from sirwave.analysis.run import Run
 from sirwave.base.numbers import Array
@@ -42,3 +42,17 @@ def add_reported(file: h5py.File, problem: Problem) -> None:
         for dimension, (axis, names) in zip(list(means.dims)[1:], labels.items(), strict=True):
             dimension.attach_scale(index := add_index(means.parent, axis, len(names)))
             index.attrs["names"] = json.dumps(names)
+
+
+def add_region_curves(file: h5py.File, rows: Array) -> None:
+    """Add the rows (time, each region's curve) of all steps, after `add_reported`."""
+    # A run that an earlier format version began has no rows for its start.
+    if not len(rows) or rows[0] > 0:
+        return
+    group = file["regions"]
+    rows = rows.reshape(-1, len(group["region"]) + 1)
+    step = add_index(group, "step", len(rows))
+    file.create_dataset(REGION_TIMES, data=rows[:, 0]).dims[0].attach_scale(step)
+    curves = file.create_dataset(REGION_CURVES, data=rows[:, 1:], compression="gzip")
+    curves.dims[0].attach_scale(step)
+    curves.dims[1].attach_scale(group["region"])

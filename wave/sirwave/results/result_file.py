@@ -13,6 +13,8 @@ from typing import Any
 import h5py
 import numpy as np
 
+from sirwave.analysis.attack import SPARED
+from sirwave.analysis.breakdown import REGION_CURVES, REGION_TIMES
 from sirwave.analysis.outputs.flows import EVENTS
 from sirwave.analysis.run import Run
 from sirwave.base import limits
@@ -68,7 +70,7 @@ class ResultFile:
         with reading(self._source):
             last = checkpoint_from_json(self._last["memory"]) or Checkpoint()
             problem = self.plan.problem.after(last.switches)
-        return Run(problem, self, self.time, ending, name, last.counted)
+        return Run(problem, self, self.time, ending, name, last.counted, last.moved)
 
     def __contains__(self, name: object) -> bool:
         self._require_open()
@@ -96,6 +98,11 @@ class ResultFile:
             if index == len(self.time) - 1:
                 frame.history = np.column_stack([run.step_times, run.step_means])
                 frame.checkpoint = checkpoint_from_json(self._last["memory"])
+                frame.spared = run.read(SPARED) if SPARED in self else None
+                if REGION_CURVES in self:
+                    frame.regions = np.column_stack(
+                        [run.read(REGION_TIMES), run.read(REGION_CURVES)]
+                    )
                 if run.problem.grid.axes:
                     arrival = run.arrival.ravel()
                     reached = np.flatnonzero(np.isfinite(arrival))

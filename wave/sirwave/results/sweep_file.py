@@ -14,9 +14,9 @@ from sirwave.base.numbers import Array
 from sirwave.base.text import printable
 from sirwave.results.hdf5 import creating, mark_complete, reading, stamp
 from sirwave.results.header import add_index
+from sirwave.results.migrations import stored_scenario
 from sirwave.results.sweep_table import as_numbers
 from sirwave.results.sweeps import Sweep, table_of
-from sirwave.scenario.scenario import from_text
 
 
 def write_sweep(sweep: Sweep, path: Path) -> None:
@@ -61,7 +61,9 @@ def _varied(values: list[Any]) -> Array:
 
 def read_sweep(file: h5py.File, source: str) -> Sweep:
     with reading(source):
-        scenario = from_text(str(file.attrs["scenario"]), source, Path())
+        scenario, outdated = stored_scenario(file, source)
         scenario.name = str(file.attrs["name"])
         points = [dict(json.loads(text)) for text in file["details/summaries"].asstr()]
+        for point in points:
+            point["warnings"] += outdated
         return Sweep(scenario, points, file["details/curves"][()])

@@ -37,7 +37,9 @@ class SweepTable:
     def _rows(self) -> list[dict[str, Any]]:
         def flat(point: Figures) -> dict[str, Any]:
             figures = flattened({key: value for key, value in point.items() if key != "parameters"})
-            return {**point["parameters"], **figures, **point["parameters"]}
+            values = point["parameters"]
+            dates = {f"dates.{key}": self.scenario.date_of(key, values[key]) for key in values}
+            return {**values, **figures, **values} | {k: date for k, date in dates.items() if date}
 
         return list(map(flat, self.points))
 
@@ -130,10 +132,11 @@ class SweepTable:
         notes: dict[str, list[str]] = {}
         for point, row in zip(self.points, self._rows, strict=True):
             values = point["parameters"]
+            varied = [_dated(row, key, show(value)) for key, value in values.items()]
             if "error" in point or (waves and not point["wave"]):
-                table.add(*values.values(), "failed" if "error" in point else "no wave")
+                table.add(*varied, "failed" if "error" in point else "no wave")
             else:
-                table.add(*values.values(), *(_cell(row, key) for key in keys))
+                table.add(*varied, *(_dated(row, key, _cell(row, key)) for key in keys))
             place = ", ".join(f"{key} = {show(value)}" for key, value in values.items())
             for warning in point["warnings"]:
                 notes.setdefault(warning, []).append(place)
@@ -158,6 +161,10 @@ def as_numbers(values: Iterable[Any]) -> Array:
         return value if isinstance(value, int | float) else read_number(value)
 
     return np.array(list(map(number, values)), float)
+
+
+def _dated(row: dict[str, Any], key: str, text: str) -> str:
+    return with_unit(text, row.get(f"dates.{key}") or "")
 
 
 def _cell(row: dict[str, Any], key: str) -> str:

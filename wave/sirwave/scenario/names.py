@@ -19,6 +19,9 @@ from sirwave.terms.coefficients import COORDINATES, FILE
 from sirwave.terms.dispersal import KERNELS
 from sirwave.terms.term import Movement
 
+R0_KEYS = ("R0", "basic_R0")
+"""Either may stand in for beta: the reproduction number at the start, or with no one immune."""
+ALL_EXITS = "*"
 _LABELS = ("from", "to", "name", "group")
 _VISIBLE = {"line": ("x", "r"), "radial": ("r",), "plane": ("x", "y", "r"), "map": COORDINATES}
 
@@ -40,26 +43,29 @@ def local_total(spec: Spec, model: Model) -> dict[str, Expr]:
 
 def splitting(spec: Spec, model: Model) -> Splitting:
     """Return the groups and stages. Entries of `stages` that name nothing are left out."""
-    exits = {key: stage_exit(key, model) for key in spec.model.stages}
+    exits = {key: stage_exits(key, model) for key in spec.model.stages}
     stages = (
-        Stages(model.flows[flow].source or "", spec.model.stages[key], flow)
-        for key, flow in exits.items()
-        if flow is not None and spec.model.stages[key] > 1
+        Stages(model.flows[flows[0]].source or "", spec.model.stages[key], flows)
+        for key, flows in exits.items()
+        if flows and spec.model.stages[key] > 1
     )
     return Splitting(model, tuple(spec.group_names), tuple(stages))
 
 
-def stage_exit(key: str, model: Model) -> int | None:
-    """Return the flow that ends a stay: the one named, or else the first to another compartment."""
+def stage_exits(key: str, model: Model) -> tuple[int, ...]:
+    """Return the flows that end a stay: those named, or else the first to another compartment."""
     source, target = flow_ends(key) or (key, None)
     source, target = (
         (word and match_name(word, model.compartments)) or word for word in (source, target)
     )
     exits = [n for n, flow in enumerate(model.flows) if source and flow.source == source]
+    exits = [n for n in exits if not model.infects(model.flows[n])]
+    onwards = [n for n in exits if model.flows[n].target]
+    if target == ALL_EXITS:
+        return tuple(onwards or exits)
     if flow_ends(key):
-        exits = [n for n in exits if model.flows[n].target == target]
-    onwards = (n for n in exits if not model.infects(model.flows[n]))
-    return min(onwards, key=lambda n: model.flows[n].target is None, default=None)
+        return tuple(n for n in exits if model.flows[n].target == target)
+    return tuple((onwards or exits)[:1])
 
 
 def features(spec: Spec) -> dict[str, Features]:
@@ -137,23 +143,29 @@ def files(spec: Spec) -> dict[str, Place]:
     return {word.removeprefix(FILE): place for word, place in pairs if word.startswith(FILE)}
 
 
-def r0_stands_in(spec: Spec, model: Model) -> bool:
-    """Whether R0 sets the size of beta, as opposed to being a parameter like any other."""
-    return (
-        "R0" in spec.parameters
-        and "beta" in model.names
-        and not any(
-            "R0" in expr.names
-            for place, expr in quantities(spec)
-            if place[0] in ("parameters", "model")
-        )
-    )
+def r0_key(spec: Spec, model: Model) -> str | None:
+    """Return the key that sets the size of beta, as opposed to being a parameter like any other."""
+    given = [key for key in R0_KEYS if key in spec.parameters and "beta" in model.names]
+    if not given:
+        return None
+    uses = [(place[0], expr.names) for place, expr in quantities(spec)]
+    for key in given:
+        tables = {table for table, used in uses if key in used}
+        is_needed = key == "R0" or "beta" not in spec.parameters
+        if not tables or (is_needed and tables.isdisjoint(["parameters", "model"])):
+            return key
+    return None
+
+
+def is_r0(spec: Spec, model: Model, key: str) -> bool:
+    """Whether an intervention's key is a reproduction number, which acts through beta."""
+    return key in R0_KEYS and (key not in spec.parameters or key == r0_key(spec, model))
 
 
 def changeable(spec: Spec, model: Model) -> dict[str, list[str]]:
     """Map what an intervention can scale or set to the coefficients that this stands for."""
     names = [*spec.parameters, *sorted(model.names - {"t", "pi", *COORDINATES})]
-    found = {word: [word] for word in names + ["R0"] * ("beta" in model.names)}
+    found = {word: [word] for word in [*names, *(R0_KEYS if "beta" in model.names else ())]}
     for kind in MOVEMENTS:
         for each in model.compartments:
             keys = kind.keys(each, spec.dimensions)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -11,6 +12,7 @@ import numpy as np
 import tomli_w
 
 from sirwave.base import limits
+from sirwave.base.calendar import Calendar
 from sirwave.base.errors import InputError, suggest
 from sirwave.base.files import PathLike
 from sirwave.base.report import Table, as_html, flattened
@@ -20,14 +22,15 @@ from sirwave.scenario import names
 from sirwave.scenario.checking.meaning import check_meaning
 from sirwave.scenario.mistakes import Mistakes, Place
 from sirwave.scenario.reading.bundled import bundled
+from sirwave.scenario.reading.dates import time_places, with_dates_as_times
 from sirwave.scenario.reading.flows import build_model
 from sirwave.scenario.reading.keys import tidy_keys, to_spec
 from sirwave.scenario.reading.letter_case import respelled
-from sirwave.scenario.reading.overrides import overridden
+from sirwave.scenario.reading.overrides import overridden, place_of
 from sirwave.scenario.reading.python_values import take_out
 from sirwave.scenario.reading.table_files import with_tables_read
+from sirwave.scenario.reading.time_tables import TimeTable
 from sirwave.scenario.reading.toml_text import read_tables
-from sirwave.scenario.schema import Spec
 from sirwave.scenario.values import file_and_band
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -58,12 +61,19 @@ class Scenario:
         name: str,
         folder: Path,
         contents: Mapping[str, Any] | None = None,
+        time_tables: Sequence[TimeTable] = (),
     ) -> None:
         self.contents = dict(contents or {})
         """Inputs that are read already, by the `key` of their source. They stand in for files."""
         self.name, self.folder, self._origin = name, folder, mistakes
-        data = with_tables_read(take_out(data, self.contents, mistakes), self._locate, mistakes)
-        spec, dropped = to_spec(data, mistakes)
+        data, read = with_tables_read(
+            take_out(data, self.contents, mistakes), self._locate, mistakes
+        )
+        self._time_tables = [*read, *(t for t in time_tables if t.expression in str(data))]
+        timed = with_dates_as_times(data, mistakes)
+        self._dated = None if timed == data else _without_none(data)
+        """The tables as they were given, if they hold dates. In `spec` those are times."""
+        spec, dropped = to_spec(timed, mistakes)
         self.model = build_model(spec, mistakes)
         self.spec = respelled(spec, self.model, mistakes)
         check_meaning(self.spec, self.model, dropped, mistakes)
@@ -72,6 +82,29 @@ class Scenario:
     @property
     def title(self) -> str:
         return self.spec.title or self.name
+
+    @property
+    def calendar(self) -> Calendar | None:
+        return self.spec.calendar
+
+    @property
+    def notes(self) -> list[str]:
+        """What was read in a way that its writer may not expect."""
+        model, end = self.model.spelled_out, self.spec.time.end
+        of_tables = (n for t in self._time_tables for n in t.notes(model, self.calendar, end))
+        return list(dict.fromkeys([*self._origin.notes, *of_tables]))
+
+    def date_of(self, key: str, value: Any) -> str | None:
+        """Return the date that a key's value stands for, if it is a moment and there are dates."""
+        if not (self.calendar and isinstance(value, int | float)):
+            return None
+        with suppress(InputError):
+            if time_places(tables := self.spec.tables())(place_of(key, tables)):
+                return self.calendar.date_at(value)
+        return None
+
+    def _tables(self) -> dict[str, Any]:
+        return self._dated or self.spec.tables()
 
     def with_values(self, changes: Mapping[str, Any]) -> Scenario:
         """Return a copy with some keys changed.
@@ -88,13 +121,12 @@ class Scenario:
         True
         """
         mistakes = self.mistakes()
-        data = overridden(self.spec.tables(), changes, mistakes)
-        _refuse_another_clock(self.spec, data, mistakes)
-        return Scenario(data, mistakes, self.name, self.folder, self.contents)
+        data = overridden(self._tables(), changes, mistakes)
+        return Scenario(data, mistakes, self.name, self.folder, self.contents, self._time_tables)
 
     def to_toml(self) -> str:
         """Return the text of a scenario file. An array or a function is only named in it."""
-        return tomli_w.dumps(self.spec.tables())
+        return tomli_w.dumps(self._tables())
 
     def mistakes(self) -> Mistakes:
         """Start a list of mistakes that knows the scenario's file and lines."""
@@ -145,11 +177,11 @@ class Scenario:
         return hash(self.spec.title)
 
 
-def _refuse_another_clock(spec: Spec, data: Mapping[str, Any], mistakes: Mistakes) -> None:
-    start = data["time"].get("start") if isinstance(data.get("time"), Mapping) else None
-    if spec.time.start and start and str(start) != spec.time.start and "steps(" in str(data):
-        message = "placed the tables' dates when the scenario was loaded. Change it there."
-        mistakes.fail(("time", "start"), message)
+def _without_none(value: Any) -> Any:
+    """Python may give None for a key that is left out, and TOML has no such value."""
+    if isinstance(value, dict):
+        return {key: _without_none(item) for key, item in value.items() if item is not None}
+    return list(map(_without_none, value)) if isinstance(value, list) else value
 
 
 def _same_content(one: Any, other: Any) -> bool:

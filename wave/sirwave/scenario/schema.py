@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from datetime import datetime
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
 
 from sirwave.base import limits
+from sirwave.base.calendar import Calendar
 from sirwave.model.catalogue import CATALOGUE
 from sirwave.problem import units as problem_units
 from sirwave.problem.accuracy import ACCURACY
@@ -234,9 +236,15 @@ class Spec(Table):
         return len(AXES[self.domain.geometry]) if self.domain else 0
 
     @property
+    def calendar(self) -> Calendar | None:
+        start = self.time.start and datetime.fromisoformat(self.time.start)
+        return Calendar.of(start, self.units.time)
+
+    @property
     def named_units(self) -> problem_units.Units:
         geometry = self.domain.geometry if self.domain else None
-        return problem_units.Units.of(self.units.time, self.units.length, geometry)
+        time, length = self.units.time, self.units.length
+        return problem_units.Units.of(time, length, geometry, self.calendar, bool(self.individuals))
 
 
 TABLES: dict[str, type[Table]] = {

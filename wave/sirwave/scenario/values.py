@@ -5,13 +5,17 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable, Mapping
+from datetime import date, datetime
 from numbers import Integral, Real
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import AfterValidator, BeforeValidator, PlainValidator
 
 from sirwave.base import limits
+from sirwave.base.calendar import Calendar, with_times
 from sirwave.base.errors import InputError, suggest
+from sirwave.base.tables.cells import as_cell
 from sirwave.base.tables.dates import read_date
 from sirwave.base.text import match_name, plain_math, printable, shorten
 from sirwave.model.evaluate import evaluate
@@ -32,9 +36,13 @@ def expression(quantity: float | str | list[float | str]) -> Expr:
     """Read a number, an expression, the name of a field's file, or one of those per group."""
     if isinstance(quantity, list):
         return apply(EACH, *map(expression, quantity))
-    if isinstance(quantity, str) and any(p.fullmatch(quantity) for p in (_FIELD_FILE, FROM_PYTHON)):
+    if isinstance(quantity, str) and names_a_field(quantity):
         return name(FILE + quantity)
     return parse(quantity)
+
+
+def names_a_field(text: str) -> bool:
+    return bool(_FIELD_FILE.fullmatch(text) or FROM_PYTHON.fullmatch(text))
 
 
 def file_and_band(text: str) -> tuple[str, str | None]:
@@ -104,10 +112,19 @@ def _plain_label(value: Any) -> str:
     return label
 
 
+def start_date(value: Any) -> datetime | None:
+    """Read a date whose year has four digits, and whose day and month cannot be mistaken."""
+    text = plain_math(str(value))
+    meanings = {read_date(text, order) for order in ("dmy", "mdy")} - {None}
+    if not re.search(r"\d{4}", text):
+        return None
+    return read_date(text) or (meanings.pop() if len(meanings) == 1 else None)
+
+
 def read_start(value: Any) -> str:
-    if (date := read_date(str(value), "ymd")) is None or not re.match(r"\d{4}", str(value)):
+    if (moment := start_date(value)) is None:
         raise InputError(f'"{shorten(str(value), 30)}" must be a date such as 2024-01-31.')
-    return date.isoformat().removesuffix("T00:00:00")
+    return moment.isoformat().removesuffix("T00:00:00")
 
 
 def read_count(value: Any) -> int:
@@ -135,6 +152,16 @@ def read_number(value: Any) -> float:
     if expr.names - {"pi"} or not math.isfinite(number := float(evaluate(expr, {"pi": math.pi}))):
         raise InputError(f'"{shorten(str(value))}" is not a finite number.')
     return number
+
+
+def is_a_date(value: Any) -> bool:
+    return isinstance(value, date | np.datetime64)
+
+
+def read_time(value: Any, calendar: Calendar | None) -> float:
+    """Read an option's number, which may be given as a date."""
+    value = as_cell(value) if is_a_date(value) else value
+    return read_number(with_times(value, calendar) if isinstance(value, str) else value)
 
 
 def _positive(value: float) -> float:

@@ -6,6 +6,7 @@ import bisect
 import math
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 
 from sirwave.base import limits
 from sirwave.base.errors import RunError
@@ -16,9 +17,10 @@ from sirwave.problem.schedule import Schedule
 from sirwave.solver.frame import Checkpoint, Frame, StepMemory
 from sirwave.solver.mirror import Mirror
 from sirwave.solver.observers.arrival_times import ArrivalTimes
+from sirwave.solver.observers.moves import MoveCounts
 from sirwave.solver.observers.observer import Moment, Observer
 from sirwave.solver.observers.stop_conditions import EndTime, Rest, StopWhen
-from sirwave.solver.observers.totals import Totals
+from sirwave.solver.observers.totals import RegionCurves, Totals
 from sirwave.solver.observers.triggers import Triggers
 from sirwave.solver.steppers.methods import stepper_for
 from sirwave.solver.steppers.stepper import Segment
@@ -44,15 +46,20 @@ def simulate(
         mirror = Mirror(problem, stepper_for(problem).compiled, resume[0].state if resume else None)
         if resume:
             last, reached = resume
+            spared = None if last.spared is None else mirror.fold(last.spared)
             resume = (
-                Frame(last.time, mirror.fold(last.state), checkpoint=last.checkpoint),
+                replace(last, state=mirror.fold(last.state), spared=spared),
                 mirror.fold(reached),
             )
+        if regions := list(map(mirror.fold_cells, problem.region_cells.values())):
+            observers = [RegionCurves(mirror.part, regions), *observers]
         run = _Run(mirror.part, thread_count(threads), resume, observers, times)
         stack.callback(run.stepper.close)
         for frame in run.frames(from_start=resume is None):
             frame.state = mirror.unfold(frame.state)
             frame.arrivals = mirror.unfold_arrivals(frame.arrivals)
+            if frame.spared is not None:
+                frame.spared = mirror.unfold_field(frame.spared)
             for observer in observers:
                 observer.receive(frame)
             yield frame
@@ -79,7 +86,7 @@ class _Run:
         times: Sequence[float],
     ) -> None:
         method = stepper_for(problem)
-        first = resume[0] if resume else Frame(0.0, method.initial_state(problem))
+        first = resume[0] if resume else Frame(0.0, method.start_state(problem))
         checkpoint = first.checkpoint or Checkpoint()
         problem = problem.after(checkpoint.switches)
         self.problem, self.end, self.times = problem, problem.last_time, times
@@ -92,8 +99,11 @@ class _Run:
         self.every = problem.timing.save_every or self.end
         self.saved = round(first.time / self.every - 0.5 + 1e-9) if self.every else 0
         self.steps = 0
-        self.totals = Totals()
-        self.observers: list[Observer] = [self.totals, *others]
+        self.totals = Totals(len(first.state))
+        self.moves = MoveCounts(problem, first if resume else None)
+        if not resume:
+            self.moves.count(self.stepper.jump(problem.schedule))
+        self.observers: list[Observer] = [self.totals, self.moves, *others]
         self.triggers = (
             Triggers(problem, checkpoint.switches) if problem.schedule.triggers else None
         )
@@ -175,7 +185,7 @@ class _Run:
             yield from self._within_step(moment.time)
         self._see(moment)
         if moment is whole_step and moment.time == self.switch:
-            stepper.jump(self.problem.schedule)
+            self._jump()
             self._begin_segment()
             if moment.time in self.problem.schedule.jump_times:
                 self._see(moment := self._moment(moment.time, stepper.state))
@@ -187,6 +197,15 @@ class _Run:
             self.saved += 1
             yield self._frame(moment.time, moment.state)
 
+    def _jump(self) -> None:
+        """Carry out what is due. The history tells the outbreaks from the moves that follow."""
+        stepper, schedule = self.stepper, self.problem.schedule
+        if any(outbreak.time == stepper.time for outbreak in schedule.outbreaks):
+            stepper.jump(Schedule(outbreaks=schedule.outbreaks))
+            if any(move.time == stepper.time for move in schedule.moves):
+                self.totals.note(stepper.time, self.problem.grid.means(stepper.state))
+        self.moves.count(stepper.jump(Schedule(moves=schedule.moves)))
+
     def _heed_triggers(self, moment: Moment) -> Moment:
         """Switch until nothing more is due, and go on from there under the new terms."""
         while self.triggers and (switched := self.triggers.switch(moment)):
@@ -196,7 +215,7 @@ class _Run:
             stepper.problem = self.problem = self.problem.after(self.triggers.switches)
             started = {switch.entry for switch in switched if switch.on}
             moves = tuple(move for move in self.problem.schedule.moves if move.entry in started)
-            stepper.jump(Schedule(moves=moves))
+            self.moves.count(stepper.jump(Schedule(moves=moves)))
             bisect.insort(self.switches, time)
             self._begin_segment()
             if moves:

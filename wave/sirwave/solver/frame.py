@@ -43,6 +43,8 @@ class Checkpoint:
     rest: RestMemory | None = None
     counted: Counted | None = None
     switches: list[Switch] = field(default_factory=list)
+    moved: dict[int, float] | None = None
+    """What each intervention has moved, as a domain mean. Format versions 1 and 2 have None."""
 
 
 @dataclass
@@ -54,6 +56,10 @@ class Frame:
     """One row (time, mean of each compartment) per step since the last frame."""
     arrivals: Array = field(default_factory=lambda: np.empty((2, 0)))
     """The flat indices and the times (two rows) of the cells reached since the last frame."""
+    regions: Array | None = None
+    """One row (time, each region's epidemic curve) per step since the last frame."""
+    spared: Array | None = None
+    """The density of susceptibles that has been moved since t = 0, if that has changed."""
     checkpoint: Checkpoint | None = None
     """What, besides the state, is needed to go on from here."""
     ending: str | None = None

@@ -7,6 +7,7 @@ quadrants. One of them, with closed walls on the mirror planes, is the same prob
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -56,6 +57,20 @@ class Mirror:
             target = np.flip(self._whole, tuple(1 + axis for axis in flips))
             target[:, *self._kept] = state
         return self._whole
+
+    @cached_property
+    def _sources(self) -> Array:
+        """For each cell of the whole grid, the flat index of the cell that is solved for it."""
+        sources = np.arange(self.part.grid.cells).reshape(self.part.grid.shape)
+        for axis in self._axes:
+            sources = np.concatenate([np.flip(sources, axis), sources], axis)
+        return sources
+
+    def fold_cells(self, cells: Array) -> Array:
+        return self._sources.ravel()[cells]
+
+    def unfold_field(self, field: Array) -> Array:
+        return field.ravel()[self._sources]
 
     def unfold_arrivals(self, arrivals: Array) -> Array:
         """Repeat (flat indices, times) in every mirror image."""

@@ -114,6 +114,11 @@ class Grid:
             walls[1] = "periodic", "periodic"
         return walls
 
+    @property
+    def leaks(self) -> bool:
+        """Whether what moves can be lost through a wall."""
+        return any({"absorbing", "outflow"}.intersection(walls) for walls in self.walls)
+
     def wraps(self, axis: int) -> bool:
         return self.walls[axis][0] == "periodic"
 

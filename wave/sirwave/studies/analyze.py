@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from sirwave.analysis.figures import Summary
-from sirwave.analysis.summary import summarise
+from sirwave.analysis.summary import summarise, with_dates
 from sirwave.analysis.summary_tables import summary_tables
 from sirwave.base.files import PathLike
 from sirwave.base.report import Report
@@ -37,8 +37,8 @@ def analyze(result: Result | Ensemble | PathLike) -> Report:
     if isinstance(stored := open_stored(result), Ensemble):
         return stored
     result = as_result(stored)
-    summary = summary_of(result)
-    return Report(summary, summary_tables(run_of(result).problem, summary))
+    summary, problem = summary_of(result), run_of(result).problem
+    return Report(with_dates(summary, problem.units), summary_tables(problem, summary))
 
 
 def summary_of(result: Result) -> Summary:

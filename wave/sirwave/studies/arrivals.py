@@ -68,6 +68,7 @@ def arrivals(
     place: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    weeks: str | None = None,
 ) -> Report:
     """Measure a front from the times at which it was first seen in several places.
 
@@ -83,7 +84,7 @@ def arrivals(
         With it, the diffusivity D = speed^2 / (4 growth_rate) is reported too.
     source : (float, float), optional
         Where the front is known to have begun, as x and y or as lon and lat.
-    backwards, where, x, y, lon, lat, place, decimal, date_order, encoding, sheet : optional
+    backwards, where, x, y, lon, lat, place, decimal, date_order, encoding, sheet, weeks : optional
         As for `fit`.
 
     Returns
@@ -105,7 +106,7 @@ def arrivals(
         raise InputError(
             "A straight front has no source. Give --source or --front plane, not both."
         )
-    table = open_table(data, TableOptions(decimal, date_order, encoding, sheet, where or {}))
+    table = open_table(data, TableOptions(decimal, date_order, encoding, sheet, where or {}, weeks))
     seen = read_first_cases(table, Columns(time, backwards, x, y, lon, lat, place))
     places, times = seen.places, seen.times
     if source is None:

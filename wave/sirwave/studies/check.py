@@ -10,7 +10,7 @@ from sirwave.analysis.wave.discretisation import expected_resolution_warning
 from sirwave.analysis.wave.notes import ACCELERATES
 from sirwave.base.calls import takes_no_changes
 from sirwave.base.errors import InputError
-from sirwave.base.report import Report, show
+from sirwave.base.report import Report
 from sirwave.model.expression import Expr, name
 from sirwave.model.writing_out import contact_key
 from sirwave.problem.problem import Problem
@@ -30,7 +30,6 @@ from sirwave.studies.check_tables import (
 )
 from sirwave.terms.jumps import Jumps
 from sirwave.theory.final_size import state_behind_wave, wave_final_fraction
-from sirwave.theory.immunity import herd_immunity
 from sirwave.theory.scales import scales_of
 
 
@@ -58,14 +57,14 @@ def check(scenario: ScenarioLike, *, efficacy: float = 1.0) -> Report:
         raise InputError(f"The efficacy is {efficacy:g}; it must be above 0 and at most 1.")
     plan = make_plan(load(scenario))
     problem, extinction = plan.problem, plan.problem.equations.extinction_density
-    thresholds, warnings = predictions.thresholds(problem)
+    thresholds, warnings = predictions.thresholds(problem, efficacy)
     coverage = None if thresholds.herd_immunity is None else thresholds.herd_immunity / efficacy
     if coverage and coverage > 1:
         warnings.append(
             f"A vaccine of efficacy {efficacy:g} cannot give herd immunity, "
             "even if everyone has it."
         )
-    warnings += [*_threshold_notes(problem, efficacy), *_speed_notes(problem)]
+    warnings += _speed_notes(problem)
     warnings += notes_on_few_hosts(problem)
     figures = Expectations(
         **vars(thresholds),
@@ -147,29 +146,6 @@ def _groups(plan: Plan) -> dict[str, GroupTheory] | None:
         attack = 1 - final[rows].sum() / start[rows].sum() if final is not None and known else None
         found[label] = GroupTheory(share, [_typical(problem, name(key)) for key in keys], attack)
     return found
-
-
-def _threshold_notes(problem: Problem, efficacy: float) -> list[str]:
-    model, roles, state = problem.model, problem.model.roles, problem.typical.ahead.state
-    notes = []
-    hosts = state[model.rows(roles.counted)]
-    if 0 < state[model.susceptible_rows].sum() < 0.999 * hosts.sum():
-        notes.append(
-            "Not everyone is susceptible: R0 is the effective one, "
-            "and the threshold and the coverage are shares of those who still are."
-        )
-    vectors = [name for name in roles.infectable if name in roles.outsiders]
-    if vectors and (problem.typical.ahead.r0 or 0) > 1:
-        alone = herd_immunity(problem.typical.ahead, roles.hosts.intersection(roles.infectable))
-        outcome = "no share of them is enough"
-        if alone is not None:
-            outcome = f"the threshold is {show(alone)}, and the coverage {show(alone / efficacy)}"
-        notes.append(
-            f"The threshold and the coverage take {model.label(vectors, ', ')} to fall as the "
-            f"hosts do. If only the hosts ({model.label(roles.susceptible, ', ')}) are immunised, "
-            f"{outcome}."
-        )
-    return notes
 
 
 def _speed_notes(problem: Problem) -> list[str]:

@@ -13,10 +13,11 @@ from sirwave.analysis.summary_tables import escaped_label, threshold_table
 from sirwave.base.numbers import tidy
 from sirwave.base.report import ONLY_IF_ANY, Table, show
 from sirwave.base.text import shorten
+from sirwave.model.expression import TIME_TABLES
 from sirwave.model.writing_out import differs_by_group
 from sirwave.problem.equations import Equations
 from sirwave.problem.problem import Problem
-from sirwave.problem.units import with_unit
+from sirwave.problem.units import Units, with_unit
 from sirwave.scenario.building.written import Written
 from sirwave.scenario.kernel_tables import kernel_tables, numbers
 from sirwave.scenario.plan import Plan
@@ -80,20 +81,23 @@ class Expectations(Thresholds):
 
 def events(plan: Plan) -> list[str]:
     """Describe each intervention and outbreak that the scenario gives, in the order of time."""
-    coefficients = Written.of(plan).given
+    coefficients, units = Written.of(plan).given, plan.problem.units
     found = [
-        (coefficients.constant(expression(entry.begins)), _intervention(coefficients, entry))
+        (coefficients.constant(expression(entry.begins)), _intervention(coefficients, entry, units))
         for entry in plan.scenario.spec.interventions
     ]
     for each in () if "outbreaks" in plan.chosen else plan.problem.schedule.outbreaks:
         where = "".join(f", {key} = {show(value)}" for key, value in each.place.items())
         found.append(
-            (each.time, f"at t = {show(each.time)}{where}: an outbreak of {show(each.cases)}")
+            (each.time, f"at t = {units.when(each.time)}{where}: an outbreak of {show(each.cases)}")
         )
     return [text for _, text in sorted(found, key=lambda event: event[0])]
 
 
-def _intervention(coefficients: Coefficients, entry: Intervention) -> str:
+def _intervention(coefficients: Coefficients, entry: Intervention, units: Units) -> str:
+    def moment(quantity: float | str) -> str:
+        return units.when(coefficients.constant(expression(quantity)))
+
     def value(quantity: float | str) -> str:
         expr = coefficients.expand(expression(quantity))
         return (
@@ -102,8 +106,10 @@ def _intervention(coefficients: Coefficients, entry: Intervention) -> str:
             else show(coefficients.constant(expr))
         )
 
-    when = f"{'from' if entry.scale or entry.set else 'at'} t = {value(entry.begins)}"
-    when += "" if entry.end is None else f" to {value(entry.end)}"
+    when = f"{'from' if entry.scale or entry.set else 'at'} t = {moment(entry.begins)}"
+    when += "" if entry.end is None else f" to {moment(entry.end)}"
+    if entry.end is not None and units.calendar and units.calendar.unit != "hour":
+        when += ", that day excluded"
     if entry.when is not None:
         timed = entry.begins or entry.end is not None
         when = f"{when}, " * bool(timed) + f"whenever {entry.when}"
@@ -167,7 +173,7 @@ def _parameter_table(plan: Plan, figures: Expectations) -> Table:
             "typically" if varies.isdisjoint(plan.scenario.model.compartments) else "at the start"
         )
         formula = str(definition).removeprefix(FILE)
-        if "steps" in definition.ops:
+        if not definition.ops.isdisjoint(TIME_TABLES):
             formula, which = shorten(formula, 50), "at the start"
         table.add(key, f"{formula} ({which} {show(value)})" if varies else value)
     for kind in MOVEMENTS if problem.grid.axes else ():

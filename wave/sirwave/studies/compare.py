@@ -7,8 +7,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sirwave.analysis import epidemic_curve, headcounts
+from sirwave.analysis.attack import attack_of, attack_rate, is_spared_later
 from sirwave.analysis.figures import Peak, WaveFigures
+from sirwave.analysis.immune import notes_on_r0
+from sirwave.analysis.outputs.curve import Curve
+from sirwave.analysis.outputs.named import peak_of
 from sirwave.analysis.run import Run
+from sirwave.analysis.summary import on_frames
 from sirwave.analysis.summary_tables import escaped_label
 from sirwave.base.calls import takes_no_changes
 from sirwave.base.errors import InputError
@@ -122,7 +127,13 @@ def compare_observed(source: ScenarioLike | Result, listener: Listener) -> Repor
         if each and epidemic_curve.still_going(each)
     ]
     warnings += _on_mixing(plan.problem)
-    warnings += headcounts.notes(headcounts.headcounts(run_of(given)))
+    counts, ongoing = (
+        headcounts.headcounts(run_of(given)),
+        epidemic_curve.still_going(run_of(given)),
+    )
+    warnings += [*headcounts.notes(counts, ongoing), *plan.notes, *notes_on_r0(plan.problem)]
+    if pde and local and peak_of(pde, _infected(pde, curves))[1]:
+        warnings += on_frames(["the peak and the duration in one place"])
     courses = Courses(
         pde=None if spatial is None else _whole_course(spatial),
         ode=_whole_course(mixed),
@@ -149,7 +160,10 @@ def _on_mixing(problem: Problem) -> list[str]:
 
 def _whole_course(result: Result) -> WholeCourse:
     summary = summary_of(result)
-    sizes = _final_sizes(run_of(result).problem, result.means)
+    own = run_of(result)
+    sizes = _final_sizes(own.problem, result.means)
+    if _falls_without_infection(own):
+        sizes = sizes[0], attack_of(own, own.problem.model.roles.susceptible).rate
     return WholeCourse(summary.peak, summary.duration, summary.final, *sizes, summary.wave)
 
 
@@ -158,6 +172,22 @@ def _final_sizes(problem: Problem, curves: dict[str, Array]) -> tuple[float | No
     classes = problem.model.as_written.roles.susceptible
     start, end = (sum(curves[name][n] for name in classes) for n in (0, -1))
     return (end / start, 1 - end / start) if start > 0 else (None, None)
+
+
+def _falls_without_infection(run: Run) -> bool:
+    """Whether the susceptibles that are lost include the vaccinated or the culled."""
+    model = run.problem.model
+    classes = model.roles.susceptible
+    drained = any(
+        flow.source in classes and flow.target not in classes and not (model.infects(flow) or idle)
+        for flow, idle in zip(model.flows, run.problem.idle_flows, strict=True)
+    )
+    return drained or is_spared_later(run)
+
+
+def _infected(pde: Run, curves: dict[str, Array]) -> Curve:
+    reported = pde.problem.model.as_written.roles.reported
+    return Curve(pde.time, np.sum([curves[name] for name in reported], axis=0), coarse=True)
 
 
 def _witness(pde: Run) -> tuple[int, ...] | None:
@@ -173,13 +203,15 @@ def _witness(pde: Run) -> tuple[int, ...] | None:
 
 
 def _local_course(pde: Run, curves: dict[str, Array], cell: tuple[int, ...]) -> LocalCourse:
-    reported = pde.problem.model.as_written.roles.reported
-    infected = np.sum([curves[name] for name in reported], axis=0)
+    infected, sizes = _infected(pde, curves).values, _final_sizes(pde.problem, curves)
+    if _falls_without_infection(pde):
+        rates = attack_rate(pde)
+        sizes = sizes[0], None if rates is None else float(rates[cell])
     return LocalCourse(
         Peak(*summit(pde.time, infected, int(infected.argmax()))),
         epidemic_curve.duration(pde.time, infected),
         {name: curve[-1] for name, curve in curves.items()},
-        *_final_sizes(pde.problem, curves),
+        *sizes,
         pde.problem.grid.place(cell),
     )
 
@@ -196,7 +228,9 @@ def _table(problem: Problem, courses: Courses) -> Table:
     units = problem.units
     peak = with_unit(f"peak {problem.model.curve_label}", units.density)
     table.add(peak, *(side.peak.value for side in sides))
-    table.add(with_unit("time of the peak", units.time), *(show(s.peak.time, 5) for s in sides))
+    table.add(
+        with_unit("time of the peak", units.time), *(units.when(s.peak.time, 5) for s in sides)
+    )
     table.add(with_unit("duration", units.time), *(show(side.duration, 4) for side in sides))
     if problem.model.roles.susceptible:
         table.add(escaped_label(problem), *(side.s_end for side in sides))

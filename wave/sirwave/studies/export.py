@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import csv
+import functools
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,18 +15,21 @@ from sirwave.analysis.breakdown import region_means, region_sizes
 from sirwave.analysis.landscape import LANDSCAPES, landscape
 from sirwave.analysis.outputs.named import is_amount, output_curve, unit_of
 from sirwave.analysis.run import Run
+from sirwave.base.calendar import Calendar, written
 from sirwave.base.errors import InputError, suggest
 from sirwave.base.files import PathLike, output_path, replacing
 from sirwave.base.numbers import Array
 from sirwave.base.text import printable
 from sirwave.problem.problem import Problem
-from sirwave.problem.units import ATTACK_RATE, HEAD_COUNT, with_unit
+from sirwave.problem.units import ATTACK_RATE, HEAD_COUNT, is_a_moment, with_unit
 from sirwave.results.ensemble_runs import MAPS, EnsembleRuns, curve_names
 from sirwave.results.ensembles import Ensemble, runs_of
 from sirwave.results.opening import open_stored
 from sirwave.results.result import Result, run_of
 from sirwave.results.sweeps import Sweep, table_of
 from sirwave.space.grid import Grid
+
+_DATE_COLUMNS = {"time": "date", "arrival_time": "arrival_date"}
 
 
 def export(
@@ -107,7 +112,8 @@ def _bands(run: Run | EnsembleRuns, kind: str | None) -> Iterator[tuple[str, Arr
     grid = run.problem.grid
     if kind and kind in _fields(run.problem):
         for index, time in enumerate(run.time):
-            yield f"{kind} at t = {time:g}", np.asarray(grid.inside(run.read(kind, index), np.nan))
+            label = f"{kind} at t = {run.problem.units.when(time)}"
+            yield label, np.asarray(grid.inside(run.read(kind, index), np.nan))
         return
     for name in [kind] if kind else LANDSCAPES:
         try:
@@ -175,13 +181,34 @@ def _write_run_csv(run: Run, kind: str, path: Path) -> None:
         columns, own = _curve_columns(run, kind)
         rows = iter([list(columns), *np.column_stack(list(columns.values())).tolist()])
         units = units and units | own
-    _write_csv(path, rows, units)
+    _write_csv(path, _with_dates(rows, problem.units.calendar), units)
+
+
+def _with_dates(
+    rows: Iterator[Sequence[Any]], calendar: Calendar | None
+) -> Iterator[Sequence[Any]]:
+    """Add a column of dates for each column of moments, after the columns that programs know."""
+    header = next(rows)
+    if not calendar:
+        yield from itertools.chain([header], rows)
+        return
+    names = _DATE_COLUMNS | {key: f"dates.{key}" for key in header if is_a_moment(key)}
+    dated = {n: names[key] for n, key in enumerate(header) if names.get(key, key) not in header}
+
+    @functools.lru_cache(maxsize=1)
+    def date(time: float) -> str:
+        moment = calendar.moment_at(time)
+        return written(moment) if moment else ""
+
+    yield [*header, *dated.values()]
+    yield from ([*row, *(date(row[column]) for column in dated)] for row in rows)
 
 
 def write_ensemble_csv(runs: EnsembleRuns, path: Path, kind: str = "runs") -> None:
     problem = runs.problem
     if kind in MAPS:
-        _write_csv(path, _map_rows(problem.grid, MAPS[kind], runs.map(kind)), _units(problem, kind))
+        cells = _map_rows(problem.grid, MAPS[kind], runs.map(kind))
+        _write_csv(path, _with_dates(cells, problem.units.calendar), _units(problem, kind))
         return
     columns = {"run": np.arange(len(runs.finished))} | runs.columns
     units = {key: problem.units.of_figure(key) for key in runs.figures}
@@ -195,7 +222,7 @@ def write_ensemble_csv(runs: EnsembleRuns, path: Path, kind: str = "runs") -> No
             columns |= {f"{name}.{key}": band for key, band in bands.items()}
             units |= {f"{name}.{key}": unit for key in bands}
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-    _write_csv(path, iter([list(columns), *rows]), units)
+    _write_csv(path, _with_dates(iter([list(columns), *rows]), problem.units.calendar), units)
 
 
 def _units(problem: Problem, kind: str) -> dict[str, str]:

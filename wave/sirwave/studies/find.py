@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any, NamedTuple
 
 from sirwave.base.errors import InputError, suggest
 from sirwave.base.report import Report, Table, flattened, show
 from sirwave.base.text import plain_math, shorten
-from sirwave.problem.units import with_unit
+from sirwave.problem.units import is_a_moment, with_unit
 from sirwave.scenario.scenario import Scenario, ScenarioLike, load
-from sirwave.scenario.values import read_number
+from sirwave.scenario.values import read_time
 from sirwave.studies.analyze import analyze
 from sirwave.studies.ensembles.chance_target import find_chance
 from sirwave.studies.ensembles.ensemble import Draws, Study
@@ -26,13 +27,13 @@ _DOUBLINGS = 3
 """How often a run is made twice as long, to see whether its front is stopped or only late."""
 _RUNS = 400
 _JUMP = 0.02
-_CUMULATIVE = {"final", "attack", "total", "time_on"}
+_CUMULATIVE = {"final", "attack", "infections", "total", "time_on"}
 
 
 def find(
     scenario: ScenarioLike,
     key: str,
-    bounds: tuple[float, float],
+    bounds: Sequence[Any],
     target: str,
     *,
     runs: int | None = None,
@@ -50,7 +51,7 @@ def find(
     key : str
         Any key that `load` can change.
     bounds : (float, float)
-        The range to search. The target must lie between the figures at its ends.
+        The range to search, as numbers or dates. The figures at its ends must bracket the target.
     target : str
         Such as "final.R=0.5". With "<=" or ">=" the answer lies on the side that meets it, which
         matters where the figure jumps, as it does when a barrier starts to hold. It may also be
@@ -83,7 +84,7 @@ class ChanceOptions(NamedTuple):
 def find_observed(
     scenario: Scenario,
     key: str,
-    bounds: tuple[float, float],
+    bounds: Sequence[Any],
     target: str,
     chance: ChanceOptions,
     workforce: Workforce,
@@ -97,11 +98,14 @@ def find_observed(
             "P(spread.distance>200)<=0.05."
         )
     side = {"<": -1, "=": 0, ">": 1}[parts[2][0]]
-    low, high = sorted(map(float, bounds))
+    low, high = sorted(
+        float(each) if isinstance(each, Real) else read_time(each, scenario.calendar)
+        for each in bounds
+    )
     if not (math.isfinite(high - low) and low < high):
         raise InputError(f"The range of {key} must run between two different, finite numbers.")
     goal, event = (
-        read_number(re.sub(r"%$", "/100", parts[3])),
+        read_time(re.sub(r"%$", "/100", parts[3]), scenario.calendar),
         re.fullmatch(r"[Pp] ?\((.+)\)", parts[1]),
     )
     if event:
@@ -125,12 +129,15 @@ def find_observed(
     search = _Search(scenario, key, parts[1], goal, side, lambda runs: workforce.done(runs, None))
     value, other = search.between(low, high)
     figure, summary = search.seen[value]
-    table = Table(
-        [f"{scenario.title}: {plain_math(target)}"],
-        [(key, show(value, 7)), (with_unit(search.name, search.unit), show(figure, 7))],
-    )
+    date, units = scenario.date_of(key, value), scenario.spec.named_units
+    found = figure_key(search.name, flattened(summary)) or ""
+    table = Table([f"{scenario.title}: {plain_math(target)}"])
+    table.add(key, with_unit(show(value, 7), date or ""))
+    shown = units.when(figure, 7) if is_a_moment(found) else show(figure, 7)
+    table.add(with_unit(search.name, search.unit), shown)
     warnings = [*search.notes(value, other, low, high), *summary["warnings"]]
     figures = {"value": value, "key": key, "figure": figure, "runs": search.runs}
+    figures |= {"date": date} if date else {}
     return Report(figures | {"warnings": warnings}, [table])
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from sirwave.base.calendar import written
 from sirwave.base.report import Table, plain, show
 from sirwave.problem.units import with_unit
 from sirwave.scenario.plan import Plan
@@ -33,10 +34,12 @@ def plan_table(plan: Plan) -> Table:
             table.add(
                 "outbreak", ", ".join(f"{k} = {show(v)}" for k, v in plain(value)[0].items()) + " *"
             )
+    if calendar := problem.units.calendar:
+        table.add("t = 0", written(calendar.start))
     end = (
         "when the epidemic is over *"
         if problem.timing.end is None
-        else marked("time.end", show(problem.timing.end))
+        else marked("time.end", problem.units.when(problem.timing.end))
     )
     table.add(with_unit("end", problem.units.time), end)
     frames = f"{problem.frame_count:,}, every {show(problem.timing.save_every)}"

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import cast
 
+from sirwave.analysis.immune import notes_on_r0
 from sirwave.analysis.run import Run
 from sirwave.base.calls import takes_no_changes
 from sirwave.base.errors import InputError
@@ -63,7 +64,8 @@ def profile(source: ScenarioLike | Result, *, speed: float | None = None) -> Pro
     0.152155
     """
     given = scenario_or_result(source)
-    problem = (file_of(given).plan if isinstance(given, Result) else sketch(given)).problem
+    plan = file_of(given).plan if isinstance(given, Result) else sketch(given)
+    problem = plan.problem
     if not problem.grid.axes:
         raise InputError("A well-mixed population has no wave. Add [domain] and [diffusion].")
     wave = wave_profile(problem.typical.invasion, speed)
@@ -74,6 +76,9 @@ def profile(source: ScenarioLike | Result, *, speed: float | None = None) -> Pro
     )
     if problem.schedule.intervenes:
         warnings.append("Interventions are left out.")
+    if problem.dynamics(None).timed:
+        warnings.append("Parameters change in time; this is the wave of their values at t = 0.")
+    warnings += [*plan.scenario.notes, *notes_on_r0(problem)]
     table = Table([f"{problem.labels.title}: the travelling wave"])
     table.add(with_unit("speed", problem.units.speed), show(wave.speed, 9))
     table.add("S_end / S0", show(wave.s_end, 9))

@@ -16,6 +16,7 @@ from sirwave.base.text import shorten
 from sirwave.results.journal import Journal, journal_of
 from sirwave.results.journal_to_hdf5 import Recording
 from sirwave.results.journal_writer import Recorder, start_journal
+from sirwave.results.migrations import OUTDATED
 from sirwave.results.opening import as_result
 from sirwave.results.result import Result, file_of
 from sirwave.results.result_file import ResultFile
@@ -152,6 +153,8 @@ def _keeps_its_fields(scenario: Scenario, stored: Plan, version: int) -> bool:
 
 def _same_run(scenario: Scenario, stored: Plan, version: int, reached: float, path: Path) -> Plan:
     """Plan a scenario with the stored run's choices, and refuse it if it is another run."""
+    for note in (note for note in stored.notes if note.startswith(OUTDATED)):
+        raise InputError(f"{path} cannot be resumed. {note} Use --force without --resume.")
     given, earlier = flattened(scenario.spec.tables()), stored.problem
     chosen = {key: value for key, value in stored.chosen.items() if key not in given}
     inherited, old_end = dict(chosen), earlier.timing.end

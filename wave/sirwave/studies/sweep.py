@@ -7,25 +7,29 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 
 from sirwave.analysis.epidemic_curve import epidemic_curve
+from sirwave.analysis.summary import with_dates
 from sirwave.base import limits
+from sirwave.base.calendar import ISO_DATE, Calendar, with_times
 from sirwave.base.errors import InputError, RunError
 from sirwave.base.files import PathLike, output_path, replacing
 from sirwave.base.machine import thread_count
 from sirwave.base.numbers import tidy
 from sirwave.base.report import plain
+from sirwave.base.tables.cells import as_cell
 from sirwave.base.text import shorten
 from sirwave.results.result import run_of
 from sirwave.results.sweep_file import write_sweep
 from sirwave.results.sweeps import CURVE_POINTS, Sweep
 from sirwave.scenario.choosing.individuals import seeded
-from sirwave.scenario.reading.overrides import read_value
+from sirwave.scenario.reading.overrides import place_of, read_value
 from sirwave.scenario.scenario import Scenario, ScenarioLike, load
-from sirwave.scenario.values import read_number
+from sirwave.scenario.values import is_a_date, read_number, read_time
 from sirwave.studies.analyze import summary_of
 from sirwave.studies.export import write_sweep_csv
 from sirwave.studies.parallel.ledger import Ledger, earlier_seed
@@ -35,6 +39,7 @@ from sirwave.studies.run import run_unnamed
 
 Vary = Mapping[str, str | Sequence[Any]]
 _WAY_OUT = "Use fewer values."
+_SIZES_OF_BETA = {"r0", "basic_r0", "beta"}
 
 
 def sweep(
@@ -75,11 +80,27 @@ def sweep(
     return sweep_observed(load(scenario), vary, output, force, Workforce(jobs, scheduler))
 
 
-def read_values(key: str, values: str | Sequence[Any]) -> list[Any]:
-    """Read `low:high:count` or `a,b,c`."""
+def read_values(scenario: Scenario, key: str, values: str | Sequence[Any]) -> list[Any]:
+    """Read `low:high:count` or `a,b,c`. A date becomes a time, unless it is the start itself."""
+    is_the_start = place_of(key, scenario.spec.tables()) == ("time", "start")
+    if isinstance(values, str) and ":" in values and is_the_start:
+        days = Calendar(datetime(2000, 1, 1))
+        return [days.date_at(round(day)) for day in _read_values(key, with_times(values, days))]
+    if isinstance(values, str) and not is_the_start:
+        return _read_values(key, with_times(values, scenario.calendar))
+    found = [as_cell(v) if is_a_date(v) else v for v in _read_values(key, values)]
+    return found if is_the_start else [_as_time(scenario, value) for value in found]
+
+
+def _as_time(scenario: Scenario, value: Any) -> Any:
+    is_dated = isinstance(value, str) and ISO_DATE.fullmatch(value)
+    return read_time(value, scenario.calendar) if is_dated else value
+
+
+def _read_values(key: str, values: str | Sequence[Any]) -> list[Any]:
     if not isinstance(values, str):
         listed = list(values) if isinstance(values, Iterable) else [values]
-        return [value if _is_field(value) else plain(value) for value in listed]
+        return [value if _is_field(value) or is_a_date(value) else plain(value) for value in listed]
     if ":" not in values:
         return [read_value(item) for item in re.split(r",(?![^\[(]*[\])])", values) if item.strip()]
     try:
@@ -113,13 +134,13 @@ def sweep_observed(
     force: bool,
     workforce: Workforce,
 ) -> Sweep:
-    values = {key: read_values(key, given) for key, given in vary.items()}
+    values = {key: read_values(scenario, key, given) for key, given in vary.items()}
     if not values or not all(values.values()):
         raise InputError("A sweep needs a key with at least one value, as in R0=1.1:10:20.")
     limits.require(
         math.prod(map(len, values.values())), limits.SWEEP_POINTS, "sweep points", _WAY_OUT
     )
-    if {"r0", "beta"} <= {key.lower().removeprefix("parameters.") for key in values}:
+    if len(_SIZES_OF_BETA & {key.lower().removeprefix("parameters.") for key in values}) > 1:
         _refuse_if_one_replaces_the_other(scenario, values)
     points = [dict(zip(values, each, strict=True)) for each in itertools.product(*values.values())]
     thread_count(workforce.jobs)
@@ -138,7 +159,7 @@ def sweep_observed(
             workforce.done(len(outcomes), len(points))
         labels = [{key: _label(values[key], point[key]) for key in point} for point in points]
         # How the scenario was read is no part of its text, which is all that a worker gets.
-        notes = scenario.with_values(points[min(parcels)]).mistakes().notes
+        notes = scenario.with_values(points[min(parcels)]).notes
         result = _collect(scenario, labels, outcomes, notes)
         if path:
             with replacing(path) as draft:
@@ -148,8 +169,10 @@ def sweep_observed(
 
 def _refuse_if_one_replaces_the_other(scenario: Scenario, values: Mapping[str, list[Any]]) -> None:
     first = scenario.with_values({key: each[0] for key, each in values.items()})
-    if not {"r0", "beta"} <= {key.lower() for key in first.spec.parameters}:
-        raise InputError("R0 and beta say the same thing, so only one of them can be varied.")
+    varied = _SIZES_OF_BETA & {key.lower().removeprefix("parameters.") for key in values}
+    if not varied <= {key.lower() for key in first.spec.parameters}:
+        both = " and ".join(sorted(key.replace("r0", "R0") for key in varied))
+        raise InputError(f"{both} say the same thing, so only one of them can be varied.")
 
 
 def _pack(
@@ -174,7 +197,8 @@ def measure_point(parcel: Parcel, threads: int) -> Outcome:
         times, infected = epidemic_curve(run_of(result))
         samples = np.linspace(0, times[-1], CURVE_POINTS)
         curve = [samples, np.interp(samples, times, infected)]
-        return {"summary": plain(summary_of(result)), "curve": plain(curve)}
+        summary = with_dates(summary_of(result), run_of(result).problem.units)
+        return {"summary": summary, "curve": plain(curve)}
 
 
 def _collect(
@@ -195,7 +219,9 @@ def _collect(
         else:
             summary = outcome["summary"]
             summaries.append(
-                {"parameters": point} | summary | {"warnings": notes + summary["warnings"]}
+                {"parameters": point}
+                | summary
+                | {"warnings": list(dict.fromkeys(notes + summary["warnings"]))}
             )
             curves[index] = outcome["curve"]
     return Sweep(scenario, summaries, curves)

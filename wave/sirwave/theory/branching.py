@@ -52,9 +52,16 @@ def extinction_chances(invasion: Invasion) -> Array | None:
 
 
 def minor_outbreak(chances: Array, cases: Array) -> float:
-    """Return the chance that all lines die out. A fraction of a case is its chance to exist."""
-    whole = np.floor(cases + 1e-9)
-    return float(np.prod(chances**whole * (1 - np.maximum(cases - whole, 0) * (1 - chances))))
+    """Return the chance that the lines of all first cases die out.
+
+    `cases` are rounded as a run rounds them, so that their sum is kept: four quarters of a case are
+    one case in one of the four compartments. One random offset decides all of the rounding.
+    """
+    sums = np.append(0, np.cumsum(cases)).round(9)
+    edges = np.unique([*(-sums % 1), 1.0])
+    offsets = (edges[:-1] + edges[1:]) / 2
+    counts = np.diff(np.floor(sums + offsets[:, None]))
+    return float(np.diff(edges) @ np.prod(chances**counts, axis=1))
 
 
 def slowing(hosts: float) -> float:

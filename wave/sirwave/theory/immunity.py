@@ -7,12 +7,14 @@ number, which is not so with a reservoir, with infected births, or with saturati
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
-from sirwave.base.numbers import first_true
+from sirwave.base.numbers import Value, first_true
 from sirwave.model.expression import Expr, apply, name
 from sirwave.model.kinetics import Kinetics
+from sirwave.model.model import Model
 from sirwave.theory.r0_and_speed import Invasion
 
 _LEFT = "#left"
@@ -35,6 +37,40 @@ def herd_immunity(invasion: Invasion, classes: Collection[str]) -> float | None:
     if math.isclose(radius(1 - 1 / r0), 1, rel_tol=1e-12):
         return 1 - 1 / r0
     return first_true(lambda share: radius(share) <= 1, 0.0, 1.0) if radius(1) <= 1 else None
+
+
+def immune_classes(model: Model) -> list[str]:
+    """List the hosts' compartments that are neither infected nor fully susceptible.
+
+    Beside a class S, a second one that leads to the same infected is taken to be vaccinated.
+    """
+    written = model.as_written
+    roles, others = written.roles, {*written.roles.susceptible, *written.infected}
+    if "S" in roles.susceptible:
+        others -= roles.population_of("S").intersection(roles.susceptible) - {"S"}
+    return [each for each in roles.counted if each not in others] if roles.susceptible else []
+
+
+def without_immunity(model: Model, state: Sequence[Value]) -> list[Value]:
+    """Make the immune and the infected hosts susceptible, each in its own group."""
+    written, state = model.as_written, list(state)
+    roles, immune = written.roles, immune_classes(model)
+    classes = [each for each in roles.susceptible if each not in immune]
+
+    def rows(names: Collection[str], group: int) -> list[int]:
+        return model.rows(model.of_group(model.parts(names), group) if model.groups else names)
+
+    others = [*immune, *roles.infected_hosts] if classes else []
+    for group, other in itertools.product(range(len(model.groups) or 1), others):
+        targets = rows([c for c in classes if c in roles.population_of(other)] or classes, group)
+        amount, present = (sum(state[n] for n in each) for each in (rows([other], group), targets))
+        for row in targets:
+            # In proportion to their numbers, and evenly where all are empty.
+            share = (state[row] + (present == 0)) / (present + (present == 0) * len(targets))
+            state[row] = state[row] + amount * share
+        for row in rows([other], group):
+            state[row] = 0.0
+    return state
 
 
 def _thinned(rate: Expr, classes: Collection[str], compartments: Collection[str]) -> Expr:

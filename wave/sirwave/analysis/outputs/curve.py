@@ -39,15 +39,20 @@ class Curve:
         return Curve(self.time[kept], self.values[kept], self.coarse)
 
 
-def _periods(run: Run) -> Iterator[tuple[float, float]]:
+Skip = Callable[[float], bool]
+"""Tells by its start whether a period is to be left out."""
+
+
+def periods(run: Run, skip: Skip | None = None) -> Iterator[tuple[float, float]]:
     switches = run.problem.switches(run.problem.last_time)
-    return itertools.pairwise([0.0, *(t for t in switches if t <= run.time[-1]), math.inf])
+    spans = itertools.pairwise([0.0, *(t for t in switches if t <= run.time[-1]), math.inf])
+    return (span for span in spans if not (skip and skip(span[0])))
 
 
-def at_steps(run: Run, measure_from: MeasureFrom) -> Curve:
+def at_steps(run: Run, measure_from: MeasureFrom, skip: Skip | None = None) -> Curve:
     """Measure the domain means at every step of the solver."""
-    times, pieces = run.step_times, []
-    for start, end in _periods(run):
+    times, pieces = run.step_times, [np.empty((2, 0))]
+    for start, end in periods(run, skip):
         # A move leaves two rows with one time: the first ends a period, the last begins one.
         first = max(np.searchsorted(times, start), np.searchsorted(times, start, "right") - 1)
         last = min(np.searchsorted(times, end) + 1, np.searchsorted(times, end, "right"))
@@ -56,14 +61,14 @@ def at_steps(run: Run, measure_from: MeasureFrom) -> Curve:
                 values = measure_from(start)(
                     just_inside(own, start, end), run.step_means[first:last].T
                 )
-            pieces.append(np.broadcast_arrays(own, values))
+            pieces.append(np.array(np.broadcast_arrays(own, values)))
     return Curve(*np.concatenate(pieces, axis=1))
 
 
-def at_frames(run: Run, measure_from: MeasureFrom) -> Curve:
+def at_frames(run: Run, measure_from: MeasureFrom, skip: Skip | None = None) -> Curve:
     """Measure the fields of every frame."""
-    values = np.empty(len(run.time))
-    for start, end in _periods(run):
+    values: dict[int, Value] = {}
+    for start, end in periods(run, skip):
         frames = np.flatnonzero((run.time >= start) & (run.time < end))
         if not len(frames):
             continue
@@ -72,4 +77,4 @@ def at_frames(run: Run, measure_from: MeasureFrom) -> Curve:
             time = just_inside(run.time[frame], start, end)
             with np.errstate(all="ignore"):
                 values[frame] = measure(time, np.array(run.state(frame)))
-    return Curve(run.time, values, coarse=True)
+    return Curve(run.time[list(values)], np.array(list(values.values()), float), coarse=True)

@@ -6,7 +6,7 @@ to I. Other flows that enter the balance are integrated over the solver's steps.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +14,8 @@ import numpy as np
 from sirwave.analysis.outputs.curve import Curve, Measure, at_frames, at_steps
 from sirwave.analysis.run import Run
 from sirwave.base.numbers import Array
-from sirwave.model.expression import COMPARISONS, Expr
+from sirwave.model.amounts import is_linear
+from sirwave.model.expression import COMPARISONS
 from sirwave.model.kinetics import Kinetics
 from sirwave.problem.problem import Problem
 from sirwave.solver.steppers.methods import stepper_for
@@ -67,7 +68,7 @@ def _weights(problem: Problem, flows: Sequence[int]) -> Array:
 def _balance(problem: Problem, wanted: Array, unknown: Array) -> Array | None:
     """Find a sum of compartments that the unknown flows change just as they do the total."""
     matrix = problem.model.stoichiometry[:, unknown].copy()
-    if any({"absorbing", "outflow"}.intersection(walls) for walls in problem.grid.walls):
+    if problem.grid.leaks:
         for start in problem.periods:
             matrix[list(problem.dynamics(start).moving_rows)] = 0
     # The compartments that start smallest lose the fewest digits.
@@ -84,19 +85,10 @@ def follow_the_means(run: Run) -> Array:
         reaction = _solved(problem, start).reaction
         uneven = {*reaction.fields, *reaction.averaged}
         found &= ~(reaction.unbounded | reaction.reversible) & [
-            flow.rate.names.isdisjoint(uneven) and _is_linear(flow.rate, problem.model.compartments)
+            flow.rate.names.isdisjoint(uneven) and is_linear(flow.rate, problem.model.compartments)
             for flow in reaction.model.flows
         ]
     return found
-
-
-def _is_linear(rate: Expr, compartments: Collection[str]) -> bool:
-    varying = [arg for arg in rate.args if not arg.names.isdisjoint(compartments)]
-    if varying and rate.op not in ("+", "-", "neg"):
-        is_a_multiple = rate.op == "*" or (rate.op == "/" and varying[0] is rate.args[0])
-        if not is_a_multiple or len(varying) > 1:
-            return False
-    return all(_is_linear(arg, compartments) for arg in varying)
 
 
 def _rate_from_means(run: Run, weights: Array) -> Curve:

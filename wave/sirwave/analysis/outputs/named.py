@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from sirwave.analysis.epidemic_curve import highest
 from sirwave.analysis.figures import OutputFigures, Peak
-from sirwave.analysis.outputs import flows
-from sirwave.analysis.outputs.curve import Curve, Measure, at_frames, at_steps
+from sirwave.analysis.outputs import flows, formulas
+from sirwave.analysis.outputs.curve import Curve, periods
 from sirwave.analysis.outputs.reproduction import reproduction_number
 from sirwave.analysis.run import Run
-from sirwave.base.numbers import Array, Value
-from sirwave.model.expression import Expr
-from sirwave.model.kinetics import guarded
+from sirwave.base.numbers import Array
 from sirwave.problem.outputs import TOTAL, FlowRate, FlowTotal, Formula, Output
 from sirwave.problem.problem import Problem
 from sirwave.problem.units import HEAD_COUNT
 from sirwave.solver.steppers.methods import stepper_for
-from sirwave.terms.coefficients import Coefficients, in_space
 
 _TOO_FEW_FRAMES = 0.01
 """A figure that changes by this share if every second frame is left out is not to be trusted."""
@@ -41,39 +39,19 @@ def curve_of(run: Run, output: Output) -> Curve:
         return flows.rate_of(run, output.flows)
     if isinstance(output, FlowTotal):
         return flows.total_of(run, output.flows)
-    return _formula(run, output) if isinstance(output, Formula) else reproduction_number(run)
+    return (
+        formulas.formula_curve(run, output)
+        if isinstance(output, Formula)
+        else reproduction_number(run)
+    )
 
 
 def _needs_fields(run: Run, output: Output) -> bool:
     if isinstance(output, Formula):
-        return any(in_space(_expanded(run.problem, output, t)[1]) for t in run.problem.periods)
+        return formulas.is_of_cells(run.problem, output)
     if isinstance(output, FlowRate):
         return not flows.follow_the_means(run)[list(output.flows)].all()
     return not isinstance(output, FlowTotal)
-
-
-def _expanded(problem: Problem, formula: Formula, start: float) -> tuple[Coefficients, Expr]:
-    changes = problem.schedule.changes_at(start)
-    under = replace(problem.coefficients, definitions=problem.equations.definitions_under(changes))
-    expr = problem.remembered((formula, changes), lambda: guarded(under.expand(formula.expr)))
-    return under, expr
-
-
-def _formula(run: Run, formula: Formula) -> Curve:
-    """It is a formula of the totals. One that varies in place is averaged over the domain."""
-    problem, on_fields = run.problem, _needs_fields(run, formula)
-
-    def measure_from(start: float) -> Measure:
-        coefficients, expr = _expanded(problem, formula, start)
-
-        def measure(time: Value, state: Array) -> Value:
-            known = dict(zip(problem.model.compartments, state, strict=True))
-            values = coefficients.value(expr, time, known=known)
-            return problem.grid.mean(values) if on_fields else values
-
-        return measure
-
-    return (at_frames if on_fields else at_steps)(run, measure_from)
 
 
 def is_amount(problem: Problem, name: str) -> bool:
@@ -81,15 +59,7 @@ def is_amount(problem: Problem, name: str) -> bool:
     output = problem.outputs[name]
     if not isinstance(output, Formula):
         return isinstance(output, FlowRate | FlowTotal)
-    coefficients, expr = _expanded(problem, output, 0.0)
-    probes = problem.typical.invasion.kinetics.probes(problem.typical.size, 1)[:, 0]
-    once, twice = (
-        problem.grid.mean(
-            coefficients.value(expr, known=dict(zip(problem.model.compartments, p, strict=True)))
-        )
-        for p in (probes, 2 * probes)
-    )
-    return bool(np.isclose(twice, 2 * once, 1e-9, 0))
+    return formulas.doubles_with_the_hosts(problem, output)
 
 
 def unit_of(problem: Problem, name: str, *, heads: bool = False) -> str:
@@ -106,11 +76,16 @@ def peak_of(run: Run, curve: Curve) -> tuple[Peak, bool]:
         # No step uses what holds just before a switch.
         curve = replace(curve, time=np.unique(curve.time), values=curve.at(np.unique(curve.time)))
     peak = highest(run, curve.time, curve.values)
-    if not curve.coarse or run.problem.individuals:
+    if not curve.coarse:
         return peak, False
+    if run.problem.individuals:
+        # Chance alone makes neighbouring frames differ, so only their spacing can be judged.
+        return peak, bool(np.diff(curve.time).max(initial=0) * run.problem.typical.scales.rate > 2)
     thinned = curve.thinned()
     other = highest(run, thinned.time, thinned.values)
-    if len(curve.time) < 5 or _differ(peak.value, other.value):
+    unseen = any(not np.any((a <= curve.time) & (curve.time < b)) for a, b in periods(run))
+    moves = _differ(peak.value, other.value) or _differ(peak.time or 0.0, other.time or 0.0)
+    if len(curve.time) < 5 or unseen or moves:
         return peak, True
     return peak, _differ(peak.value, max([peak.value, *_at_switches(run, curve)]))
 
@@ -119,7 +94,8 @@ def _at_switches(run: Run, curve: Curve) -> Array:
     """Carry the curve on from the frames before each switch, which may cut off a rise."""
     switches = np.array(run.problem.switches(float(curve.time[-1])))
     last = np.searchsorted(curve.time, switches).clip(2) - 1
-    slopes = np.diff(curve.values)[last - 1] / np.diff(curve.time)[last - 1]
+    gaps = np.diff(curve.time)[last - 1]
+    slopes = np.diff(curve.values)[last - 1] / np.where(gaps > 0, gaps, np.inf)
     return curve.values[last] + slopes * (switches - curve.time[last])
 
 
@@ -140,5 +116,15 @@ def output_figures(run: Run) -> tuple[dict[str, OutputFigures], list[str]]:
             if running.coarse:
                 other = flows.integral(run.problem, curve.thinned()).values[-1]
                 rough += [f"the total of {name}"] * (len(curve.time) < 5 or _differ(total, other))
-        figures[name] = OutputFigures(peak, float(curve.values[-1]), total)
+        source = formulas.meaning(run.problem, output) if isinstance(output, Formula) else None
+        figures[name] = OutputFigures(peak, float(curve.values[-1]), total, source)
     return figures, rough
+
+
+def notes_on_outputs(run: Run, figures: Mapping[str, OutputFigures]) -> list[str]:
+    return [
+        note
+        for name, output in run.problem.reporting.outputs.items()
+        if isinstance(output, Formula)
+        for note in formulas.notes_on_meaning(run, name, output, figures[name].peak.time)
+    ]

@@ -24,6 +24,11 @@ DEGREES = re.compile(
 )
 
 
+TOTALS = re.compile(r"(grand |sub)?(total|sum|summe|gesamt|mean|average)s?\b", re.I)
+NEVER_CALCULATED = "#FORMULA!"
+"""Stands for a workbook's formula that was saved without its value."""
+
+
 def plain_cell(text: str) -> str:
     if text.isascii() and not text.startswith("="):
         return text.strip()

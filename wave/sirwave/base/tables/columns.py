@@ -40,7 +40,7 @@ def layout_of_columns(data: Any) -> Layout:
     rows = [
         (row, list(map(as_cell, cells))) for row, cells in enumerate(zip(*columns, strict=True))
     ]
-    return Layout(header, rows, dated_columns(header))
+    return Layout(header, rows, dated_columns(header, rows))
 
 
 def _has_telling_index(frame: Any) -> bool:

@@ -6,7 +6,8 @@ import functools
 import re
 import unicodedata
 import warnings
-from datetime import UTC, datetime, timedelta
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta, timezone
 from typing import Any
 
 from sirwave.base.tables.weeks import first_day, marked_week
@@ -29,15 +30,28 @@ _MONTHS = (
 """Their names in German, French, Spanish, Italian and Portuguese. dateutil has the English."""
 _NUMERIC = re.compile(r"(?<![\d:.])(\d{1,4})([-/. ]) ?(\d{1,2})\2 ?(\d{1,4})\.?(?![\d:])")
 _MONTH = re.compile(r"(\d{4})[-/m](\d\d?)|(\d\d?)[-/](\d{4})")
-_SPREADSHEET_EPOCH = datetime(1899, 12, 30)
+_NAMED_MONTH = re.compile(r"(\d\d?)[-/. ]+([a-z]{3,})[-/. ]+(\d\d?)(?![\d:])")
+_ZONE = re.compile(
+    r"(?<=\d:\d\d)(?P<rest>(?::\d\d)?(?:[.,]\d+)?(?: ?[ap]m)?) ?"
+    r"(?:\(?(?:utc|gmt) ?)?(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?\)?(?: \(.*\))?$"
+    r"| \(?(?:utc|gmt) ?(?=[-+]\d)[-+\d:]+\)?$"
+)
+"""An offset from UTC. dateutil would reverse the sign of UTC+9, as POSIX does."""
 _LONGEST = 60
 
 
-@functools.lru_cache(maxsize=100_000)
 def read_date(text: str, order: str | None = None) -> datetime | None:
-    """Read a date. `order` is that of three numbers, unless the first is a whole year.
+    """Read a date, and its time of day as the local clock showed it."""
+    moment = read_moment(text, order)
+    return moment and moment.replace(tzinfo=None)
 
-    With none, only 31.01.2024 has one. A month or a week is its first day.
+
+@functools.lru_cache(maxsize=100_000)
+def read_moment(text: str, order: str | None = None) -> datetime | None:
+    """Read a date, with its time zone if it names one. A month or a week is its first day.
+
+    `order` is that of the day, the month and the year, unless the year has four digits and comes
+    first. With none, the day is first in 31.01.2024 and 31-Jan-24, and 01/02/24 is no date.
     """
     if len(text) > _LONGEST or not re.search(r"\d", text):
         return None
@@ -45,6 +59,14 @@ def read_date(text: str, order: str | None = None) -> datetime | None:
     text = re.sub(r"[年月년월] ?", "-", text.lstrip("'")).replace("日", "").replace("일", "")
     text = text.strip("- ").lower()
     try:
+        if zone := _ZONE.search(text):
+            local = read_date(text[: zone.start()] + (zone["rest"] or ""), order)
+            return local and local.replace(tzinfo=_time_zone(zone) if zone["sign"] else None)
+        if named := _NAMED_MONTH.search(text):
+            day, year = named.group(3, 1) if order == "ymd" else named.group(1, 3)
+            if len(year) < 2:
+                return None
+            text = text.replace(named[0], f"{day} {named[2]} {_latest_year(int(year))}")
         if week := marked_week(text):
             return first_day(*week[:2]) + timedelta(days=week[2] - 1)
         if month := _MONTH.fullmatch(text):
@@ -60,12 +82,25 @@ def read_date(text: str, order: str | None = None) -> datetime | None:
 
 def leaves_order_open(text: str) -> bool:
     numbers = _NUMERIC.search(text)
-    return numbers is not None and len(numbers[1]) < 4
+    return len(numbers[1]) < 4 if numbers else has_named_month(text)
 
 
-def from_serial(days: float) -> datetime:
-    """Read a date that a spreadsheet saved as its number of days."""
-    return _SPREADSHEET_EPOCH + timedelta(days=days)
+def has_named_month(text: str) -> bool:
+    """Whether it is like 24-Mar-01, in which either number could be the year."""
+    return bool(_NAMED_MONTH.search(text.lower()))
+
+
+def on_one_clock(moments: Sequence[datetime]) -> list[datetime]:
+    """Drop the time zones. Local midnights are plain dates; other times go to the first's zone."""
+    zone = next((moment.tzinfo for moment in moments if moment.tzinfo), None)
+    if zone and any(moment.time() != datetime.min.time() for moment in moments):
+        moments = [moment.astimezone(zone) if moment.tzinfo else moment for moment in moments]
+    return [moment.replace(tzinfo=None) for moment in moments]
+
+
+def _time_zone(zone: re.Match[str]) -> timezone:
+    offset = timedelta(hours=int(zone["hours"]), minutes=int(zone["minutes"] or 0))
+    return timezone(offset if zone["sign"] == "+" else -offset)
 
 
 def _in_order(numbers: re.Match[str], order: str | None) -> datetime:
@@ -94,9 +129,7 @@ def _parsed(text: str) -> datetime | None:
             _parser().parse(text, datetime(n, n, 1), dayfirst=not re.search(r"\d{4}\W*\d", text))
             for n in (1, 3)
         )
-    if one != other:
-        return None
-    return one.astimezone(UTC).replace(tzinfo=None) if one.tzinfo else one
+    return one if one == other else None
 
 
 @functools.cache

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from sirwave.base.errors import InputError
-from sirwave.base.tables.cells import Row, is_comment
+from sirwave.base.tables.cells import TOTALS, Row, is_comment
 from sirwave.base.tables.numerals import proven_marks, readings
 from sirwave.base.tables.options import TableOptions
 from sirwave.base.tables.sheets import read_sheet
@@ -52,6 +52,8 @@ class Matrix:
 def read_matrix(data: Path | Any, options: TableOptions) -> Matrix:
     """Read a file, or take a DataFrame."""
     if not isinstance(data, os.PathLike):
+        if len(data) > 2 and TOTALS.match(str(data.index[-1])):
+            data = data.iloc[:-1]
         cells = [
             [repr(v) if isinstance(v, int | float) else "" for v in row]
             for row in data.to_numpy(object).tolist()
@@ -62,6 +64,7 @@ def read_matrix(data: Path | Any, options: TableOptions) -> Matrix:
     sheet = read_sheet(path, options, _score)
     rows = [(line, cells) for line, cells in sheet.rows if not is_comment(cells)]
     body = [row for row in rows if 2 * _count(row[1]) >= len(row[1]) > 1]
+    body = _without_totals(body)
     if not body:
         raise InputError(f"{path}: no matrix was found. It needs a row of numbers for each group.")
     above = [cells for line, cells in rows if line < body[0][0]]
@@ -97,6 +100,29 @@ def read_matrix(data: Path | Any, options: TableOptions) -> Matrix:
         if len(row) > (len(header) or width):
             raise InputError(f"{path}: line {line} has more cells than the others.")
     return Matrix(str(path), row_labels, header, [line for line, _ in body], cells, marks)
+
+
+def _without_totals(body: list[Row]) -> list[Row]:
+    """Drop a last row that is labelled as the total, or has no label and holds the sums."""
+    if len(body) < 3:
+        return body
+    *above, last = (cells for _, cells in body)
+    labels = [cell for cell in last if cell and not readings(cell)]
+    if labels:
+        return body[:-1] if all(map(TOTALS.match, labels)) or labels == ["All"] else body
+
+    def is_sum(column: int, mark: str) -> bool:
+        *parts, whole = (
+            readings("".join(cells[column : column + 1])).get(mark, math.nan)
+            for cells in (*above, last)
+        )
+        return math.isclose(sum(parts), whole, rel_tol=0.01)
+
+    columns = [n for n, cell in enumerate(last) if cell]
+    # In a square block of numbers, every row is a group's.
+    is_extra = len(body) > len(columns) or not last[0]
+    is_total = is_extra and any(all(is_sum(n, mark) for n in columns) for mark in ".,")
+    return body[:-1] if is_total else body
 
 
 def _with_labels_first(header: list[str], body: list[Row]) -> tuple[list[str], list[Row]]:

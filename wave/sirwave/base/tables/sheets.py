@@ -9,6 +9,7 @@ import zipfile
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,12 @@ from sirwave.base.errors import InputError, suggest
 from sirwave.base.tables.cells import Row, as_cell, plain_cell, trimmed
 from sirwave.base.tables.numerals import Typed
 from sirwave.base.tables.options import TableOptions
+from sirwave.base.tables.workbook_details import (
+    DAY_ZERO,
+    DamagedWorkbook,
+    Details,
+    workbook_details,
+)
 from sirwave.base.text import match_name, shorten
 from sirwave.base.text_files import decode, read_bytes
 
@@ -31,6 +38,8 @@ class Sheet:
     name: str = ""
     """That of a workbook's sheet."""
     guessed_encoding: str | None = None
+    day_zero: datetime = DAY_ZERO
+    """The date from which its day numbers count."""
 
 
 def read_sheet(path: Path, options: TableOptions, score: Callable[[list[Row]], Any]) -> Sheet:
@@ -75,8 +84,12 @@ def _from_workbook(path: Path, options: TableOptions, score: Callable[[list[Row]
         ]
         if options.sheet is not None:
             names = [_named(path, str(options.sheet), book.sheet_names)]
-        sheets = [Sheet(_rows_of(book.get_sheet_by_name(name)), name=name) for name in names]
-    except (CalamineError, zipfile.BadZipFile) as error:
+        details = workbook_details(content.getvalue(), names)
+        sheets = [
+            Sheet(_rows_of(book.get_sheet_by_name(name), details), "", name, None, details.day_zero)
+            for name in names
+        ]
+    except (CalamineError, zipfile.BadZipFile, DamagedWorkbook) as error:
         raise InputError(
             f"{path}: is no workbook that can be read ({shorten(str(error))}). Unpack it if it is "
             "an archive, or save it again as .xlsx with no password."
@@ -95,11 +108,15 @@ def _named(path: Path, given: str, names: list[str]) -> str:
     raise InputError(f'{path}: has no sheet "{shorten(given)}". {suggest(given, names)}')
 
 
-def _rows_of(sheet: Any) -> list[Row]:
+def _rows_of(sheet: Any, details: Details) -> list[Row]:
     cells = [list(map(as_cell, row)) for row in sheet.to_python(skip_empty_area=False)]
+    for (index, column), error in details.errors[sheet.name].items():
+        cells += [[] for _ in range(index + 1 - len(cells))]
+        cells[index] += [""] * (column + 1 - len(cells[index]))
+        cells[index][column] = error
     # A label that is merged down a column holds for each of its rows. A number counts once.
-    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or details.merged[sheet.name]:
         for row in cells[top + 1 : bottom + 1]:
-            if left < len(row) and not isinstance(cells[top][left], Typed):
+            if left < min(len(row), len(cells[top])) and not isinstance(cells[top][left], Typed):
                 row[left] = cells[top][left]
     return [(line, row) for line, row in enumerate(map(trimmed, cells), 1) if row]

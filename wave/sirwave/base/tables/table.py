@@ -15,7 +15,16 @@ import numpy as np
 from sirwave.base.errors import InputError, suggest
 from sirwave.base.files import PathLike
 from sirwave.base.numbers import Array
-from sirwave.base.tables.cells import Row, as_cell, is_missing, is_value, key_of, loosely
+from sirwave.base.tables.cells import (
+    NEVER_CALCULATED,
+    TOTALS,
+    Row,
+    as_cell,
+    is_missing,
+    is_value,
+    key_of,
+    loosely,
+)
 from sirwave.base.tables.columns import layout_of_columns
 from sirwave.base.tables.layout import Layout, bare_heading, find_layout, layout_score
 from sirwave.base.tables.numerals import proven_marks, readings
@@ -26,7 +35,6 @@ from sirwave.base.text import shorten
 
 Data: TypeAlias = PathLike | Mapping[str, Any]
 """A file, a dict of columns, or a DataFrame."""
-_TOTALS = re.compile(r"(grand |sub)?(total|sum|summe|gesamt|mean|average)s?\b", re.I)
 _MOST_LISTED = 8
 
 
@@ -98,8 +106,8 @@ class DataTable:
             first += 1
 
         def is_a_total(cells: list[str]) -> bool:
-            return any(map(_TOTALS.match, cells)) and not all(
-                any(map(_TOTALS.match, c)) for _, c in rows
+            return any(map(TOTALS.match, cells)) and not all(
+                any(map(TOTALS.match, c)) for _, c in rows
             )
 
         while first < last and (
@@ -121,6 +129,8 @@ class DataTable:
         raise InputError(f"{self.source}: {message}")
 
     def refuse(self, row: int | np.integer[Any], message: str) -> NoReturn:
+        if NEVER_CALCULATED in message:
+            message += " That formula was never calculated: open the workbook, and save it again."
         self.fail(f"{self.place(row)}: {message}", of_words=not message.isascii())
 
     def find(self, *names: str) -> int | None:
@@ -134,7 +144,9 @@ class DataTable:
                     self.fail(f'{len(found)} columns are called "{name}". Rename one.')
                 if found:
                     return found[0]
-        return None
+        # A spreadsheet drops the leading zeros of a code.
+        codes = {header.lstrip("0"): n for n, header in enumerate(self.names) if header.isdecimal()}
+        return next((codes[key] for name in names if (key := name.lstrip("0")) in codes), None)
 
     def column(self, name: str) -> int:
         if (index := self.find(name)) is None:

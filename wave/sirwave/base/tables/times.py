@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import calendar
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,43 +9,45 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from sirwave.base.calendar import unit_in, written
 from sirwave.base.numbers import Array
 from sirwave.base.tables.cells import is_date, key_of, words_of
-from sirwave.base.tables.clock import DAYS, unit_in
-from sirwave.base.tables.dates import ORDERS, from_serial, leaves_order_open, read_date
+from sirwave.base.tables.dates import (
+    ORDERS,
+    has_named_month,
+    leaves_order_open,
+    on_one_clock,
+    read_date,
+    read_moment,
+)
 from sirwave.base.tables.numerals import Typed, readings
 from sirwave.base.tables.table import DataTable, listed
+from sirwave.base.tables.time_words import (
+    AGO_WORDS,
+    DATE_WORDS,
+    MONTH_WORDS,
+    YEAR_WORDS,
+    header_words,
+)
 from sirwave.base.tables.weeks import (
+    CALENDARS,
     WEEK_WORDS,
     Week,
     bare_week,
+    calendar_named,
     first_days,
+    likeliest_calendar,
     lone_week,
     marked_week,
 )
 from sirwave.base.text import shorten
 
-_DATE_WORDS = ("date", "datum", "fecha")
-_YEAR_WORDS, _MONTH_WORDS = (
-    ("year", "yr", "jahr", "meldejahr", "annee", "ano"),
-    ("month", "monat", "mois", "mes"),
-)
-_AGO = {"bp", "calbp", "ybp", "ago", "bc", "bce", "calbc", "c14age"}
-TIME_WORDS = (
-    "time",
-    "t",
-    *_DATE_WORDS,
-    *WEEK_WORDS,
-    *_YEAR_WORDS,
-    *_MONTH_WORDS,
-    *DAYS,
-    *(f"{unit}s" for unit in DAYS),
-    "bp",
-    "calbp",
-    "bc",
-    "bce",
-)
-_SERIAL_DAYS = (10_000, 80_000)
+_SERIAL_DAYS, _RECENT_SERIAL_DAYS = (10_000, 80_000), (25_000, 55_000)
+"""A spreadsheet's day numbers: under a header that says "date", and under one that only hints."""
+_HINTS_AT_DATES = {
+    *(*WEEK_WORDS, *MONTH_WORDS, "day", "tag", "period"),
+    *("start", "starting", "end", "ending", "onset", "first", "reported"),
+}
 
 
 @dataclass(frozen=True)
@@ -61,21 +62,19 @@ class Times:
     backwards: bool = False
     notes: list[str] = field(default_factory=list)
 
-    def ends_of(self, values: Array) -> Array:
-        """Return where the weeks or months that begin at some times end."""
-        if self.period != "month" or not self.origin:
-            return values + 7 * bool(self.period)
-        days = (self.origin + timedelta(days=value) for value in values)
-        return values + [calendar.monthrange(day.year, day.month)[1] for day in days]
+    weeks: str | None = None
+    """If its weeks are numbered, by which calendar, in words."""
+    first_serial: float | None = None
+    """If its dates were a spreadsheet's day numbers, that of `origin`."""
+
+    def date_at(self, value: float) -> datetime:
+        assert self.origin is not None
+        return self.origin + timedelta(seconds=round(86_400 * value))
 
     def shown(self, value: float) -> str:
         """Write a time as the table would."""
         if self.origin:
-            return (
-                (self.origin + timedelta(days=value))
-                .isoformat(" ", "minutes")
-                .removesuffix(" 00:00")
-            )
+            return written(self.date_at(value))
         return f"{(-value if self.backwards else value) + 0.0:.10g}"
 
 
@@ -86,7 +85,7 @@ def time_columns(
     named = [
         n
         for n, header in enumerate(table.names)
-        if n not in taken and table.texts(n) and {*usual} & {*words_of(header), key_of(header)}
+        if n not in taken and table.texts(n) and {*usual} & header_words(header)
     ]
     in_parts = _in_parts(table, named)
     if name:
@@ -95,9 +94,7 @@ def time_columns(
         return in_parts if runs_over_years and column == in_parts[-1] else [column]
     free = [n for n in table.columns_of_values if n not in taken]
     dated = [n for n in free if all(map(is_date, {*table.texts(n).values()}))]
-    full_dates = [
-        n for n in dated if not {*WEEK_WORDS, *_MONTH_WORDS} & {*words_of(table.names[n])}
-    ]
+    full_dates = [n for n in dated if not {*WEEK_WORDS, *MONTH_WORDS} & {*words_of(table.names[n])}]
     named_values = [n for n in named if n in free] or named
     if len(named_values) != 1 and not dated and in_parts:
         return in_parts
@@ -121,14 +118,14 @@ def _in_parts(table: DataTable, named: Sequence[int]) -> list[int]:
         found = [
             n
             for n in named
-            if {*words} & {*words_of(table.names[n]), key_of(table.names[n])}
+            if {*words} & header_words(table.names[n])
             and all(re.fullmatch(pattern, text, re.I) for text in {*_whole(table, n).values()})
         ]
         return found * (len(found) == 1)
 
-    year, week = only(_YEAR_WORDS, r"\d{4}"), only(WEEK_WORDS, r"[a-z]* ?\d\d?")
+    year, week = only(YEAR_WORDS, r"\d{4}"), only(WEEK_WORDS, r"[a-z]* ?\d\d?")
     month, day = (
-        only(_MONTH_WORDS, r"0?\d|1[012]|[^\W\d]{3,}\.?"),
+        only(MONTH_WORDS, r"0?\d|1[012]|[^\W\d]{3,}\.?"),
         only(["day", "tag"], r"[0-3]?\d"),
     )
     rest = month + day if month and (day or not week) else week
@@ -140,8 +137,13 @@ def _whole(table: DataTable, column: int) -> dict[int, str]:
     return {row: re.sub(r"(?<=\d)[.,]0+$", "", text) for row, text in table.texts(column).items()}
 
 
-def read_times(table: DataTable, columns: Sequence[int], backwards: bool | None = None) -> Times:
-    """With `backwards` None, the header says whether the times count back from the present."""
+def read_times(
+    table: DataTable, columns: Sequence[int], backwards: bool | None = None, *, series: bool = True
+) -> Times:
+    """With `backwards` None, the header says whether the times count back from the present.
+
+    A `series` is expected to have a row for every period, as a table of first cases is not.
+    """
     label = " and ".join(table.names[n] for n in columns)
     own = [_whole(table, n) if columns[1:] else table.texts(n) for n in columns]
     texts = {
@@ -151,14 +153,16 @@ def read_times(table: DataTable, columns: Sequence[int], backwards: bool | None 
     }
     if not texts:
         table.fail(f'column "{label}" is empty.')
-    times = _by_calendar(table, columns, texts, label) or _plain(table, columns[0], texts)
+    times = _by_calendar(table, columns, texts, label, series) or _plain(table, columns[0], texts)
+    if table.options.weeks and not times.weeks:
+        times.notes.append(f'--weeks has no effect: "{label}" holds no weeks with their years.')
     order = table.options.date_order
     if order and not any(map(leaves_order_open, {*texts.values()})):
         times.notes.append(f'--date-order {order} has no effect: "{label}" leaves no order open.')
     if backwards and times.origin:
         table.fail(f'"{label}" holds dates, which cannot count backwards. Leave --backwards out.')
-    words = {*words_of(label), key_of(label)}
-    in_years_ago = bool(words & _AGO) or "beforepresent" in key_of(label)
+    words = header_words(label)
+    in_years_ago = bool(words & AGO_WORDS) or "beforepresent" in key_of(label)
     if backwards is None and in_years_ago and not times.origin and np.nanmax(times.values) > 0:
         backwards = True
         times.notes.append(
@@ -183,14 +187,14 @@ def _dated(
 
 
 def _by_calendar(
-    table: DataTable, columns: Sequence[int], texts: dict[int, str], label: str
+    table: DataTable, columns: Sequence[int], texts: dict[int, str], label: str, series: bool
 ) -> Times | None:
     """Read weeks or months with their years, if that is what the cells are."""
-    words = {*words_of(label), key_of(label)}
-    weekly, monthly = (not words.isdisjoint(each) for each in (WEEK_WORDS, _MONTH_WORDS))
+    words = header_words(label)
+    weekly, monthly = (not words.isdisjoint(each) for each in (WEEK_WORDS, MONTH_WORDS))
     marked = [marked_week(text) for text in texts.values()]
     if all(week and week[2] == 1 for week in marked):
-        return _weeks(table, texts, [week[:2] for week in marked if week], label)
+        return _weeks(table, texts, [week[:2] for week in marked if week], label, series)
     pairs = [pair for text in texts.values() if (pair := bare_week(text))]
     if len(pairs) < len(texts) or not all(1 <= part <= 53 for _, part in pairs):
         return None
@@ -204,7 +208,7 @@ def _by_calendar(
         )
         pairs = [(y, 10 * w if lost and re.search(r"\.\d$", text) else w) for text, (y, w) in cells]
     if weekly or (not monthly and max(part for _, part in pairs) > 12):
-        return _weeks(table, texts, pairs, label)
+        return _weeks(table, texts, pairs, label, series)
     is_packed = all(text.isdecimal() for text in texts.values())
     if is_packed and not monthly and len({year for year, _ in pairs}) == 1:
         table.fail(f'"{label}" could hold weeks or months. Head it "week" or "month".')
@@ -214,16 +218,30 @@ def _by_calendar(
     return _dated(table, texts, [datetime(*pair, 1) for pair in pairs], label, "month")
 
 
-def _weeks(table: DataTable, texts: dict[int, str], weeks: list[Week], label: str) -> Times:
-    days = first_days(weeks)
+def _weeks(
+    table: DataTable, texts: dict[int, str], weeks: list[Week], label: str, series: bool
+) -> Times:
+    named = table.options.weeks or calendar_named(words_of(label))
+    calendar = named or likeliest_calendar(weeks, consecutive=series)
+    days = first_days(weeks, calendar)
     for row, day, (year, week) in zip(texts, days, weeks, strict=True):
         if day is None:
             table.refuse(
                 row,
-                f"{year} has no week {week} in the calendar of the other rows, be it ISO's or the "
-                "CDC's. Add its count to the week beside it, or give dates.",
+                f"{year} has no week {week} among {CALENDARS[calendar]}. Give the calendar with "
+                "--weeks iso or cdc, add its count to the week beside it, or give dates.",
             )
-    return _dated(table, texts, list(filter(None, days)), label, "week")
+    times = _dated(table, texts, list(filter(None, days)), label, "week")
+    other = "iso" if calendar == "cdc" else "cdc"
+    # The calendars differ by a day, and in some years by nearly a week.
+    shifts = {(a - b).days for a, b in zip(days, first_days(weeks, other), strict=True) if a and b}
+    if not named and len(shifts) > 1:
+        times.notes.append(
+            f'"{label}" is taken to hold {CALENDARS[calendar]}. The other calendar has its week 53 '
+            f"in another year, which would move some rows by a week: give --weeks {other} for that."
+        )
+    reason = "" if named else f"; --weeks {other} says otherwise"
+    return replace(times, weeks=CALENDARS[calendar] + reason)
 
 
 def _plain(table: DataTable, column: int, texts: dict[int, str]) -> Times:
@@ -241,14 +259,28 @@ def _plain(table: DataTable, column: int, texts: dict[int, str]) -> Times:
         monthly = all(len(re.findall(r"\d+", text)) == 1 for text in cells) and not packed
         return _dated(table, texts, dates, label, "month" if monthly else None)
     values = table.numbers(column)
-    first, last = np.nanmin(values), np.nanmax(values)
+    return _from_day_numbers(table, values, label) or Times(values, label, unit_in(label))
+
+
+def _from_day_numbers(table: DataTable, values: Array, label: str) -> Times | None:
+    """Read dates that a spreadsheet saved as its numbers of days, if that is what they are."""
+    says_date, words = any(word in key_of(label) for word in DATE_WORDS), header_words(label)
+    low, high = _SERIAL_DAYS if says_date else _RECENT_SERIAL_DAYS
+    first, last = float(np.nanmin(values)), np.nanmax(values)
     if (
-        any(word in key_of(label) for word in _DATE_WORDS)
-        and _SERIAL_DAYS[0] < first <= last < _SERIAL_DAYS[1]
-        and not {*words_of(label)} & _AGO
+        not (says_date or words & _HINTS_AT_DATES)
+        or words & AGO_WORDS
+        or not low < first <= last < high
     ):
-        return Times(values - first, label, "day", from_serial(float(first)))
-    return Times(values, label, unit_in(label))
+        return None
+    origin = table.sheet.day_zero + timedelta(seconds=round(86_400 * first))
+    times = Times(values - first, label, "day", origin, first_serial=first)
+    if not says_date:
+        times.notes.append(
+            f'"{label}" is taken to hold a spreadsheet\'s day numbers: {first:.10g} is '
+            f"{times.shown(0)}."
+        )
+    return times
 
 
 def _counted_on(table: DataTable, times: Times) -> Times:
@@ -264,9 +296,9 @@ def _counted_on(table: DataTable, times: Times) -> Times:
 def _dates(table: DataTable, texts: dict[int, str], label: str) -> list[datetime]:
     """Use the one order in which all of them are dates. With dots, that is the day first."""
     given, cells = table.options.date_order, list(texts.values())
-    trials = [[read_date(text, given) for text in cells]]
-    if not given and not all(trials[0]):
-        trials = [[read_date(text, order) for text in cells] for order in ORDERS]
+    trials = [[read_moment(text, given) for text in cells]]
+    if not given and (not all(trials[0]) or _year_may_be_first(cells)):
+        trials = [[read_moment(text, order) for text in cells] for order in ORDERS]
     whole, rows = [[date for date in trial if date] for trial in trials if all(trial)], list(texts)
     if not whole:
         row = rows[max(trial.index(None) for trial in trials)]
@@ -289,7 +321,19 @@ def _dates(table: DataTable, texts: dict[int, str], label: str) -> list[datetime
                 f'"{texts[row]}" could be {meanings}. Give the order: --date-order dmy, mdy or '
                 "ymd.",
             )
-    return whole[0]
+    return on_one_clock(whole[0])
+
+
+def _year_may_be_first(cells: Sequence[str]) -> bool:
+    """24-Mar-01, 24-Mar-02 and so on lie much closer together if 24 is the year."""
+    if not has_named_month(cells[0]):
+        return False
+    day_first, year_first = (
+        [date for text in cells if (date := read_date(text, order))] for order in ("dmy", "ymd")
+    )
+    return len(year_first) == len(cells) and (
+        max(year_first) - min(year_first) < max(day_first) - min(day_first)
+    )
 
 
 def _is_daily(dates: Sequence[datetime]) -> bool:

@@ -20,7 +20,14 @@ WEEK_WORDS = (
     "yearweek",
     "isoweek",
     "yw",
+    "mmwrweek",
+    "cdcweek",
 )
+CALENDARS = {
+    "iso": "ISO weeks, which begin on Mondays",
+    "cdc": "the CDC's (MMWR) weeks, which begin on Sundays",
+}
+_NAMING = {"iso": re.compile(r"\biso"), "cdc": re.compile(r"\b(mmwr|cdc|epi ?(week|wk)|ew\b)")}
 _MARK = r"(?:week|wk|kw|cw|ew|se|w|s)[ .-]?"
 _YEAR, _GAP = r"(?P<year>(?:1[6-9]|20)\d\d)", r"[-/_., ]{0,2}"
 _MARKED = [
@@ -74,18 +81,31 @@ def first_day(year: int, week: int, *, sundays: bool = False) -> datetime:
     return day
 
 
-def first_days(weeks: Sequence[Week]) -> list[datetime | None]:
-    """Use the calendar that has all of the weeks, and leaves out no week 53. ISO goes first."""
+def first_days(weeks: Sequence[Week], calendar: str) -> list[datetime | None]:
+    """A week that the calendar does not have is None."""
+    days: dict[Week, datetime | None] = dict.fromkeys(weeks)
+    for week in days:
+        with suppress(ValueError):
+            days[week] = first_day(*week, sundays=calendar == "cdc")
+    return [days[week] for week in weeks]
 
-    def in_calendar(sundays: bool) -> list[datetime | None]:
-        days: dict[Week, datetime | None] = dict.fromkeys(weeks)
-        for week in days:
-            with suppress(ValueError):
-                days[week] = first_day(*week, sundays=sundays)
-        return [days[week] for week in weeks]
 
-    def misfit(days: list[datetime | None]) -> tuple[int, timedelta]:
-        known = list(filter(None, days)) or [datetime.min]
-        return days.count(None), max(known) - min(known)
+def calendar_named(header_words: Sequence[str]) -> str | None:
+    """Return the calendar that a header such as "isoweek" or "MMWR week" names."""
+    text = " ".join(header_words)
+    return next((name for name, pattern in _NAMING.items() if pattern.search(text)), None)
 
-    return min(in_calendar(False), in_calendar(True), key=misfit)
+
+def likeliest_calendar(weeks: Sequence[Week], *, consecutive: bool) -> str:
+    """Return ISO, unless only the CDC's calendar has all of the weeks.
+
+    A series has `consecutive` weeks, so it also speaks for the calendar in which none is missing.
+    """
+
+    def misfit(calendar: str) -> tuple[int, bool]:
+        days = first_days(weeks, calendar)
+        known = set(filter(None, days)) or {datetime.min}
+        has_gaps = (max(known) - min(known)).days > 7 * (len(known) - 1)
+        return days.count(None), consecutive and has_gaps
+
+    return min(CALENDARS, key=misfit)

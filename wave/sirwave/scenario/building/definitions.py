@@ -33,7 +33,7 @@ def given_coefficients(
             unknown = dict.fromkeys({*model.compartments, entry.capacity} - {*given}, number(0))
             given.setdefault(entry.capacity, initial.substitute(unknown))
     if r0_per_beta:
-        factor = apply("/", name("R0"), number(r0_per_beta))
+        factor = apply("/", name(names.r0_key(spec, model) or "R0"), number(r0_per_beta))
         given["beta"] = apply("*", factor, given["beta"]) if "beta" in given else factor
     if "beta" in model.names:
         given.setdefault("beta", number(1))
@@ -75,6 +75,6 @@ def writer_of(scenario: Scenario, given: Coefficients) -> Writer:
             for_some = entry.group or names.group_of_key(spec, key) is not None
             if for_some or any(differs_by_group(given.expand(each)) for each in values):
                 changed |= {*names.changeable(spec, scenario.model)[key]}
-    changed |= {"beta"} if "R0" in changed else set()
+    changed |= {"beta"} if any(names.is_r0(spec, scenario.model, key) for key in changed) else set()
     shares = tuple(shares_of(scenario, given).tolist())
     return Writer(names.splitting(spec, scenario.model), shares, given.definitions, changed)

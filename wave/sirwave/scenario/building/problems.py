@@ -16,6 +16,7 @@ from sirwave.problem.problem import Individuals, Labels, Method, Problem, Timing
 from sirwave.problem.start import Start
 from sirwave.problem.typical import TypicalPlace
 from sirwave.scenario import names
+from sirwave.scenario.building.r0_changes import invasion_for
 from sirwave.scenario.building.reporting import build_reporting
 from sirwave.scenario.building.schedules import build_schedule
 from sirwave.scenario.building.written import Written
@@ -34,8 +35,8 @@ def build_problem(
     spec, written = scenario.spec, Written(scenario, grid, inputs, r0_per_beta)
     start = _start(written)
     typical = _typical(written, start)
-    if not r0_per_beta and names.r0_stands_in(spec, scenario.model):
-        written, typical = _with_beta_from_r0(written, typical)
+    if (r0_key := names.r0_key(spec, scenario.model)) and not r0_per_beta:
+        written, typical = _with_beta_from_r0(written, typical, r0_key)
     stop_when = None if spec.time.stop_when is None else written.condition(spec.time.stop_when)
     return Problem(
         typical.equations,
@@ -44,7 +45,7 @@ def build_problem(
         build_schedule(written, typical),
         Timing(spec.time.end, spec.time.save_every, stop_when),
         method_of(spec),
-        Labels(scenario.title, spec.named_units, written.r0_per_beta),
+        Labels(scenario.title, spec.named_units, written.r0_per_beta, r0_key),
         individuals_of(spec),
         build_reporting(written),
     )
@@ -108,16 +109,18 @@ def default_susceptibles(scenario: Scenario, grid: Grid) -> dict[str, float | st
     return dict.fromkeys(classes, 1 / len(classes))
 
 
-def _with_beta_from_r0(written: Written, given: TypicalPlace) -> tuple[Written, TypicalPlace]:
+def _with_beta_from_r0(
+    written: Written, given: TypicalPlace, key: str
+) -> tuple[Written, TypicalPlace]:
     coefficients = written.given
-    wanted = coefficients.grid.typical(coefficients.value(coefficients.meanings["R0"]))
-    if per_beta := given.invasion.r0:
+    wanted = coefficients.grid.typical(coefficients.value(coefficients.meanings[key]))
+    if per_beta := invasion_for(given, key).r0:
         written = replace(written, r0_per_beta=per_beta)
         typical = _typical(written, given.start)
-        if math.isclose(typical.invasion.r0 or -1.0, wanted or -1.0, rel_tol=1e-6):
+        if math.isclose(invasion_for(typical, key).r0 or -1.0, wanted or -1.0, rel_tol=1e-6):
             return written, typical
     return written.scenario.mistakes().fail(
-        ("parameters", "R0"),
+        ("parameters", key),
         "cannot stand for beta here: that needs susceptibles, an end to infection (gamma > 0), "
         "and an R0 in proportion to beta. Give beta.",
     )

@@ -7,10 +7,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from sirwave.base.text import match_name
-from sirwave.model.expression import Expr, apply, name, number
+from sirwave.model.expression import Expr, apply, number
 from sirwave.problem.schedule import Change, Move, Outbreak, Schedule, Trigger
 from sirwave.problem.typical import TypicalPlace
 from sirwave.scenario import names
+from sirwave.scenario.building.r0_changes import beta_per_r0
 from sirwave.scenario.building.written import Written
 from sirwave.scenario.schema import Intervention
 
@@ -43,8 +44,13 @@ def build_schedule(written: Written, typical: TypicalPlace) -> Schedule:
     return Schedule(tuple(changes), tuple(moves), tuple(_outbreaks(written)), tuple(triggers))
 
 
-def measures(written: Written, typical: TypicalPlace) -> Iterator[Measure]:
-    spec = written.scenario.spec
+def measures(written: Written, typical: TypicalPlace) -> list[Measure]:
+    given = list(_as_given(written))
+    return [_with_beta_for_r0(written, typical, measure, given) for measure in given]
+
+
+def _as_given(written: Written) -> Iterator[Measure]:
+    spec, model = written.scenario.spec, written.scenario.model
     for index, entry in enumerate(spec.interventions):
         start = _constant(written, entry.begins)
         end = math.inf if entry.end is None else _constant(written, entry.end)
@@ -59,9 +65,10 @@ def measures(written: Written, typical: TypicalPlace) -> Iterator[Measure]:
             for given, quantity in getattr(entry, kind).items():
                 one = names.group_of_key(spec, given)
                 confined = groups if one is None else [one] * (one in (groups or [one]))
-                place, value = (index, kind, given), written.expanded(quantity)
-                for key, new in _targets(written, typical, place, value):
-                    changes.append((Change(start, end, where, kind, key, new, index), confined))
+                value = written.expanded(quantity)
+                for key in names.changeable(spec, model)[given]:
+                    key = "beta" if kind == "scale" and names.is_r0(spec, model, key) else key
+                    changes.append((Change(start, end, where, kind, key, value, index), confined))
         move = None
         if given := entry.move:
             fraction = apply("*", *map(written.expanded, (given.fraction, given.efficacy)))
@@ -97,22 +104,38 @@ def _constant(written: Written, quantity: float | str) -> float:
     return written.given.constant(written.read(quantity))
 
 
-def _targets(
-    written: Written, typical: TypicalPlace, place: tuple[int, str, str], value: Expr
-) -> list[tuple[str, Expr]]:
-    """Return the coefficients that one entry of `scale` or `set` changes, each with its value."""
-    scenario, (_, kind, given) = written.scenario, place
-    spec, model = scenario.spec, scenario.model
-    keys = names.changeable(spec, model)[given]
-    if keys != ["R0"] or ("R0" in spec.parameters and not names.r0_stands_in(spec, model)):
-        return [(key, value) for key in keys]
-    if kind == "scale":
-        return [("beta", value)]
-    if not typical.invasion.r0:
-        message = "cannot be set, because the scenario's own R0 is 0 or undefined. Set beta."
-        scenario.mistakes().fail(("interventions", *place), message)
-    beta = written.given.expand(name("beta"))
-    return [("beta", apply("*", value, apply("/", beta, number(typical.invasion.r0))))]
+def _with_beta_for_r0(
+    written: Written, typical: TypicalPlace, measure: Measure, others: list[Measure]
+) -> Measure:
+    """Turn a change that sets R0 into one that sets beta."""
+    spec, model = written.scenario.spec, written.scenario.model
+
+    def with_beta(beta: Expr) -> list[Change]:
+        everywhere = Change(measure.start, measure.end, None, "set", "beta", beta)
+        return list(_changes(written, replace(measure, changes=[(everywhere, None)])))
+
+    def earlier() -> Iterator[Change]:
+        """What began before it, stands above it in the file, or is part of it."""
+        for other in others:
+            is_before = other.index < measure.index or other.start < measure.start
+            if other is measure or (is_before and not other.entry.reacts):
+                own = [
+                    (change, groups)
+                    for change, groups in other.changes
+                    if change.key != "beta" and not names.is_r0(spec, model, change.key)
+                ]
+                yield from _changes(written, replace(other, changes=own))
+
+    def as_beta(change: Change) -> Change:
+        if not names.is_r0(spec, model, change.key):
+            return change
+        if (beta := beta_per_r0(written, typical, change, list(earlier()), with_beta)) is None:
+            message = "cannot be set, because the scenario's own R0 is 0 or undefined. Set beta."
+            place = "interventions", measure.index, "set", change.key
+            written.scenario.mistakes().fail(place, message)
+        return replace(change, key="beta", value=apply("*", change.value, beta))
+
+    return replace(measure, changes=[(as_beta(each), groups) for each, groups in measure.changes])
 
 
 def _outbreaks(written: Written) -> Iterator[Outbreak]:

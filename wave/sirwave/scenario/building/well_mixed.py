@@ -64,7 +64,8 @@ def well_mixed(plan: Plan) -> Scenario:
         if outbreak.time > 0
     ]
     _drop_unused(tables, scenario.model)
-    return Scenario(tables, Mistakes(scenario.name), scenario.name, scenario.folder)
+    mistakes = Mistakes(scenario.name, notes=scenario.notes)
+    return Scenario(tables, mistakes, scenario.name, scenario.folder)
 
 
 @dataclass(frozen=True)

@@ -94,7 +94,7 @@ class Written:
         changed = {
             key for e in spec.interventions for each in (*e.scale, *e.set) for key in known[each]
         }
-        if both := sorted(used & (changed | ({"beta"} if "R0" in changed else set()))):
+        if both := sorted(used & (changed | ({"beta"} if changed & {*names.R0_KEYS} else set()))):
             self.scenario.mistakes().fail(
                 ("outputs", output),
                 f"is part of a condition, and uses {both[0]}, which an intervention changes. "

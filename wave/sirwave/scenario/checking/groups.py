@@ -29,8 +29,11 @@ def check_groups(spec: Spec, model: Model, mistakes: Mistakes) -> None:
         for key, value in getattr(spec, table).items():
             if isinstance(value, list):
                 _check_length((table, key), value, count, mistakes)
-    if isinstance(spec.parameters.get("R0"), list):
-        mistakes.add(("parameters", "R0"), "is one number for all groups. Give beta as the list.")
+    for key in {"R0", names.r0_key(spec, model) or "R0"}:
+        if isinstance(spec.parameters.get(key), list):
+            mistakes.add(
+                ("parameters", key), "is one number for all groups. Give beta as the list."
+            )
     for index, entry in enumerate(spec.interventions):
         for group in entry.group or ():
             if match_name(group, spec.group_names) is None:
@@ -70,14 +73,14 @@ def _check_stages(spec: Spec, model: Model, mistakes: Mistakes) -> None:
         place, source = ("model", "stages", key), (flow_ends(key) or [key])[0] or key
         if match_name(source, model.compartments) is None:
             mistakes.add(place, f"is not a compartment. {suggest(source, model.compartments)}")
-        elif (flow := names.stage_exit(key, model)) is None:
+        elif not (exits := names.stage_exits(key, model)):
             mistakes.add(
                 place, "has no stay to divide: no such flow ends it, other than infection."
             )
-        elif model.flows[flow].source in staged:
+        elif model.flows[exits[0]].source in staged:
             mistakes.add(place, "gives a compartment its stages twice. Keep one.")
         else:
-            staged.add(model.flows[flow].source)
+            staged.add(model.flows[exits[0]].source)
 
 
 def _check_written_out_names(spec: Spec, model: Model, mistakes: Mistakes) -> None:
@@ -96,8 +99,11 @@ def _check_written_out_names(spec: Spec, model: Model, mistakes: Mistakes) -> No
         mistakes.add(place, f"makes the name {twice}, which is taken. Rename one of the two.")
 
 
-def check_per_group(spec: Spec, meanings: Mapping[str, Expr], mistakes: Mistakes) -> None:
+def check_per_group(
+    spec: Spec, model: Model, meanings: Mapping[str, Expr], mistakes: Mistakes
+) -> None:
     """Note what needs a group where there is none to take."""
+    r0_places = [("parameters", key) for key in ("R0", names.r0_key(spec, model))]
     for place, expr in names.quantities(spec):
         full = expr.substitute(meanings)
         in_a_rate = place[0] == "parameters" or place[:2] == ("model", "flows")
@@ -118,9 +124,7 @@ def check_per_group(spec: Spec, meanings: Mapping[str, Expr], mistakes: Mistakes
         elif "contacts" in full.ops and not in_a_rate and place[0] != "outputs":
             mistakes.add(place, "cannot use contacts(), which is for the rates of flows.")
         elif differs_by_group(full) and (
-            not may_differ
-            or (of_all and place[-1] not in spec.parameters)
-            or place == ("parameters", "R0")
+            not may_differ or (of_all and place[-1] not in spec.parameters) or place in r0_places
         ):
             mistakes.add(
                 place, "is one value for all groups, and cannot use what differs by group."
@@ -155,11 +159,3 @@ def notes_on_groups(spec: Spec, model: Model, shares: Array, contacts: Array) ->
                 isinstance(spec.parameters.get(w), list) for w in flow.rate.names
             ):
                 yield f'Each group gets the whole rate {written.rate}. To share it, add "* share".'
-    for key in spec.model.stages:
-        exit = model.flows[names.stage_exit(key, model) or 0]
-        if not flow_ends(key) and sum(flow.source == exit.source for flow in flows) > 1:
-            way = f"{exit.source}->{exit.target or ''}"
-            yield (
-                f"The stages of {exit.source} are those of {way}, and its other exits act on every "
-                f'stage. To choose, write stages = {{ "{way}" = {spec.model.stages[key]} }}.'
-            )

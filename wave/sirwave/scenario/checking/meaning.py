@@ -74,7 +74,7 @@ def check_value(spec: Spec, model: Model, place: Place, value: Value, mistakes: 
     verb = "is" if np.ndim(value) == 0 else "becomes"
     word = next(part for part in reversed(place) if isinstance(part, str))
     in_catalogue = spec.model.name and any(word in flow.rate.names for flow in model.flows)
-    rate = word == "R0" or in_catalogue
+    rate = word == "R0" or names.is_r0(spec, model, word) or in_catalogue
     movement = names.movement_at(spec, model, place)
     rate = rate or names.key_at(spec, model, place).startswith(("contact.", "jumps."))
     signed = (
@@ -105,14 +105,17 @@ def _check_parameters(
     built_in = {"t", "pi", *names.coordinates(spec)}
     needed = {word for word in model.names - built_in if not word.startswith(FILE)}
     missing = needed - {*spec.parameters} - optional
-    if names.r0_stands_in(spec, model):
+    used = names.used_names(spec, model)
+    if r0 := names.r0_key(spec, model):
         missing.discard("beta")
         beta = spec.parameters.get("beta", [])
         if not (isinstance(beta, list) or expression(beta).names):
-            mistakes.add(("parameters", "R0"), "and beta are both given. Keep one.")
+            mistakes.add(("parameters", r0), "and beta are both given. Keep one.")
+        for other in {*names.R0_KEYS} & {*spec.parameters} - {r0, *used}:
+            mistakes.add(("parameters", other), f"and {r0} are both given. Keep one.")
     faulty = {str(place[1]) for place in dropped if place[0] == "parameters" and len(place) > 1}
-    explained = faulty | ({"beta"} if "R0" in faulty else set())
-    used = names.used_names(spec, model) | ({"R0"} if "beta" in needed else set())
+    explained = faulty | ({"beta"} if faulty & {*names.R0_KEYS} else set())
+    used |= {*names.R0_KEYS} if "beta" in needed else set()
     owner = f'"{spec.model.name}"' if entry else "this model"
     axes = AXES[spec.domain.geometry] if spec.domain else ()
     for key in spec.parameters:
@@ -121,11 +124,11 @@ def _check_parameters(
         elif key in ("t", *axes):
             mistakes.add(("parameters", key), "is the name of a coordinate.")
         elif key not in used and (not dropped or difflib.get_close_matches(key, missing)):
-            choices = sorted(needed | used & {"R0", *spec.parameters})
+            choices = sorted(needed | used & {*names.R0_KEYS, *spec.parameters})
             close = difflib.get_close_matches(key, missing) or difflib.get_close_matches(
                 key, choices
             )
-            explained |= {*close[:1], *(["beta"] if close[:1] == ["R0"] else [])}
+            explained |= {*close[:1], *(["beta"] if {*close[:1]} & {*names.R0_KEYS} else [])}
             advice = _home_of(key, model) or suggest(key, close[:1] or choices)
             mistakes.add(("parameters", key), f"is not a parameter of {owner}. {advice}")
     for key in sorted(missing - explained):
@@ -168,12 +171,14 @@ def _check_expressions(
     check_near(spec, model, meanings, dropped, mistakes)
     meanings |= {key: e for key, e in names.local_total(spec, model).items() if key == "share"}
     parameters |= meanings.keys()
-    check_per_group(spec, meanings, mistakes)
+    check_per_group(spec, model, meanings, mistakes)
     check_reporting(spec, model, mistakes)
     outputs = {key: e.substitute(meanings) for key, e in names.formula_outputs(spec).items()}
     parts = set(names.splitting(spec, model).names)
     for place, expr in names.quantities(spec):
         allowed, key = _allowed(place, model, space), names.key_at(spec, model, place)
+        if place == ("parameters", "basic_R0") and names.is_r0(spec, model, "basic_R0"):
+            allowed = _allowed(("parameters", "R0"), model, space)
         if place[0] == "outputs" or _is_a_condition(place):
             allowed |= parts
         if _is_a_condition(place):
@@ -274,8 +279,9 @@ def _check_events(spec: Spec, model: Model, dropped: set[Place], mistakes: Mista
                 mistakes.add((*place, key), f'must be a condition, such as "I > 0.05". {advice}')
         if entry.move and entry.move.source == entry.move.to:
             mistakes.add((*place, "move"), "needs a from and a to that differ.")
-    if sum(entry.reacts for entry in spec.interventions) > limits.TRIGGERS:
-        mistakes.add(("interventions",), f"has more than {limits.TRIGGERS} with when or until.")
+    if (reacting := sum(entry.reacts for entry in spec.interventions)) > limits.TRIGGERS:
+        message = f"has {reacting:,} with when or until; the limit is {limits.TRIGGERS}."
+        mistakes.add(("interventions",), message)
     axes = sorted(AXES[spec.domain.geometry]) if spec.domain else []
     options = [["lat", "lon"], axes] if spec.domain and spec.domain.geometry == "map" else [axes]
     for index, outbreak in enumerate(spec.outbreaks):

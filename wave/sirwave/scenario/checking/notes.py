@@ -10,8 +10,11 @@ from sirwave.model.writing_out import contact_key
 from sirwave.problem.problem import Problem
 from sirwave.scenario import names
 from sirwave.scenario.building.definitions import shares_of
+from sirwave.scenario.building.r0_changes import notes_on_r0_changes
 from sirwave.scenario.building.written import Written
 from sirwave.scenario.checking.groups import notes_on_groups
+from sirwave.scenario.checking.stages import notes_on_stages
+from sirwave.scenario.plan import Plan
 from sirwave.scenario.scenario import Scenario
 from sirwave.space.kernels.averaging import distortion
 
@@ -22,12 +25,15 @@ _SHARP = 0.3
 """A field whose second difference is above this share of its range has detail of a cell or two."""
 
 
-def notes_on(scenario: Scenario, problem: Problem) -> list[str]:
+def notes_on(plan: Plan) -> list[str]:
+    scenario, problem, written = plan.scenario, plan.problem, Written.of(plan)
     return [
-        *scenario.mistakes().notes,
+        *scenario.notes,
         *_populations(scenario),
         *_groups(scenario, problem),
-        *_idle_parts(scenario, problem),
+        *notes_on_stages(written, problem),
+        *notes_on_r0_changes(written, problem),
+        *_idle_parts(written, problem),
         *_space(problem),
         *_movement(scenario, problem),
         *_contact_at_coasts(problem),
@@ -60,9 +66,8 @@ def _groups(scenario: Scenario, problem: Problem) -> Iterator[str]:
     return notes_on_groups(spec, scenario.model, shares_of(scenario, coefficients), contacts)
 
 
-def _idle_parts(scenario: Scenario, problem: Problem) -> Iterator[str]:
-    coefficients = problem.coefficients
-    written = Written(scenario, problem.grid, coefficients.inputs)
+def _idle_parts(written: Written, problem: Problem) -> Iterator[str]:
+    scenario, coefficients = written.scenario, problem.coefficients
     if np.ndim(problem.start.infected) and not problem.typical.seed:
         yield (
             "[initial] infects no cell centre. If the seed is narrower than dx, "
@@ -76,6 +81,7 @@ def _idle_parts(scenario: Scenario, problem: Problem) -> Iterator[str]:
             "t" in e.names or problem.grid.values(coefficients.value(e)).any() for e in versions
         ):
             yield f"Intervention #{number} covers no cell centre, so it has no effect."
+    yield from _after_the_end(scenario, problem, written)
     for name, inside in problem.reporting.regions.items():
         if not problem.grid.values(coefficients.value(inside)).any():
             yield f'The region "{name}" covers no cell centre, so it has no figures.'
@@ -83,6 +89,19 @@ def _idle_parts(scenario: Scenario, problem: Problem) -> Iterator[str]:
         yield (
             "Parameters change in time, so a later wave may follow this run. "
             "Set [time] end to see it."
+        )
+
+
+def _after_the_end(scenario: Scenario, problem: Problem, written: Written) -> Iterator[str]:
+    spec, end, when = scenario.spec, problem.timing.end, problem.units.when
+    events = {f"Intervention #{n}": each.begins for n, each in enumerate(spec.interventions, 1)}
+    events |= {f"Outbreak #{n}": each.at for n, each in enumerate(spec.outbreaks, 1)}
+    times = {label: written.given.constant(written.read(at)) for label, at in events.items()}
+    if end and (late := [label for label, time in times.items() if time > end]):
+        others = f" So do {len(late) - 1} more." if late[1:] else ""
+        yield (
+            f"{late[0]} begins at t = {when(times[late[0]])}, after the run ends at "
+            f"t = {when(end)}, and has no effect.{others}"
         )
 
 

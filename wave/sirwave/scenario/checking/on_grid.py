@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from sirwave.base.numbers import Value
-from sirwave.model.evaluate import steps_of
-from sirwave.model.expression import Expr, name
+from sirwave.model.evaluate import rows_of
+from sirwave.model.expression import TIME_TABLES, Expr, name
 from sirwave.model.kinetics import Kinetics, guarded
 from sirwave.problem.problem import Problem
 from sirwave.problem.start import Start
@@ -60,8 +60,8 @@ def _over_time(written: Written, place: Place, expr: Expr) -> Iterator[Value]:
         first = coefficients.constant(expression(entry.begins))
         last = last if entry.end is None else coefficients.constant(expression(entry.end))
         last = first if entry.move else max(first, last)
-    if expr.op == "steps":
-        yield steps_of(expr)[1]
+    if expr.op in TIME_TABLES:
+        yield rows_of(expr)[1]
     elif not in_space(expr):
         yield coefficients.value(expr, np.linspace(first, last, 2001))
     else:

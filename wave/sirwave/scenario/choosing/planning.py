@@ -71,7 +71,7 @@ def sketch(scenario: Scenario, *, until_over: bool = False, patience: float = 1)
     plan = _with_values(plan, choose_method(scenario, plan.problem))
     _check_whole_run(plan)
     check_on_grid(scenario.spec, plan.problem, scenario.mistakes())
-    notes = [*site.notes, *notes_on(plan.scenario, plan.problem), *notes_on_individuals(plan)]
+    notes = [*site.notes, *notes_on(plan), *notes_on_individuals(plan)]
     return replace(plan, notes=notes)
 
 

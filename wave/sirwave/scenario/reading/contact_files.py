@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sirwave.base.errors import InputError, suggest
+from sirwave.base.tables.cells import TOTALS
 from sirwave.base.tables.matrix import Matrix
 from sirwave.base.text import plain_math, shorten
 
@@ -34,7 +35,8 @@ class ContactFile:
         matrix = self.matrix
         rows, columns = self._rows(names), self._places(names, matrix.column_labels, "column")
         if columns is None:
-            if matrix.width != len(names):
+            has_totals = bool(TOTALS.match("".join(matrix.column_labels[-1:])))
+            if matrix.width - has_totals != len(names):
                 raise InputError(
                     f"{matrix.source}: has {matrix.width} columns of numbers for {len(names)} "
                     "groups. Give one for each, or head the columns with the groups' names."
@@ -69,7 +71,10 @@ class ContactFile:
         """Find each group among some labels; None if they are no names, as V1 and V2 are not."""
         exact = {*names} <= {*labels}
         wanted, keys = ([n if exact else _key(n) for n in each] for each in (names, labels))
-        counted = all(re.fullmatch(r"(v|x|col(umn)? ?)?\d*", _key(label)) for label in labels)
+        counted = all(
+            re.fullmatch(r"(v|x|col(umn)? ?)?\d*", _key(label)) or TOTALS.match(label)
+            for label in labels
+        )
         if counted and not {*wanted} <= {*keys}:
             return None
         for name, key in zip(names, wanted, strict=True):
@@ -82,7 +87,7 @@ class ContactFile:
         others = {*self.matrix.row_labels} & {*self.matrix.column_labels} - {
             labels[keys.index(k)] for k in wanted
         }
-        if others - {"Total", "total", "Sum", "sum", ""}:
+        if others := {label for label in others if label and not TOTALS.match(label)}:
             raise InputError(
                 f'{self.matrix.source}: has the group "{shorten(min(others))}", which [groups] '
                 "names has not. Add it there, or take it out of the file."

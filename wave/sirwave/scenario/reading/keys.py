@@ -21,7 +21,6 @@ _SHAPES = {
     "model_type": "must be a table.",
     "list_type": "must be a list; for tables, write the header with double brackets.",
     "too_short": "must not be empty.",
-    "too_long": "has more entries than the limit allows.",
 }
 
 
@@ -47,6 +46,11 @@ def tidy_key(key: str, table: Place) -> str:
         return key
     word = plain_math(key)
     return match_name(re.sub(r"[\s-]+", "_", word), keys_of(_table_name(table))) or word
+
+
+def table_in(data: Mapping[str, Any], key: str) -> Mapping[str, Any]:
+    """Return a table of data that have not been validated yet."""
+    return data[key] if isinstance(data.get(key), Mapping) else {}
 
 
 def _table_name(place: Place) -> str:
@@ -114,6 +118,9 @@ def _explain(error: Any, place: Place) -> str:
             home = f"under [{homes[0]}]" if homes else "at the top of the file"
             return f"is not a key here. It belongs {home}."
         return f"is not a known key. {suggest(key, keys_of(_table_name(place[:-1])))}"
+    if error["type"] == "too_long":
+        count, limit = error["ctx"]["actual_length"], error["ctx"]["max_length"]
+        return f"has {count or len(error['input']):,} entries; the limit is {limit:,}."
     if error["type"] == "list_type" and place[0] == "groups":
         example = "[[10, 3], [1, 4]], or a table file" if "contacts" in place else "[a, b]"
         return f"must be a list, as in {example}."

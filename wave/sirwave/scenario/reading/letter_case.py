@@ -10,7 +10,14 @@ from sirwave.model.catalogue import CATALOGUE
 from sirwave.model.expression import Expr, name
 from sirwave.model.model import Model
 from sirwave.scenario.mistakes import Mistakes, Place
-from sirwave.scenario.names import changeable, compartment, quantities, splitting, used_names
+from sirwave.scenario.names import (
+    R0_KEYS,
+    changeable,
+    compartment,
+    quantities,
+    splitting,
+    used_names,
+)
 from sirwave.scenario.schema import MOVEMENTS, Spec
 from sirwave.terms.coefficients import COORDINATES
 
@@ -19,7 +26,7 @@ def respelled(spec: Spec, model: Model, mistakes: Mistakes) -> Spec:
     """Give the keys that name parameters and compartments the model's own letter case."""
     tables = spec.tables()
     renamed: dict[str, Expr] = {}
-    wanted = sorted(model.names - {"t", *COORDINATES} - {*spec.parameters} | {"R0"})
+    wanted = sorted(model.names - {"t", *COORDINATES} - {*spec.parameters} | {*R0_KEYS})
 
     def respell(table: Mapping[str, Any], names: Iterable[str], place: Place) -> dict[str, Any]:
         result: dict[str, Any] = {}

@@ -11,6 +11,7 @@ from sirwave.base.errors import InputError
 from sirwave.base.text import match_name, plain_math, shorten
 from sirwave.model.catalogue import CATALOGUE
 from sirwave.scenario.mistakes import Mistakes, Place
+from sirwave.scenario.names import R0_KEYS
 from sirwave.scenario.reading.keys import tidy_key, tidy_keys
 from sirwave.scenario.schema import keys_of
 from sirwave.space.grid import OTHER_SIDES
@@ -126,11 +127,12 @@ def overridden(
     for key, word in reversed(parameters.items()):
         if not isinstance(data.get("parameters"), dict) or word not in data["parameters"]:
             continue
-        if ("parameters", dropped := _yield_to(word, data)) in mistakes.overridden:
-            mistakes.notes.append(
-                f"{dropped} and {word} were both set. They say the same thing, "
-                f"so the later one, {word}, is used."
-            )
+        for dropped in _yield_to(word, data):
+            if ("parameters", dropped) in mistakes.overridden:
+                mistakes.notes.append(
+                    f"{dropped} and {word} were both set. They say the same thing, "
+                    f"so the later one, {word}, is used."
+                )
         if key == "R0" != word and _mentions(data, word):
             mistakes.notes.append(f"R0 is taken to mean the scenario's own {word}.")
     return data
@@ -161,16 +163,22 @@ def _is_another_name(word: str, data: Mapping[str, Any]) -> bool:
     return name is not None and word in CATALOGUE[name].optional
 
 
-def _yield_to(key: str, data: dict[str, Any]) -> str | None:
-    """R0 and beta say the same thing, so the one just set replaces the other, which is returned."""
+def _yield_to(key: str, data: dict[str, Any]) -> list[str]:
+    """R0, basic_R0 and beta say the same thing. The one just set replaces those it returns."""
     parameters = data["parameters"]
-    r0, beta = match_name("R0", parameters), match_name("beta", parameters)
-    if r0 is None or beta is None or _in_rates(data, r0) or (r0 != "R0" and _mentions(data, r0)):
-        return None
-    # A list gives how the groups differ, and R0 then sets their common size.
-    is_formula = isinstance(parameters[beta], list) or re.search(
-        r"(?<![\d.])[^\W\d]", str(parameters[beta])
-    )
-    dropped = r0 if key == beta else beta if key == r0 and not is_formula else None
-    parameters.pop(dropped, None)
+    beta = match_name("beta", parameters)
+    given = filter(None, (match_name(each, parameters) for each in R0_KEYS))
+    r0s = [r0 for r0 in given if not (_in_rates if r0 == "R0" else _mentions)(data, r0)]
+    if key not in (beta, *r0s):
+        return []
+    dropped = [r0 for r0 in r0s if r0 != key]
+    # A list or a formula gives how beta varies, and R0 then sets its size.
+    if beta and key != beta and not _varies(parameters[beta]):
+        dropped.append(beta)
+    for each in dropped:
+        del parameters[each]
     return dropped
+
+
+def _varies(value: Any) -> bool:
+    return isinstance(value, list) or bool(re.search(r"(?<![\d.])[^\W\d]", str(value)))

@@ -16,9 +16,11 @@ import numpy as np
 from sirwave.base import limits
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
+from sirwave.base.tables.cells import as_cell
 from sirwave.base.text import shorten
 from sirwave.scenario.mistakes import Mistakes, Place
 from sirwave.scenario.schema import MOVEMENTS
+from sirwave.scenario.values import is_a_date
 from sirwave.terms.coefficients import COORDINATES
 
 _AXIS_NAMES = {"longitude": "lon", "latitude": "lat"}
@@ -79,6 +81,8 @@ def take_out(data: dict[str, Any], contents: dict[str, Any], mistakes: Mistakes)
     def plain(value: Any, place: Place) -> Any:
         if isinstance(value, dict):
             return {key: plain(item, (*place, key)) for key, item in value.items()}
+        if is_a_date(value):
+            return as_cell(value)
         is_array = hasattr(value, "__array__")
         if is_array and place == ("groups", "contacts") and hasattr(value, "iloc"):
             return value

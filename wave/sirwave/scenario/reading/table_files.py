@@ -12,33 +12,41 @@ from pathlib import Path
 from typing import Any
 
 from sirwave.base.errors import InputError, suggest
-from sirwave.base.tables.dates import read_date
 from sirwave.base.tables.matrix import read_matrix
 from sirwave.scenario.mistakes import Mistakes, Place
 from sirwave.scenario.reading.contact_files import ContactFile
-from sirwave.scenario.reading.time_tables import TimeTables, table_options
+from sirwave.scenario.reading.keys import table_in
+from sirwave.scenario.reading.time_tables import TimeTable, TimeTables, table_options
+from sirwave.scenario.values import start_date
 
 _TABLE_FILE = re.compile(r".*\.(csv|tsv|txt|tab|dat|xlsx|xls|ods)", re.I | re.S)
-_OPTIONS = ("file", "column", "time", "decimal", "date_order", "encoding", "sheet")
+TIME_TABLE_KEYS = (
+    *("file", "decimal", "encoding", "sheet"),
+    *("column", "time", "date_order", "weeks", "dated", "fill", "period", "interpolate"),
+)
 _MAY_CHANGE_IN_TIME = ("parameters", "diffusion", "drift", "contact", "jumps", "interventions")
 Locate = Callable[[str, Place], Path]
 
 
-def with_tables_read(data: dict[str, Any], locate: Locate, mistakes: Mistakes) -> dict[str, Any]:
-    data = dict(data)
+def with_tables_read(
+    data: dict[str, Any], locate: Locate, mistakes: Mistakes
+) -> tuple[dict[str, Any], list[TimeTable]]:
+    data, found = dict(data), list[TimeTable]()
     if isinstance(data.get("groups"), Mapping):
         data["groups"] = _groups(dict(data["groups"]), locate, mistakes)
-    units, time = _table(data, "units"), _table(data, "time")
-    start = read_date(str(time["start"]), "ymd") if "start" in time else None
-    tables = TimeTables(str(units.get("time", "")), start, mistakes.notes)
-    named = "name" in _table(data, "model")
+    units, time = table_in(data, "units"), table_in(data, "time")
+    notes: list[str] = []
+    tables = TimeTables(str(units.get("time", "")), start_date(time.get("start")), notes)
+    named = "name" in table_in(data, "model")
 
     def read(value: Any, place: Place) -> Any:
         if options := _options(value, place, mistakes):
             key = next(part for part in reversed(place) if isinstance(part, str))
             signed = place[0] == "drift" or (place[0] == "parameters" and not named)
             with _blaming(place, mistakes):
-                return tables.steps(locate(options["file"], place), options, key, signed=signed)
+                path = locate(options["file"], place)
+                found.append(tables.read(path, options, key, signed=signed))
+                return found[-1].expression
         if isinstance(value, Mapping):
             return {key: read(item, (*place, key)) for key, item in value.items()}
         return (
@@ -49,13 +57,9 @@ def with_tables_read(data: dict[str, Any], locate: Locate, mistakes: Mistakes) -
 
     data |= {key: read(data[key], (key,)) for key in _MAY_CHANGE_IN_TIME if key in data}
     if tables.start and "start" not in time:
-        data["time"] = {**time, "start": tables.start.isoformat()}
-    return data
-
-
-def _table(data: Mapping[str, Any], key: str) -> Mapping[str, Any]:
-    """The data have not been validated yet."""
-    return data[key] if isinstance(data.get(key), Mapping) else {}
+        data["time"] = {**time, "start": tables.start.isoformat().removesuffix("T00:00:00")}
+    mistakes.notes += map(_with_keys, notes)
+    return data, found
 
 
 def _options(value: Any, place: Place, mistakes: Mistakes) -> dict[str, str] | None:
@@ -64,8 +68,10 @@ def _options(value: Any, place: Place, mistakes: Mistakes) -> dict[str, str] | N
     options = {str(key).lower().replace("-", "_"): item for key, item in given.items()}
     if not (isinstance(options.get("file"), str) and _TABLE_FILE.fullmatch(options["file"])):
         return None
-    for key in options.keys() - {*_OPTIONS}:
-        mistakes.fail((*place, key), f"is not a known key. {suggest(key, _OPTIONS)}")
+    for key in options.keys() - {*TIME_TABLE_KEYS}:
+        mistakes.fail((*place, key), f"is not a known key. {suggest(key, TIME_TABLE_KEYS)}")
+    for key in options.keys() & {"fill", "interpolate"} if place[0] == "groups" else ():
+        mistakes.fail((*place, key), "is for a table of times. Leave it out.")
     return {key: str(item) for key, item in options.items()}
 
 
@@ -74,13 +80,16 @@ def _blaming(place: Place, mistakes: Mistakes) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        # The readers know their options as those of the commands.
-        message = re.sub(r"--(time|decimal|date-order|encoding|sheet)", _as_key, str(error))
-        mistakes.fail(place, f": {message}")
+        mistakes.fail(place, f": {_with_keys(str(error))}")
 
 
-def _as_key(option: re.Match[str]) -> str:
-    return f'{{ file = "...", {option[1].replace("-", "_")} = "..." }}:'
+def _with_keys(message: str) -> str:
+    """The readers know their options as those of the commands."""
+
+    def as_key(option: re.Match[str]) -> str:
+        return f'{{ file = "...", {option[1].replace("-", "_")} = "..." }}:'
+
+    return re.sub(r"--(time|decimal|date-order|encoding|sheet|weeks)", as_key, message)
 
 
 def _groups(groups: dict[str, Any], locate: Locate, mistakes: Mistakes) -> dict[str, Any]:

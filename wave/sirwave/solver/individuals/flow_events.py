@@ -11,7 +11,7 @@ import numpy as np
 
 from sirwave.base.numbers import Array
 from sirwave.compiler.cache import kernel_address
-from sirwave.model.expression import Expr, apply, name, number
+from sirwave.model.expression import TIME_TABLES, Expr, apply, name, number
 from sirwave.model.model import Flow
 from sirwave.problem.problem import Problem
 from sirwave.solver.individuals.loops.single_events import EventLoop
@@ -71,7 +71,9 @@ class FlowEvents:
         self.model = replace(reaction.model, flows=tuple(flows))
         variables = {"t", *self.model.compartments}
         self._conditions = [
-            each.map_parts(lambda e: e.names.isdisjoint(variables) or e.op == "steps", self._slot)
+            each.map_parts(
+                lambda e: e.names.isdisjoint(variables) or e.op in TIME_TABLES, self._slot
+            )
             for each in conditions
         ]
 

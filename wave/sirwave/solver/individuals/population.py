@@ -8,7 +8,7 @@ from sirwave.base.numbers import Array, random_key
 from sirwave.compiler.cache import callable_at, kernel_address
 from sirwave.compiler.memory import address_of
 from sirwave.problem.problem import Problem
-from sirwave.problem.schedule import Schedule
+from sirwave.problem.schedule import Moved, Schedule
 from sirwave.solver.individuals.loops.job import Job
 
 _WHOLE = 1e-9
@@ -36,7 +36,7 @@ class Population:
     """`counts` has the axes (compartment, cell)."""
 
     def __init__(self, problem: Problem, state: Array | None = None) -> None:
-        """Take the densities of a frame, or else draw those of t = 0."""
+        """Take the densities of a frame, or else draw those of the start."""
         assert problem.individuals is not None
         self._problem, self._seed = problem, problem.individuals.seed
         self.sizes = cell_sizes(problem)
@@ -44,13 +44,8 @@ class Population:
         if state is not None:
             self.counts = np.rint(state.reshape(len(state), -1) * self.sizes)
             return
-        grid = problem.grid
-        start = np.empty((len(problem.model.compartments), *grid.shape))
-        for row, field in enumerate(problem.start.fields):
-            start[row] = grid.inside(field, 0.0)
-        amounts = start.reshape(len(start), -1) * self.sizes
+        amounts = problem.start.state().reshape(-1, len(self.sizes)) * self.sizes
         self.counts = rounded(amounts, random_key(self._seed, "start"))
-        self.jump(0.0, problem.schedule)
 
     def densities(self) -> Array:
         return (self.counts / self._divisors).reshape(-1, *self._problem.grid.shape)
@@ -58,9 +53,9 @@ class Population:
     def density(self, row: int) -> Array:
         return (self.counts[row] / self._divisors).reshape(self._problem.grid.shape)
 
-    def jump(self, time: float, schedule: Schedule) -> None:
+    def jump(self, time: float, schedule: Schedule) -> list[Moved]:
         """Carry out the outbreaks and then the moves that are due."""
-        problem, counts = self._problem, self.counts
+        problem, counts, found = self._problem, self.counts, []
         for index, outbreak in enumerate(schedule.outbreaks):
             if outbreak.time == time:
                 transfers = outbreak.transfers(problem.model, problem.grid, self.densities())
@@ -73,6 +68,8 @@ class Population:
                 moved = _thinned(counts[source], chances, key)
                 counts[source] -= moved
                 counts[target] += moved
+                found.append(Moved(move, (moved / self._divisors).reshape(problem.grid.shape)))
+        return found
 
     def _transfer(self, transfers: list[tuple[int | None, list[int], Array]], key: int) -> None:
         taken = rounded(np.array([density * self.sizes for *_, density in transfers]), key)

@@ -12,7 +12,7 @@ from sirwave.base.errors import RunError
 from sirwave.base.numbers import Array
 from sirwave.problem.equations import Stepping
 from sirwave.problem.problem import Problem
-from sirwave.problem.schedule import Schedule
+from sirwave.problem.schedule import Moved, Schedule
 from sirwave.solver.frame import Counted
 from sirwave.solver.individuals.engine import Engine
 from sirwave.solver.individuals.flow_events import no_event
@@ -61,7 +61,7 @@ class IndividualStepper(Stepper):
         return Stepping(2, 0.0, discrete=True)
 
     @classmethod
-    def initial_state(cls, problem: Problem) -> Array:
+    def start_state(cls, problem: Problem) -> Array:
         return Population(problem).densities()
 
     def __init__(self, problem: Problem, time: float, state: Array, threads: int) -> None:
@@ -74,8 +74,6 @@ class IndividualStepper(Stepper):
         self._earlier_events = np.zeros(len(problem.model.flows))
         self._period: Period | None = None
         self._tests = [Condition(problem, each) for each in problem.conditions]
-        if not time:
-            self._note_arrivals(self._population.counts[self._host_rows].any(axis=0))
 
     def recall(self, counted: Counted) -> None:
         self._earlier_events = np.array(counted.events)
@@ -102,11 +100,13 @@ class IndividualStepper(Stepper):
     def _note_arrivals(self, cells: Array) -> None:
         np.minimum(self.arrival, self.time, out=self.arrival, where=cells)
 
-    def jump(self, schedule: Schedule) -> None:
-        before = self._population.counts[self._host_rows].sum(axis=0)
-        self._population.jump(self.time, schedule)
+    def jump(self, schedule: Schedule) -> list[Moved]:
+        # Those who are infected from the start arrive then, unless they are moved at once.
+        before = self._population.counts[self._host_rows].sum(axis=0) if self.time else 0
+        moved = self._population.jump(self.time, schedule)
         self._note_arrivals(self._population.counts[self._host_rows].sum(axis=0) > before)
         self.state = self._population.densities()
+        return moved
 
     def start(self, segment: Segment, memory: object = None) -> None:
         self._earlier_events = self._events()
@@ -131,8 +131,10 @@ class IndividualStepper(Stepper):
             job.put(history=np.empty((len(self._steps.slots), len(self.state) + job["flows"])))
         if grid.axes and self.problem.conditions:
             self._shorten_near_a_switch()
-        # On a grid, conditions are looked at after every step. Well mixed, the loop watches them.
-        at_once = 1 if grid.axes and self.problem.conditions else _CELL_STEPS // grid.cells + 1
+        # On a grid, conditions and regions are looked at after every step. Well mixed, the loop
+        # watches the conditions.
+        watched = grid.axes and (self.problem.conditions or self.problem.reporting.regions)
+        at_once = 1 if watched else _CELL_STEPS // grid.cells + 1
         first, last = self._next, min(self._next + at_once, len(self._steps.slots))
         holding = 0 if grid.axes or not self._tests else self._holding(self.means())
         job.put(conditions=holding, ends_when_over=not self.is_over)

@@ -13,7 +13,7 @@ from sirwave.base.errors import RunError
 from sirwave.base.numbers import Array
 from sirwave.problem.equations import Stepping
 from sirwave.problem.problem import Problem
-from sirwave.problem.schedule import Schedule
+from sirwave.problem.schedule import Moved, Schedule
 from sirwave.solver.frame import Counted, StepMemory
 from sirwave.space.grid import cell_of
 from sirwave.terms.dynamics import Dynamics
@@ -90,8 +90,9 @@ class Stepper(ABC):
         return Stepping(problem.method.order, _DRAIN_SHARE / rate)
 
     @classmethod
-    def initial_state(cls, problem: Problem) -> Array:
-        return problem.initial_state()
+    def start_state(cls, problem: Problem) -> Array:
+        """Return the state at t = 0, before the outbreaks and moves of that instant."""
+        return problem.start.state()
 
     def __init__(self, problem: Problem, time: float, state: Array, threads: int) -> None:
         self.problem = problem
@@ -121,9 +122,9 @@ class Stepper(ABC):
         """Undo the part of the last step that came after a moment. `start` must follow."""
         self.time, self.state = time, state
 
-    def jump(self, schedule: Schedule) -> None:
+    def jump(self, schedule: Schedule) -> list[Moved]:
         """Carry out the outbreaks and moves that are due now."""
-        schedule.jump(self.time, self.problem.model, self.problem.coefficients, self.state)
+        return schedule.jump(self.time, self.problem.model, self.problem.coefficients, self.state)
 
     def counted(self, time: float) -> Counted | None:
         return None

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
 
+from sirwave.base import limits
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import GAUSS_POINTS, Array
 from sirwave.space.kernels.kernel import NEGLIGIBLE, Kernel, Parts
@@ -19,8 +20,16 @@ _SAME_SLOPE = 0.03
 """A tail is exponential if ln K falls as steeply, to this share, at 1e-290 as at 1e-150."""
 _SMALL_STENCIL = (2000, 40)
 """Up to this radius in cells, on a line and in the plane, a kernel is applied point by point."""
+_UNDERFLOW = 1e-200
 _FITS = 2e-3
 """A sum of Gaussians stands for a kernel if it is within this share of it at every distance."""
+
+
+_LARGEST_STENCIL = (limits.KERNEL_CELLS / 2 - 5, math.sqrt(limits.KERNEL_CELLS) / 2 - 6)
+_OVERSHOOT = 2e-5
+"""The Gaussians of a tail may add this share of the whole to a core that has less than they do."""
+
+Gaussians = tuple[tuple[float, float], ...]
 
 
 class Tabulated(Kernel):
@@ -145,10 +154,12 @@ class Tabulated(Kernel):
     @functools.lru_cache(maxsize=64)  # noqa: B019
     def _parts(self, reach: float, cell: float) -> Parts:
         small = reach < _SMALL_STENCIL[self.dimensions - 1] * cell and self.steepest
-        gaussians, rings = None if small else self._as_gaussians(reach), None
-        if gaussians is None:
-            near = self._distances <= reach
-            gaussians, rings = (), (self._distances[near], self._shares[near])
+        nearest, rings = min(self.length, reach) / 100, None
+        gaussians = None if small else self._as_gaussians(nearest, reach, nearest / 2)
+        if gaussians is not None:
+            gaussians = self._with_core(gaussians, nearest)
+        else:
+            gaussians, rings = self._core_and_tail(reach, cell)
         held = sum(share for share, _ in gaussians) + (rings[1].sum() if rings else 0)
         if held < 1 and self._shares[self._distances > reach].sum() > 10 * NEGLIGIBLE:
             # What goes much further than the domain is wide lands anywhere in it, or is lost.
@@ -156,21 +167,70 @@ class Tabulated(Kernel):
         gaussians = tuple((share / held, width) for share, width in gaussians)
         return Parts(gaussians, rings and (rings[0], rings[1] / held))
 
-    def _as_gaussians(self, reach: float) -> tuple[tuple[float, float], ...] | None:
-        """Fit as few Gaussians as will do; None if it is no sum of them."""
+    def _bells(self, distances: Array, widths: Array) -> Array:
+        """Return the density of Gaussians, with the axes (distance, width)."""
+        bells = np.exp(-(np.divide.outer(distances, widths) ** 2) / 2)
+        return bells / (2 * np.pi * widths**2) ** (self.dimensions / 2)
+
+    def _left_by(self, gaussians: Gaussians, radius: float) -> tuple[Array, Array]:
+        """Return the rings within a radius, less what some Gaussians hold of each."""
+        near = self._distances <= radius
+        distances, (shares, widths) = self._distances[near], np.reshape(gaussians, (-1, 2)).T
+        held = self._bells(distances, widths) @ shares * self._total / self._values(distances)
+        return distances, self._shares[near] * (1 - held)
+
+    def _with_core(self, gaussians: Gaussians, nearest: float) -> Gaussians:
+        """A kernel such as exp(-d) / d has more at its very centre than was fitted."""
+        missing = float(self._left_by(gaussians, nearest)[1].sum())
+        return ((missing, nearest / 10), *gaussians) if missing > _OVERSHOOT else gaussians
+
+    def _core_and_tail(self, reach: float, cell: float) -> tuple[Gaussians, tuple[Array, Array]]:
+        """Take the kernel ring by ring. If it reaches too far for that, Gaussians take its tail."""
+        largest, radius = _LARGEST_STENCIL[self.dimensions - 1] * cell, 2 * self.length
+        while radius < largest < reach:
+            if tail := self._as_gaussians(radius, reach, radius / 8):
+                distances, shares = self._left_by(tail, radius)
+                # Where the kernel is 0 there are no rings, so the overshoot shows in the sum.
+                shares = np.maximum(shares, 0)
+                beyond = self._shares[self._distances > radius].sum()
+                if shares.sum() + sum(share for share, _ in tail) < 1 + _OVERSHOOT + _FITS * beyond:
+                    return tail, (distances[shares > 0], shares[shares > 0])
+            radius *= 1.3
+        return (), self._left_by((), reach)
+
+    def _as_gaussians(self, nearest: float, reach: float, narrowest: float) -> Gaussians | None:
+        """Fit as few Gaussians as will do between two distances; None if it is no sum of them."""
         from scipy.optimize import nnls
 
-        nearest = min(self.length, reach) / 100
         distances = np.geomspace(nearest, reach, 600)
         wanted = self._values(distances) / self._total
+        if (wanted < _UNDERFLOW * wanted.max()).any() and self.steepest < math.inf:
+            distances = np.geomspace(
+                nearest, distances[wanted >= _UNDERFLOW * wanted.max()][-1], 600
+            )
+            wanted = self._values(distances) / self._total
         if wanted.min() <= 0:
             return None
-        for ratio in (1.6, 1.3, 1.1):
-            widths = nearest / 2 * ratio ** np.arange(math.log(6 * reach / nearest, ratio))
-            bells = np.exp(-(np.divide.outer(distances, widths) ** 2) / 2)
-            bells /= np.outer(wanted, (2 * np.pi * widths**2) ** (self.dimensions / 2))
+        for widths in self._widths(narrowest, float(distances[-1])):
+            bells = self._bells(distances, widths) / wanted[:, None]
             heights = bells.max(axis=0)
             fitted = nnls(bells / heights, np.ones(len(wanted)), maxiter=100 * len(widths))[0]
             if np.abs(bells @ (shares := fitted / heights) - 1).max() < _FITS:
                 return tuple(zip(shares[shares > 0], widths[shares > 0], strict=True))
         return None
+
+    def _widths(self, narrowest: float, reach: float) -> Iterator[Array]:
+        """Yield ever finer sets of widths to fit with."""
+        widest, even = 3 * reach, np.empty(0)
+        if 0 < self.steepest < math.inf:
+            # A wider one would outlast an exponential tail, and so speed up the front.
+            widest = min(widest, 1.3 * math.sqrt(reach / self.steepest))
+            even = np.arange(0.5, widest * self.steepest, 0.5) / self.steepest
+        for ratio in (1.6, 1.3, 1.1):
+            widths = narrowest * ratio ** np.arange(math.log(widest / narrowest, ratio))
+            if len(even):
+                # Far out in such a tail, only evenly spaced widths are close enough together.
+                start = max(0.5 / self.steepest / (ratio - 1), narrowest)
+                widths = np.append(widths[widths < start], even[even >= start])
+            if len(widths):
+                yield widths

@@ -20,7 +20,7 @@ from sirwave.analysis.summary import summarise
 from sirwave.base.errors import InputError, SirwaveError
 from sirwave.base.numbers import Array
 from sirwave.base.report import flattened, plain
-from sirwave.results.ensemble_runs import CURVE_POINTS
+from sirwave.results.ensemble_runs import sample_times, stacked
 from sirwave.results.in_memory import run_in_memory
 from sirwave.results.result import run_of
 from sirwave.scenario.plan import Plan
@@ -46,6 +46,8 @@ class Batch:
     """Of how many of its runs the curves are wanted."""
     ticks: Ticks | None
     """None if no map is wanted."""
+    every: float | None
+    """The time between the samples of the curves; None for a fixed number of them."""
 
     def __call__(self, parcel: Parcel, threads: int) -> Outcome:
         found = _Found(self)
@@ -102,10 +104,10 @@ class _Found:
         }
         self.figures.append(numbers | arrivals)
         for warning in summary.warnings:
-            if warning not in headcounts.notes(summary.individuals):
+            if warning not in headcounts.notes(summary.individuals, summary.ongoing):
                 self.note(number, warning, "note")
         if number - self.batch.first < self.batch.curves:
-            times = np.linspace(0, run.time[-1], CURVE_POINTS)
+            times = sample_times(float(run.time[-1]), self.batch.every)
             curves = [Curve(run.step_times, run.step_total([name])) for name in run.final]
             curves += [output_curve(run, name) for name in run.problem.reporting.asked]
             self.curves[number] = np.array([np.interp(times, c.time, c.values) for c in curves])
@@ -124,7 +126,7 @@ class _Found:
             buffer := io.BytesIO(),
             figures=np.array(values, float),
             curve_runs=np.array(list(self.curves), int),
-            curves=np.array(list(self.curves.values())),
+            curves=stacked(list(self.curves.values())),
             maps=np.zeros(0) if self.maps is None else self.maps,
         )
         return {"keys": keys, "notes": self.notes, "arrays": buffer.getvalue()}

@@ -17,6 +17,7 @@ import numpy as np
 from sirwave.analysis.statistics import Chance, chance_of
 from sirwave.base.errors import InputError
 from sirwave.base.report import Report, Table, show
+from sirwave.problem.units import with_unit
 from sirwave.scenario.choosing.individuals import new_seed
 from sirwave.studies.ensembles.ensemble import Study, figures_alone
 from sirwave.studies.parallel.sharing import Workforce
@@ -56,13 +57,15 @@ def find_chance(
     value, (low, high), notes = search.answer(side)
     chance, event = search.chances[value], f"P({study.events[0].text})"
     table = Table([f"{study.scenario.title}: {event} {('<=', '=', '>=')[side + 1]} {goal:g}"])
-    table.add(key, show(value, 4))
+    date = study.scenario.date_of(key, value)
+    table.add(key, with_unit(show(value, 4), date or ""))
     table.add("95% interval", f"{show(low, 4)} to {show(high, 4)}")
     table.add(f"{event} there", str(chance))
     table.add("runs", f"{study.runs:,} at each of {len(search.chances)} values, with seed {seed}")
     tried = [{"value": each, **vars(search.chances[each])} for each in sorted(search.chances)]
     figures = {"value": value, "interval": (low, high), "key": key, "figure": chance.probability}
     figures |= {"figure_interval": chance.interval, "runs": study.runs * len(tried), "seed": seed}
+    figures |= {"date": date} if date else {}
     warnings = [*notes, *search.warnings[value]]
     return Report(figures | {"tried": tried, "warnings": warnings}, [table])
 

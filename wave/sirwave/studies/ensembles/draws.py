@@ -6,11 +6,14 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from sirwave.base.calendar import Calendar, with_times
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array, random_key
+from sirwave.base.tables.cells import as_cell
 from sirwave.base.text import plain_math, shorten
 from sirwave.scenario.values import read_number
 
@@ -34,9 +37,10 @@ class Draw:
         return self.median + steps if self.law == "normal" else self.median * np.exp(steps)
 
 
-def read_draw(key: str, given: str | Sequence[float]) -> Draw:
-    """Read one of the forms; a pair is a range."""
-    text = given if isinstance(given, str) else ":".join(map(str, np.ravel(given)))
+def read_draw(key: str, given: str | Sequence[Any], calendar: Calendar | None = None) -> Draw:
+    """Read one of the forms; a pair is a range. A time may be given as a date."""
+    text = given if isinstance(given, str) else ":".join(map(as_cell, np.ravel(given)))
+    text = with_times(text, calendar)
     named = re.fullmatch(r"(log-?)?normal\s*\((.*),(.*)\)", plain_math(text).strip(), re.I)
     try:
         first, second = map(read_number, named.groups()[1:] if named else text.split(":"))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
@@ -15,9 +16,10 @@ from sirwave.base import limits
 from sirwave.base.errors import InputError
 from sirwave.base.files import PathLike, output_path, replacing
 from sirwave.base.machine import thread_count
-from sirwave.base.numbers import Array, random_key
+from sirwave.base.numbers import Array, random_key, tidy
+from sirwave.problem.units import is_in_all
 from sirwave.results.ensemble_file import write_ensemble
-from sirwave.results.ensemble_runs import CURVE_RUNS, EnsembleRuns, curve_names
+from sirwave.results.ensemble_runs import CURVE_RUNS, EnsembleRuns
 from sirwave.results.ensembles import Ensemble
 from sirwave.scenario.choosing.individuals import new_seed, without_chance
 from sirwave.scenario.choosing.planning import make_plan
@@ -39,7 +41,7 @@ from sirwave.studies.parallel.parcels import Packer, Parcel
 from sirwave.studies.parallel.sharing import Workforce
 
 Draws = Mapping[str, str | Sequence[float]]
-_BASELINE = -1
+_BASELINE, _MOST_BAND_STEPS = -1, 4000
 _FEWEST_BATCHES, _LARGEST_BATCH, _LARGEST_DRAWN_BATCH = 20, 500, 10
 _BATCH_CELL_STEPS = 2e7
 """A batch is kept to about a second, so that little is lost in an interruption."""
@@ -134,13 +136,13 @@ class Study:
         except InputError as error:
             raise InputError(f"The seed: {error}") from error
         draws: list[Draw | FittedDraw] = [
-            *(read_draw(key, text) for key, text in draw.items()),
+            *(read_draw(key, text, scenario.calendar) for key, text in draw.items()),
             *fitted.draws,
         ]
         if len({place_of(each.key, tables) for each in draws}) < len(draws):
             raise InputError("A key is drawn twice, by --draw or from the fit. Keep one.")
         texts = [events] if isinstance(events, str) else dict.fromkeys(events)
-        read = list(map(read_event, texts))
+        read = [read_event(text, scenario.calendar) for text in texts]
         scenario = reporting_on(scenario, [key for event in read for key in event.keys.values()])
         return cls(scenario, int(runs), given, draws, read, fitted.notes)
 
@@ -188,6 +190,7 @@ class _Runs:
         ticks = Ticks(self._start.get(START, 0.0), problem.span or 1.0)
         self._ticks = ticks if one_grid and in_full else None
         self._curves = min(study.runs, CURVE_RUNS) * in_full
+        self._every = _band_interval(self._plan)
         self._cell_steps = problem.grid.cells * max(expected_steps(problem), problem.frame_count)
 
     def _batches(self) -> dict[int, Batch]:
@@ -202,7 +205,11 @@ class _Runs:
         inputs = [{key: column[run] for key, column in columns.items()} for run in range(runs)]
         return {
             first: Batch(
-                first, tuple(inputs[first : first + size]), self._curves - first, self._ticks
+                first,
+                tuple(inputs[first : first + size]),
+                self._curves - first,
+                self._ticks,
+                self._every,
             )
             for first in range(0, runs, size)
         }
@@ -214,13 +221,10 @@ class _Runs:
         parcels: dict[int, Parcel] = {
             n: replace(parcel, task=batch) for n, batch in batches.items()
         }
-        compartments = len(curve_names(self._plan.problem))
-        gathered, baseline = (
-            Gathering(study.runs, self._curves, compartments),
-            Gathering(1, 1, compartments),
-        )
+        gathered = Gathering(study.runs, self._curves, self._every)
+        baseline = Gathering(1, 1, self._every)
         if self._in_full:
-            batches[_BASELINE] = Batch(0, (self._start,), 1, None)
+            batches[_BASELINE] = Batch(0, (self._start,), 1, None, self._every)
             parcels[_BASELINE] = packer.pack(without_chance(self._plan), batches[_BASELINE])
         ledger = stack.enter_context(Ledger(path, parcels, self._seed, "runs")) if path else None
         stack.callback(forget_plan)
@@ -241,6 +245,11 @@ class _Runs:
         if self._in_full and not has_baseline:
             cause = baseline.warnings()[0].partition(": ")[2]
             warnings.append(f"The deterministic run failed, and is not shown: {cause}")
+        if self._in_full and self._every not in (None, self._plan.problem.timing.save_every):
+            warnings.append(f"To save memory, the bands are given every {self._every:g} only.")
+        # What densities count in the scenario's amounts, individuals count in heads.
+        individuals = self._plan.problem.individuals
+        heads = individuals.per_unit if individuals else 1.0
         return EnsembleRuns(
             plan=self._plan,
             seed=self._seed,
@@ -249,10 +258,21 @@ class _Runs:
             events={text: happened for text, (happened, _) in events.items()},
             curves=gathered.curves,
             baseline=baseline.curves if has_baseline else None,
-            baseline_figures={key: float(values[0]) for key, values in baseline.figures.items()},
+            baseline_figures={
+                key: float(values[0]) * (heads if is_in_all(key) else 1.0)
+                for key, values in baseline.figures.items()
+            },
             maps=gathered.maps(self._ticks, self._plan.problem.grid.mask),
             warnings=[*warnings, *self._study.notes, *self._plan.notes, *gathered.warnings()],
         )
+
+
+def _band_interval(plan: Plan) -> float | None:
+    """The bands lie at the frames that the scenario asks for; None if it leaves those open."""
+    every = plan.problem.timing.save_every
+    if not every or "time.save_every" in plan.chosen:
+        return None
+    return tidy(every * math.ceil((plan.problem.frame_count - 1) / _MOST_BAND_STEPS or 1))
 
 
 def _shared_choices(plan: Plan) -> dict[str, Any]:

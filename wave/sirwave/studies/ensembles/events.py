@@ -9,19 +9,21 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from sirwave.analysis.figures import DriftingWaveFigures
+from sirwave.base.calendar import Calendar, with_times
 from sirwave.base.errors import InputError, suggest
 from sirwave.base.numbers import Array
 from sirwave.base.text import plain_math, shorten
 from sirwave.model.evaluate import evaluate
-from sirwave.model.expression import COMPARISONS, Expr, parse
+from sirwave.model.expression import COMPARISONS, Expr, apply, number, parse
 from sirwave.results.ensemble_runs import YES_OR_NO
 from sirwave.studies.figure_keys import figure_key
 
 _DOTTED = re.compile(
     # The name of a group or a region may be any text, such as "75+".
-    r"(?<![\w.])(?:(?:groups|regions)\.[^<>=]+?\.(?:attack|arrival|peak|final|size)\b(?:\.\w+)?"
+    r"(?<![\w.])(?:(?:groups|regions)\.[^<>=]+?\.(?:attack|infections|arrival|peak|final|size)\b(?:\.\w+)?"
     r"|[^\W\d]\w*(?:\.\w+)+)"
 )
+_LOGIC = ("and", "or", "not")
 _MAY_BE_MISSING = (
     *(f"wave.{each.name}" for each in fields(DriftingWaveFigures)),
     *("duration", "stop_time", "peak.time"),
@@ -58,7 +60,17 @@ class Event:
         return any(key.lower().startswith("spread.") for key in self.keys.values())
 
 
-def read_event(text: str) -> Event:
+def _false_if_null(expr: Expr) -> Expr:
+    """NaN is unequal to everything, and true, where a null figure is to be neither."""
+    args = [_false_if_null(arg) for arg in expr.args]
+    if expr.op == "!=":
+        return apply("or", apply("<", *args), apply(">", *args))
+    if expr.op in _LOGIC:
+        args = [apply(">", apply("abs", arg), number(0)) for arg in args]
+    return apply(expr.op, *args) if args else expr
+
+
+def read_event(text: str, calendar: Calendar | None = None) -> Event:
     if not isinstance(text, str):
         raise InputError('An event is text, such as "spread.distance>200".')
     keys: dict[str, str] = {}
@@ -68,15 +80,18 @@ def read_event(text: str) -> Event:
         return word
 
     written = re.sub(r"(?<![<>=!])=(?!=)", "==", _DOTTED.sub(placeholder, plain_math(text)))
+    written = with_times(written, calendar)
     try:
         condition = parse(written)
     except InputError:
         condition = parse(0)
     keys = {word: keys.get(word, word) for word in condition.names}
-    is_a_test = condition.op in (*COMPARISONS, "and", "or", "not")
+    is_a_test = condition.op in (*COMPARISONS, *_LOGIC)
     if not keys or not (is_a_test or keys.get(condition.name) in YES_OR_NO):
         raise InputError(
             f'The event "{shorten(text)}" must compare figures of the summary, as in '
             '"spread.distance>200" or "peak.value>0.1 and peak.time<30".'
         )
-    return Event(text, condition, keys)
+    if not is_a_test:
+        condition = apply("!=", condition, number(0))
+    return Event(text, _false_if_null(condition), keys)

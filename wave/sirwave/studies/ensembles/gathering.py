@@ -10,7 +10,7 @@ import numpy as np
 
 from sirwave.base.errors import InputError, RunError
 from sirwave.base.numbers import Array
-from sirwave.results.ensemble_runs import CURVE_POINTS, MAPS, Curves
+from sirwave.results.ensemble_runs import MAPS, Curves, stacked
 from sirwave.studies.ensembles.batches import Batch
 from sirwave.studies.ensembles.events import Event
 from sirwave.studies.ensembles.ticks import Ticks
@@ -18,12 +18,13 @@ from sirwave.studies.parallel.parcels import Outcome
 
 
 class Gathering:
-    def __init__(self, runs: int, curves: int, compartments: int) -> None:
+    def __init__(self, runs: int, curves: int, every: float | None) -> None:
         self.runs, self.done = runs, 0
         self._figures: dict[str, Array] = {}
         self._orders: list[tuple[int, list[str]]] = []
         self._notes: dict[str, tuple[int, int, str, str]] = {}
-        self._curves = np.full((curves, compartments, CURVE_POINTS), np.nan)
+        self._curves: dict[int, Array] = {}
+        self._curve_count, self._every = curves, every
         self._maps: Array | None = None
 
     def add(self, batch: Batch, outcome: Outcome) -> None:
@@ -39,8 +40,7 @@ class Gathering:
                 self._figures[key] = np.full(self.runs, np.nan)
             self._figures[key][batch.first : batch.first + runs] = values
         self._orders.append((batch.first, outcome["keys"]))
-        if len(arrays["curve_runs"]):
-            self._curves[arrays["curve_runs"]] = arrays["curves"]
+        self._curves.update(zip(arrays["curve_runs"].tolist(), arrays["curves"], strict=True))
         if (maps := arrays["maps"]).size:
             self._maps = maps if self._maps is None else self._maps + maps
 
@@ -66,7 +66,9 @@ class Gathering:
 
     @property
     def curves(self) -> Curves:
-        return Curves(self._figures["end_time"][: len(self._curves)], self._curves)
+        failed = np.full((len(next(iter(self._curves.values()), ())), 1), np.nan)
+        means = stacked([self._curves.get(run, failed) for run in range(self._curve_count)])
+        return Curves(self._figures["end_time"][: self._curve_count], means, self._every)
 
     def maps(self, ticks: Ticks | None, inside: Array | None) -> dict[str, Array]:
         if self._maps is None or ticks is None:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sirwave.base.calendar import Calendar
 from sirwave.base.errors import InputError
 from sirwave.base.files import PathLike, output_path, replacing
 from sirwave.base.numbers import Array
@@ -59,6 +60,8 @@ def fit(
     place: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    weeks: str | None = None,
+    dated: str | None = None,
     output: PathLike | None = None,
     jobs: int | None = None,
 ) -> Report:
@@ -83,6 +86,11 @@ def fit(
         The date or table time of t = 0.
     decimal, date_order, encoding, sheet : str, optional
         "." or ","; "dmy", "mdy" or "ymd"; a code page; a sheet. For what a file leaves open.
+    weeks : {"iso", "cdc"}, optional
+        The calendar that numbers the weeks. By default the header says, or else ISO.
+    dated : {"start", "end"}, optional
+        Whether a count's date is the first or the last day of its period. By default the header
+        says, or else the last.
     where : dict, optional
         Keep only the rows with these values: ``{"location": "Italy"}``.
     cumulative : bool
@@ -118,7 +126,7 @@ def fit(
         loss,
         scale,
         lag,
-        TableOptions(decimal, date_order, encoding, sheet, where or {}),
+        TableOptions(decimal, date_order, encoding, sheet, where or {}, weeks, dated),
         Columns(time, backwards, x, y, lon, lat, place),
         Counting(cumulative, period, add_up, start),
     )
@@ -227,7 +235,7 @@ def _to_series(
         # Reports trail the events: the lag does not go below zero, or below the value given.
         "lag": FreeKey("lag", LAG, request.lag, step, low=min(request.lag, 0) - 1e-9 * step),
     }
-    keys = free_keys(plan, read_free(request.free), reporting)
+    keys = free_keys(plan, read_free(request.free, scenario.calendar), reporting)
     trials = SeriesTrials(
         scenario,
         seen.series,
@@ -235,7 +243,9 @@ def _to_series(
         keeps_scale=request.scale is not None,
     )
     _require_enough(len(trials.data), keys)
-    return report_series(fit_series(trials, keys, fixed, request.loss), request.loss, seen, notes)
+    calendar = scenario.calendar or Calendar.of(read_date(seen.start), scenario.spec.units.time)
+    found = replace(fit_series(trials, keys, fixed, request.loss), calendar=calendar)
+    return report_series(found, request.loss, seen, notes)
 
 
 def _on_negatives(seen: ObservedSeries, loss: str) -> list[str]:
@@ -272,7 +282,9 @@ def _to_arrivals(
     assert domain is not None
     unused = {"cumulative": counting.cumulative, "period": counting.period, "sum": counting.add_up}
     _refuse(
-        unused | {"scale": request.scale, "loss": request.loss != LEAST_SQUARES},
+        unused
+        | {"dated": request.options.dated, "scale": request.scale}
+        | {"loss": request.loss != LEAST_SQUARES},
         "is for counts in time, and not for first arrivals",
     )
     if request.columns.time not in (None, column):
@@ -286,7 +298,7 @@ def _to_arrivals(
     clock = Clock.of(
         read.times, table, counting.start_for(read.times), scenario.spec.units.time, 0.0
     )
-    free = read_free(request.free)
+    free = read_free(request.free, scenario.calendar)
     moves_the_seed = any(name.startswith("outbreaks") for name in free)
     chosen = to_arrivals.extents_for(scenario, read.places, room_to_move=moves_the_seed)
     scenario = scenario.with_values(chosen)
@@ -300,6 +312,7 @@ def _to_arrivals(
         *read.notes,
         *clock.notes,
         *moved,
+        *plan.scenario.notes,
         *_on_the_start(plan.scenario, keys, seen.times - request.lag),
     ]
     is_shifted = request.lag or any(key.key == LAG for key in keys)

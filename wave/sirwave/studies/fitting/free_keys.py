@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from sirwave.base.calendar import Calendar, with_times
 from sirwave.base.errors import InputError, suggest
 from sirwave.base.text import match_name, shorten
 from sirwave.model.expression import EACH
@@ -47,13 +48,16 @@ class FreeKey:
         return math.log(value / self.start) if value > 0 else -math.inf
 
 
-def read_free(free: str | Sequence[str]) -> dict[str, tuple[float, float] | None]:
+def read_free(
+    free: str | Sequence[str], calendar: Calendar | None
+) -> dict[str, tuple[float, float] | None]:
     """Read `beta,gamma=0.1:2`: the names, each with its range if it has one."""
     found: dict[str, tuple[float, float] | None] = {}
     items = [each.strip() for each in (free.split(",") if isinstance(free, str) else free)]
     for name, equals, limits in (item.partition("=") for item in filter(None, items)):
+        ends = with_times(limits, calendar).split(":")
         try:
-            low, high = map(read_number, limits.split(":")) if equals else (0, 1)
+            low, high = map(read_number, ends) if equals else (0, 1)
         except ValueError:
             low = high = 0
         if not low < high:
@@ -139,6 +143,8 @@ def _value_at(plan: Plan, name: str, place: Place, others: list[str]) -> float:
             word = match_name(str(place[1]), written.given.parameters)
             if word is None and str(place[1]).lower() == "r0":
                 return float(problem.typical.invasion.r0)  # type: ignore[arg-type]
+            if word is None and str(place[1]).lower() == "basic_r0":
+                return float(problem.typical.all_susceptible.r0)  # type: ignore[arg-type]
             expr = written.given.meanings[word or ""]
         elif place[0] == "initial" and len(place) == 2 and not problem.grid.axes:
             return float(problem.start.total([str(place[1])]))

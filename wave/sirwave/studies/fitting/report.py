@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from sirwave.analysis.predictions import basic_r0
+from sirwave.analysis.immune import notes_on_r0
+from sirwave.analysis.predictions import reported_r0
 from sirwave.base.numbers import Array
 from sirwave.base.report import ONLY_IF_ANY, Report, Table, show
 from sirwave.problem.problem import Problem
 from sirwave.problem.units import with_unit
 from sirwave.scenario.choosing.planning import sketch
+from sirwave.scenario.plan import Plan
 from sirwave.studies.fitting.free_keys import LAG, SCALE
 from sirwave.studies.fitting.losses import LEAST_SQUARES, NEGATIVE_BINOMIAL, Counts
 from sirwave.studies.fitting.to_arrivals import ArrivalsFit
@@ -67,7 +69,11 @@ class FitFigures:
 
 def report_series(found: SeriesFit, loss: str, seen: ObservedSeries, notes: list[str]) -> Report:
     values = {key: value for key, value in found.values.items() if key not in (SCALE, LAG)}
-    problem = sketch(found.trials.scenario.with_values(values)).problem
+    # With the data's end, the scenario's notes speak of the time that was fitted.
+    last = max(float(each.times[-1]) for each in found.trials.series.values())
+    ending = {"time.end": max(last - found.values[LAG], 0.0), "time.save_every": None}
+    plan = sketch(found.trials.scenario.with_values(values | ending))
+    problem = plan.problem
     figures = _figures(
         found.estimate, found.trials.data, problem, found.trials.runs, seen.reading, seen.start
     )
@@ -80,9 +86,9 @@ def report_series(found: SeriesFit, loss: str, seen: ObservedSeries, notes: list
         figures,
         loss=loss,
         dispersion=dispersion,
-        warnings=[*figures.warnings, *notes, *found.notes],
+        warnings=[*figures.warnings, *notes, *found.notes, *plan.notes, *notes_on_r0(problem)],
     )
-    table = _table(problem, figures, f"{len(found.trials.data)} observations")
+    table = _table(plan, figures, f"{len(found.trials.data)} observations")
     if dispersion:
         table.add("dispersion k", show(dispersion, 3) if dispersion < 1e5 else "as Poisson")
     table.add("RMS misfit", show(figures.rms, 4))
@@ -97,7 +103,7 @@ def report_arrivals(
     straight = StraightFront(
         math.sqrt(line.residual / places), 1 / line.slowness if line.slowness else None
     )
-    warnings = [*figures.warnings, *notes, *found.notes]
+    warnings = [*figures.warnings, *notes, *found.notes, *notes_on_r0(problem)]
     figures = replace(
         figures,
         lag=found.values[LAG],
@@ -106,7 +112,7 @@ def report_arrivals(
         chosen=chosen,
         warnings=warnings,
     )
-    table = _table(problem, figures, f"{places} first arrivals")
+    table = _table(found.plan, figures, f"{places} first arrivals")
     table.add(with_unit("RMS misfit", problem.units.time), show(figures.rms, 4))
     table.add(with_unit("that of a straight front", problem.units.time), show(straight.rms, 4))
     setting = Table(
@@ -127,7 +133,7 @@ def _figures(
         parameters=estimate.values,
         intervals=estimate.intervals,
         rms=math.sqrt(np.nanmean((estimate.expected - data) ** 2)),
-        r0=basic_r0(problem),
+        r0=reported_r0(problem),
         growth_rate=typical.invasion.growth_rate,
         loss=LEAST_SQUARES,
         converged=estimate.converged,
@@ -145,11 +151,13 @@ def _figures(
     )
 
 
-def _table(problem: Problem, figures: FitFigures, data: str) -> Table:
+def _table(plan: Plan, figures: FitFigures, data: str) -> Table:
+    problem = plan.problem
     table = Table([f"{problem.labels.title}: fit to {data}", "", "95% interval"])
     for name, value in figures.parameters.items():
         interval = figures.intervals[name]
-        table.add(name, show(value, 5), "not determined" if None in interval else show(interval, 4))
+        shown = with_unit(show(value, 5), plan.scenario.date_of(name, value) or "")
+        table.add(name, shown, "not determined" if None in interval else show(interval, 4))
     if "R0" not in figures.parameters:
         table.add("R0", show(figures.r0, 4))
     table.add(

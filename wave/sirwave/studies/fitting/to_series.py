@@ -10,6 +10,7 @@ import numpy as np
 
 from sirwave.analysis.outputs.curve import Curve
 from sirwave.analysis.outputs.named import curve_of
+from sirwave.base.calendar import Calendar
 from sirwave.base.errors import InputError, RunError, SirwaveError, suggest
 from sirwave.base.numbers import Array
 from sirwave.base.text import match_name, plain_math, shorten
@@ -182,6 +183,8 @@ class SeriesFit:
     values: dict[str, float]
     estimate: uncertainty.Estimate
     loss: Squares | Counts
+    calendar: Calendar | None = None
+    """That of the table's dates, or else the scenario's."""
 
     def by_series(self, joined: Array) -> list[Array]:
         return np.split(

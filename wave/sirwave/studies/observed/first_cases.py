@@ -12,7 +12,8 @@ from sirwave.base.tables.cells import is_value, key_of, words_of
 from sirwave.base.tables.coordinates import read_coordinates
 from sirwave.base.tables.numerals import readings
 from sirwave.base.tables.table import DataTable, listed
-from sirwave.base.tables.times import TIME_WORDS, Times, read_times, time_columns
+from sirwave.base.tables.time_words import TIME_WORDS
+from sirwave.base.tables.times import Times, read_times, time_columns
 from sirwave.studies.observed.reading import Columns, Reading
 
 _TIME_WORDS = (*TIME_WORDS, "arrival", "first", "onset")
@@ -84,7 +85,7 @@ def _name_column(table: DataTable) -> int | None:
 def _times(table: DataTable, columns: Columns, taken: list[int]) -> Times:
     """A row that counts no case is no arrival."""
     clock = time_columns(table, columns.time, _TIME_WORDS, taken)
-    times = read_times(table, clock, columns.backwards)
+    times = read_times(table, clock, columns.backwards, series=False)
     counts = [
         n
         for n in table.columns_of_values

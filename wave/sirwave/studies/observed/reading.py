@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import os
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from sirwave.base.calendar import DAYS, unit_in
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
-from sirwave.base.report import Table
-from sirwave.base.tables.clock import DAYS, unit_in
+from sirwave.base.report import ONLY_IF_ANY, Table
 from sirwave.base.tables.dates import read_date
 from sirwave.base.tables.options import TableOptions
 from sirwave.base.tables.table import Data, DataTable
@@ -46,6 +47,10 @@ class Reading:
     period: float | None = None
     """What a count covers, in the scenario's unit of time; the usual length if they differ."""
     left_out: list[str] = field(default_factory=list)
+    covers: str | None = field(default=None, metadata=ONLY_IF_ANY)
+    """Which period a count's date stands for."""
+    weeks: str | None = field(default=None, metadata=ONLY_IF_ANY)
+    """The calendar that numbers its weeks."""
 
     @classmethod
     def of(cls, table: DataTable, times: Times, used: Array, columns: dict[str, str]) -> Reading:
@@ -60,6 +65,7 @@ class Reading:
             columns,
             *span,
             left_out=table.left_out,
+            weeks=times.weeks,
         )
 
     def table(self, time_unit: str = "") -> Table:
@@ -72,6 +78,10 @@ class Reading:
         table.add(
             "columns", ", ".join(f'"{name}" as {role}' for role, name in self.columns.items())
         )
+        if self.weeks:
+            table.add("calendar", self.weeks)
+        if self.covers:
+            table.add("counts", self.covers)
         if self.period:
             table.add("usual period of a count", f"{self.period:.6g} {time_unit}".rstrip())
         for each in self.left_out:
@@ -105,7 +115,9 @@ class Clock:
         cls, times: Times, table: DataTable, start: str | float | None, unit: str, zero: float
     ) -> Clock:
         """`zero` holds if no `start` is given."""
-        if start is not None and times.origin:
+        if times.first_serial and re.fullmatch(r"\d{5}(\.\d*)?", str(start)):
+            zero = float(start or 0) - times.first_serial
+        elif start is not None and times.origin:
             began = read_date(str(start), table.options.date_order)
             if began is None:
                 raise InputError(
@@ -122,6 +134,9 @@ class Clock:
         if times.unit and ours and times.unit != ours:
             note = f"The table's {times.unit}s are converted to the scenario's {ours}s."
             return cls(zero, DAYS[times.unit] / DAYS[ours], [note])
+        if times.origin and unit and not ours:
+            note = f'The dates count in days, so the scenario\'s "{unit}" is taken to be a day.'
+            return cls(zero, 1.0, [note])
         return cls(zero, 1.0, [])
 
     def __call__(self, values: Array) -> Array:

@@ -8,12 +8,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sirwave.base.calendar import DAYS, unit_in
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
 from sirwave.base.tables.cells import is_value, key_of, words_of
-from sirwave.base.tables.clock import DAYS, unit_in
+from sirwave.base.tables.periods import Periods, periods_of
 from sirwave.base.tables.table import DataTable, listed
-from sirwave.base.tables.times import TIME_WORDS, Times, read_times, time_columns
+from sirwave.base.tables.time_words import TIME_WORDS
+from sirwave.base.tables.times import Times, read_times, time_columns
 from sirwave.base.text import shorten
 from sirwave.scenario.values import read_number
 from sirwave.studies.observed.reading import Clock, Columns, Reading
@@ -66,8 +68,10 @@ def read_series(
     unit: str,
 ) -> ObservedSeries:
     """`match` names a column for each output, and `flows` the outputs that are counted."""
-    for option in ("cumulative", "period") if not flows else ():
-        if getattr(counting, option) not in (None, False):
+    dated = table.options.dated
+    of_counts = {"cumulative": counting.cumulative, "period": counting.period, "dated": dated}
+    for option, value in of_counts.items():
+        if not flows and value not in (None, False):
             raise InputError(
                 f'--{option} is for the counts of a flow, such as "S->I=cases", and none is '
                 "matched."
@@ -88,17 +92,19 @@ def read_series(
         table.fail("a fit needs at least 3 rows.")
     notes, places = list(times.notes), [table.place(row) for row in rows]
     period = _period(counting.period, times, moments, unit)
-    series = {}
+    periods, series = periods_of(times, moments, dated, usually="end"), {}
+    notes += _on_periods(times, periods, dated) if flows else []
     for output, column in taken.items():
         values = _added_up(table, column, which, notes)
         whole = Series(table.names[column], moments, values, None, places)
         if output in flows:
-            whole = _counted(table, whole, times, counting.cumulative, period, notes)
+            whole = _counted(table, whole, periods, counting.cumulative, period, notes)
         series[output] = _known(table, whole)
         if output in flows and period is None and not counting.cumulative:
-            notes += _on_gaps(series[output], times)
+            notes += _on_gaps(series[output], times, dict(zip(places, moments, strict=True)))
     starts = [each.starts[0] for each in series.values() if each.starts is not None]
-    clock = _clock(table, times, moments, min(starts, default=None), counting, unit, notes)
+    counted = (min(starts), periods) if starts else None
+    clock = _clock(table, times, moments, counted, counting, unit, notes)
     series = {
         output: replace(
             each,
@@ -111,9 +117,9 @@ def read_series(
     reading = Reading.of(
         table, times, times.values, {key: each.column for key, each in series.items()}
     )
-    reading = replace(
-        reading, period=float(np.median(np.concatenate(lengths))) if lengths else None
-    )
+    if lengths:
+        usual = float(np.median(np.concatenate(lengths)))
+        reading = replace(reading, period=usual, covers=periods.rule)
     return ObservedSeries(series, reading, times.shown(clock.zero), notes + clock.notes)
 
 
@@ -243,32 +249,54 @@ def _period(given: float | str | None, times: Times, moments: Array, unit: str) 
     return next((each for each in lengths if abs(each / step - 1) < 0.1), lengths[0])
 
 
+def _on_periods(times: Times, periods: Periods, dated: str | None) -> list[str]:
+    if dated and times.period:
+        return [f'--dated has no effect: "{times.label}" names whole {times.period}s.']
+    if not periods.assumed:
+        return []
+    first, last = times.shown(periods.starts[0]), times.shown(periods.ends[0] - 1)
+    return [
+        f'"{times.label}" does not say which end of a period its dates name. Each is assumed to be '
+        f"the last day, so the first count covers {first} to {last}. If each is the first day, add "
+        "--dated start; --dated end confirms the assumption."
+    ]
+
+
+def _looks_like_a_running_total(values: Array) -> bool:
+    """A total may fall at a rare correction. Rows that do not change say nothing either way."""
+    changes = np.diff(values)
+    rises, falls = np.sum(changes > 0), np.sum(changes < 0)
+    return bool(len(changes) > 3 and falls < 0.05 * (rises + falls) and values[-1] >= values.max())
+
+
 def _counted(
     table: DataTable,
     whole: Series,
-    read: Times,
+    periods: Periods,
     cumulative: bool,
     period: float | None,
     notes: list[str],
 ) -> Series:
-    """Give each count its period. By default that is since the row before."""
-    labels, whole = whole.times, replace(whole, times=read.ends_of(whole.times))
-    times, known = whole.times, _known(table, whole, quietly=True)
+    """Give each count its period. By default a count also covers the rows missing before it."""
+    own_lengths = periods.ends - periods.starts
+    starts, ends = np.append(periods.starts[0], periods.ends[:-1]), periods.ends
+    if period and np.allclose(own_lengths, period, rtol=0.1 if own_lengths.min() >= 28 else 1e-9):
+        # Months differ in length.
+        starts = periods.starts
+    elif period and periods.from_start:
+        starts, ends = periods.starts, periods.starts + period
+    elif period:
+        starts = ends - period
+    whole = replace(whole, times=ends)
+    known = _known(table, whole, quietly=True)
     rises = np.diff(known.values)
     if not cumulative:
-        if (
-            len(rises) > 3
-            and np.mean(rises < 0) < 0.05
-            and known.values[-1] >= known.values.max() > 0
-        ):
+        if _looks_like_a_running_total(known.values):
             notes.append(
-                f'"{whole.column}" only rises. If it is a running total, this fit is wrong: add '
-                "--cumulative."
+                f'"{whole.column}" {"hardly ever falls" if rises.min() < 0 else "only rises"}. If '
+                "it is a running total, this fit is wrong: add --cumulative."
             )
-        first = labels[0] if read.period else 2 * times[0] - times[1]
-        starts = times - period if period else np.append(first, times[:-1])
-        is_its_own = read.period and period and np.allclose(starts, labels, atol=0.1 * period)
-        return replace(whole, starts=labels if is_its_own else starts)
+        return replace(whole, starts=starts)
     if period:
         raise InputError(
             "A running total covers all the time before it. Give --period or --cumulative, not "
@@ -299,12 +327,13 @@ def _known(table: DataTable, series: Series, *, quietly: bool = False) -> Series
     )
 
 
-def _on_gaps(series: Series, times: Times) -> list[str]:
+def _on_gaps(series: Series, times: Times, labels: Mapping[str, float]) -> list[str]:
+    """`labels` has the time that the table gives at each place."""
     assert series.starts is not None
     lengths = series.times - series.starts
     usual = float(np.median(lengths))
     gaps = [
-        f"{times.shown(series.times[n] - (usual if times.period else 0))} ({series.places[n]})"
+        f"{times.shown(labels[series.places[n]])} ({series.places[n]})"
         for n in np.flatnonzero(lengths > _GAP * usual)
     ]
     length = "1" if times.period else f"{usual:g}"
@@ -320,16 +349,16 @@ def _clock(
     table: DataTable,
     times: Times,
     moments: Array,
-    counted_from: float | None,
+    counted: tuple[float, Periods] | None,
     counting: Counting,
     unit: str,
     notes: list[str],
 ) -> Clock:
-    """`counted_from` is where the first period of a flow begins."""
+    """With a flow, `counted` has the time from which its counts are used, and the rows' periods."""
     zero, first, start = 0.0, moments[0], counting.start_for(times)
+    counted_from = counted[0] if counted else None
     if start is None and (times.origin or times.backwards):
-        zero = first if times.period and counted_from is not None else 2 * first - moments[1]
-        zero = min(zero, first if counted_from is None else counted_from)
+        zero = min(counted[0], counted[1].starts[0]) if counted else 2 * first - moments[1]
         notes.append(
             f"t = 0 is taken as {times.shown(zero)}, where the first row's period begins; --start "
             "sets another."
@@ -346,6 +375,11 @@ def _clock(
     elif counting.start is None and start is not None:
         notes.append(f"t = 0 is the scenario's start, {start}.")
     clock = Clock.of(times, table, start, unit, zero)
-    if clock(first if counted_from is None else times.ends_of(moments)[0]) < 0:
+    if clock(counted[1].ends[0] if counted else first) < 0:
         table.fail("the first row lies before t = 0. Give an earlier --start.")
+    if counted and times.origin and counted[0] < clock.zero - 1e-9:
+        notes.append(
+            f"The first count's period begins on {times.shown(counted[0])}, before t = 0. The "
+            "model has no cases before t = 0, so an earlier start may fit better."
+        )
     return clock
