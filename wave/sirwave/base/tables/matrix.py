@@ -103,13 +103,15 @@ def read_matrix(data: Path | Any, options: TableOptions) -> Matrix:
 
 
 def _without_totals(body: list[Row]) -> list[Row]:
-    """Drop a last row that is labelled as the total, or has no label and holds the sums."""
-    if len(body) < 3:
+    """Drop the rows that are labelled as totals, or a last one with no label that has the sums."""
+
+    def label(cells: list[str]) -> str:
+        return next((cell for cell in cells if cell and not readings(cell)), "")
+
+    body = [row for row in body if not TOTALS.match(label(row[1]))]
+    if len(body) < 3 or label(body[-1][1]):
         return body
     *above, last = (cells for _, cells in body)
-    labels = [cell for cell in last if cell and not readings(cell)]
-    if labels:
-        return body[:-1] if all(map(TOTALS.match, labels)) or labels == ["All"] else body
 
     def is_sum(column: int, mark: str) -> bool:
         *parts, whole = (
