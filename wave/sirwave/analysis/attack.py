@@ -19,6 +19,7 @@ from sirwave.problem.schedule import Schedule
 
 SPARED = "history/spared"
 """The dataset with the density of susceptibles that interventions moved after t = 0."""
+_ROUND_OFF = 1e-13
 _NOT_COUNTED = (
     "an earlier sirwave made this result, and did not count those whom interventions moved in each "
     "cell. Run the scenario again"
@@ -34,12 +35,19 @@ class Attack(NamedTuple):
 def attack_of(run: Run, classes: Sequence[str]) -> Attack:
     """Return that of some susceptible classes, in the whole domain."""
     problem, model = run.problem, run.problem.model
-    flows = [n for n in model.host_infections if model.flows[n].source in classes]
+
     if not classes:
         return Attack(None, None)
     left = run.step_total(classes)
-    infections = float(total_of(run, flows).values[-1]) + _outbreak_cases(run, classes, left)
     is_closed = not changes_without_infection(run, classes, in_cells=False)
+    if is_closed and not problem.individuals:
+        # Between the jumps, only infection lowers their number. Round-off in a mean does not.
+        flowed = float(-np.diff(left) @ (np.diff(run.step_times) > 0))
+        flowed = flowed if flowed > _ROUND_OFF * left[0] else 0.0
+    else:
+        flows = [n for n in model.host_infections if model.flows[n].source in classes]
+        flowed = total_of(run, flows).values[-1]
+    infections = float(flowed) + _outbreak_cases(run, classes, left)
     at_risk = (
         infections + left[-1] if is_closed else problem.grid.mean(problem.start.total(classes))
     )
@@ -83,9 +91,9 @@ def changes_without_infection(run: Run, classes: Sequence[str], *, in_cells: boo
     for time in [time for time in problem.periods if time < end or not time]:
         dynamics = problem.dynamics(time)
         other_ways = (
-            not idle and (flow.source in classes) != (flow.target in classes)
+            not (idle or model.infects(flow))
             for flow, idle in zip(model.flows, dynamics.reaction.idle, strict=True)
-            if not model.infects(flow)
+            if (flow.source in classes) != (flow.target in classes)
         )
         moves_about = not dynamics.moving_rows.isdisjoint(model.rows(classes))
         if any(other_ways) or (moves_about and (in_cells or problem.grid.leaks)):
@@ -114,7 +122,8 @@ def why_cells_have_none(run: Run) -> str | None:
 def notes(run: Run) -> list[str]:
     """Say where an attack rate in the summary is not the share that its name suggests."""
     problem, classes, found = run.problem, run.problem.model.roles.susceptible, []
-    if problem.model.groups and changes_without_infection(run, classes, in_cells=False):
+    groups = (problem.model.of_group(classes, n) for n in range(len(problem.model.groups)))
+    if any(changes_without_infection(run, own, in_cells=False) for own in groups):
         found.append(
             "Susceptibles also come or go without infection, so an attack rate is the number of "
             "infections per susceptible at the start, and can pass 1."

@@ -45,9 +45,10 @@ def thresholds(problem: Problem, efficacy: float | None = None) -> tuple[Thresho
         return figures, [note]
     notes = [*notes_on_r0(problem), *_notes_on_vectors(problem, efficacy)]
     if problem.typical.disease_free is None:
+        whose = " of a group" if problem.model.as_written.group_flows else ""
         notes.append(
-            "Even without infection the susceptibles run out or never settle, so there is no "
-            "disease-free state. R0, the growth rate and the threshold are those of the start."
+            f"Even without infection the susceptibles{whose} run out or never settle, so there is "
+            "no disease-free state. R0, the growth rate and the threshold are those of the start."
         )
     if _loses_infected_at_walls(problem):
         notes.append(

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from sirwave.compiler.primitives import at_least, at_most, bits, inline
+from sirwave.compiler.primitives import Pointer, at_least, at_most, bits, inline
 from sirwave.model.evaluate import SMALLEST_LOG_ARGUMENT
 
 
@@ -36,7 +36,20 @@ def _blend(share: float, full: float, none: float) -> float:
     return full if share >= 1 else none if share <= 0 else none + share * (full - none)
 
 
+@inline
+def _mix(columns: Pointer, values: Pointer, results: Pointer, count: int) -> None:
+    """Apply a matrix that is stored by columns. Most groups have no infected at first."""
+    for row in range(count):
+        results[row] = 0.0
+    for column in range(count):
+        value = values[column]
+        if value != 0:
+            for row in range(count):
+                results[row] += columns[column * count + row] * value
+
+
 GENERATED_CODE_NAMES = {
+    "mix": _mix,
     "blend": _blend,
     "np": np,
     "modulo": _modulo,

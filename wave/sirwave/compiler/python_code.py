@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from sirwave.model.expression import COMPARISONS, Expr
+from sirwave.model.expression import COMPARISONS, ROW, Expr
 
 _FORMS = {
     **{op: f"({{}} {op} {{}})" for op in "+-*/"},
@@ -33,6 +33,8 @@ def as_code(expr: Expr, identifiers: dict[str, str]) -> str:
         return f"({float(expr.number)!r})"
     if expr.op == "name":
         return identifiers[expr.name]
+    if expr.op == ROW:
+        return f"{as_code(expr.args[0], identifiers)}[{int(expr.args[1].number)}]"
     args = [as_code(arg, identifiers) for arg in expr.args]
     if expr.op == "pow" and expr.args[1].op == "number" and expr.args[1].number in (1, 2, 3, 4):
         args[1] = str(int(expr.args[1].number))

@@ -4,9 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from sirwave.compiler.assembly import REAL, Code, Value, choose
+import numpy as np
+
+from sirwave.base.coupling import MatrixCoupling
+from sirwave.base.numbers import Array
+from sirwave.compiler.assembly import REAL, Code, Value, Variable, choose
 from sirwave.model.evaluate import SMALLEST_LOG_ARGUMENT
-from sirwave.model.expression import COMPARISONS, Expr, chain, parse
+from sirwave.model.expression import COMPARISONS, MIXED, ROW, Expr, chain, parse
 
 _BUILT_IN = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor", "ceil": "ceil"}
 _IN_OTHER_WORDS = {
@@ -26,11 +30,27 @@ _IN_OTHER_WORDS = {
 }
 
 
-class Vectors:
-    """Writes each part of some expressions once. `named` is asked when a name is first used."""
+_ROWS_AT_ONCE = 4
+"""Several sums side by side keep the processor busy while each waits for its last addition."""
 
-    def __init__(self, code: Code, named: Callable[[str], Value]) -> None:
-        self._code, self._named = code, named
+
+def packed_matrix(coupling: MatrixCoupling | None) -> Array:
+    """Return its rows one after another, and then the empty rows that fill up the last block."""
+    return (
+        np.pad(coupling.matrix, ((0, _ROWS_AT_ONCE), (0, 0))).ravel() if coupling else np.empty(0)
+    )
+
+
+class Vectors:
+    """Writes each part of some expressions once. `named` is asked when a name is first used.
+
+    `matrix` is where the groups' contacts lie, as `packed_matrix` lays them out.
+    """
+
+    def __init__(
+        self, code: Code, named: Callable[[str], Value], matrix: Value | None = None
+    ) -> None:
+        self._code, self._named, self._matrix = code, named, matrix
         self._known: dict[Expr, Value] = {}
 
     def __call__(self, expr: Expr) -> Value:
@@ -42,6 +62,10 @@ class Vectors:
         code, op = self._code, expr.op
         if op in ("name", "number"):
             return code.vector(self._named(expr.name) if op == "name" else expr.number)
+        if op == MIXED:
+            return self._mixed(list(map(self, expr.args[1:])))
+        if op == ROW:
+            return (self(expr.args[0]) + int(expr.args[1].number) * code.lanes).vector()
         if op == "where":
             return choose(self._test(expr.args[0]), *map(self, expr.args[1:]))
         if op in COMPARISONS:
@@ -56,6 +80,25 @@ class Vectors:
         if op in ("+", "-", "*", "/"):
             return code.binary(op, *args)
         return code.built_in(_BUILT_IN[op], args[0]) if op in _BUILT_IN else code.by_lane(op, *args)
+
+    def _mixed(self, values: list[Value]) -> Value:
+        """Apply the matrix in a loop, and return where the results lie, vector after vector."""
+        code, count, lanes = self._code, len(values), self._code.lanes
+        assert self._matrix is not None
+        room = f"[{(count + _ROWS_AT_ONCE) * lanes} x {REAL}]"
+        given, results = code.reserve(room), code.reserve(room)
+        for column, value in enumerate(values):
+            (given + column * lanes).store(value)
+        with code.loop(0, count, _ROWS_AT_ONCE) as first:
+            sums = [Variable(code.vector(0.0)) for _ in range(_ROWS_AT_ONCE)]
+            with code.loop(0, count) as each:
+                value = (given + each * lanes).vector()
+                for row, total in enumerate(sums):
+                    weight = (self._matrix + ((first + row) * count + each)).load()
+                    total.set(total.get() + weight * value)
+            for row, total in enumerate(sums):
+                (results + (first + row) * lanes).store(total.get())
+        return results
 
     def _test(self, expr: Expr) -> Value:
         if expr.op in COMPARISONS:

@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection
 
 from sirwave.base.errors import InputError
-from sirwave.model.expression import Expr, apply, chain, number, total
+from sirwave.model.expression import MIXED, ROW, Expr, apply, chain, number, total
 from sirwave.model.writing_out import Writer
 
 
@@ -50,7 +50,7 @@ def of_means(expr: Expr, compartments: Collection[str], mean: Callable[[Expr], f
 
 def is_linear(expr: Expr, compartments: Collection[str]) -> bool:
     varying = [arg for arg in expr.args if not arg.names.isdisjoint(compartments)]
-    if varying and expr.op not in ("+", "-", "neg"):
+    if varying and expr.op not in ("+", "-", "neg", ROW, MIXED):
         is_a_multiple = expr.op == "*" or (expr.op == "/" and varying[0] is expr.args[0])
         if not is_a_multiple or len(varying) > 1:
             return False

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+import functools
 
-from sirwave.model.expression import Expr, apply, name, number, total
+from sirwave.model.expression import MIXED, ROW, Expr, apply, name, number, terms_of_row, total
 from sirwave.model.model import Flow, Model
 
 
@@ -23,7 +23,7 @@ def flows_caused_by(model: Model, cause: str) -> tuple[Flow, ...]:
     return tuple(found)
 
 
-def _part(rate: Expr, cause: str, infected: Collection[str]) -> Expr | None:
+def _part(rate: Expr, cause: str, infected: tuple[str, ...]) -> Expr | None:
     def part_of(expr: Expr) -> Expr | None:
         return _part(expr, cause, infected)
 
@@ -31,6 +31,10 @@ def _part(rate: Expr, cause: str, infected: Collection[str]) -> Expr | None:
         return None
     if rate.op == "name":
         return rate
+    if rate.op == ROW:
+        parts = ((weight, part_of(value)) for weight, value in terms_of_row(rate))
+        terms = [apply("*", number(weight), part) for weight, part in parts if part]
+        return total(terms) if terms else None
     if rate.op in ("+", "-", "where"):
         test, branches = rate.args[:-2], list(map(part_of, rate.args[-2:]))
         kept = (branch or number(0) for branch in branches)
@@ -49,9 +53,10 @@ def _part(rate: Expr, cause: str, infected: Collection[str]) -> Expr | None:
     return apply("*", rate, apply("/", name(cause), among))
 
 
-def _rises(expr: Expr, infected: Collection[str]) -> bool:
+@functools.lru_cache(maxsize=1024)
+def _rises(expr: Expr, infected: tuple[str, ...]) -> bool:
     """Whether it vanishes with the infected, but for a term such as imported cases."""
-    if expr.op == "+":
+    if expr.op in ("+", ROW, MIXED):
         with_state = [each for each in expr.args if not each.names.isdisjoint(infected)]
         return bool(with_state) and all(_rises(each, infected) for each in with_state)
     if expr.op in ("*", "/", "near"):

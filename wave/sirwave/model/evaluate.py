@@ -13,8 +13,18 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from sirwave.base.coupling import Coupling
 from sirwave.base.numbers import Array, Value
-from sirwave.model.expression import EACH, SHARE, TIME_TABLES, Expr, shared_parts
+from sirwave.model.expression import (
+    EACH,
+    MIXED,
+    NO_VALUES,
+    ROW,
+    SHARE,
+    TIME_TABLES,
+    Expr,
+    shared_parts,
+)
 
 Evaluator: TypeAlias = Callable[[Mapping[str, Value]], Value]
 SMALLEST_LOG_ARGUMENT = 1e-300
@@ -31,6 +41,20 @@ def _ratio(top: Array, bottom: Array) -> Array:
 
 def _power(base: Array, exponent: Array) -> Array:
     return np.where((base == 0) & (np.real(exponent) < 0), 0.0, base**exponent)
+
+
+def _mixed(coupling: Coupling, *values: Value) -> Array:
+    try:
+        return coupling(np.array(values))
+    except ValueError:
+        # They differ in shape, as when only some vary in place.
+        return coupling(np.array(np.broadcast_arrays(*values)))
+
+
+def _held_by(leaf: Expr) -> Any:
+    if leaf.op == "number":
+        return np.float64(leaf.number)
+    return leaf.coupling or int(leaf.number)
 
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
@@ -65,6 +89,8 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     EACH: lambda *values: np.array(np.broadcast_arrays(*values)),
     SHARE.op: lambda: np.float64(1),
     "contacts": lambda a: a,
+    MIXED: _mixed,
+    ROW: operator.getitem,
     **{
         function: getattr(np, function)
         for function in ("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")
@@ -94,8 +120,8 @@ def _looked_up(expr: Expr) -> Callable[[Value], Value]:
 
 def evaluator(expr: Expr) -> Evaluator:
     """Turn an expression into a function of a mapping from names to NumPy values."""
-    if expr.op == "number":
-        constant = np.float64(expr.number)
+    if expr.op in ("number", *NO_VALUES):
+        constant = _held_by(expr)
         return lambda _: constant
     if expr.op == "name":
         return operator.itemgetter(expr.name)
@@ -126,8 +152,10 @@ def joint_evaluator(exprs: Iterable[Expr]) -> Callable[[Mapping[str, Value]], li
     def code(expr: Expr) -> str:
         if expr.op == "name":
             return local.get(expr.name) or f"values[{handed(expr.name)}]"
-        if expr.op == "number":
-            return handed(np.float64(expr.number))
+        if expr.op in ("number", *NO_VALUES):
+            return handed(_held_by(expr))
+        if expr.op == ROW:
+            return "{}[{}]".format(*map(code, expr.args))
         if expr.op in TIME_TABLES:
             return f"{handed(_looked_up(expr))}({code(expr.args[0])})"
         if expr.op in ("+", "-", "*"):

@@ -18,6 +18,7 @@ from dataclasses import dataclass, field
 
 from sirwave.base import limits
 from sirwave.base.calendar import ISO_DATE
+from sirwave.base.coupling import MatrixCoupling
 from sirwave.base.errors import InputError, suggest
 from sirwave.base.text import plain_math, shorten
 
@@ -38,6 +39,11 @@ EACH = "each"
 
 TIME_TABLES = ("steps", "linear")
 """The functions whose arguments are pairs of a time and a value."""
+MIXED, ROW = "mixed", "row"
+"""contacts(X) once the groups are written out. MIXED applies a matrix, which is its first argument,
+to the others, which are each group's X. All groups share that node, and ROW picks one's result."""
+NO_VALUES = ("matrix", "index")
+"""The leaves that those two take. They are no numbers, so nothing may stand in for them."""
 _PLAIN_SUM = 8
 _YEAR_LAST = re.compile(r"(?<![\w.])[0-3]?\d-[0-3]?\d-(?:19|20)\d\d(?![\w.])")
 _ALIASES = {"ln": "log", "arctan": "atan", "minimum": "min", "maximum": "max"}
@@ -60,6 +66,7 @@ class Expr:
     args: tuple[Expr, ...] = ()
     number: float = 0.0
     name: str = ""
+    coupling: MatrixCoupling | None = None
     names: frozenset[str] = field(init=False, compare=False, repr=False)
     size: int = field(init=False, compare=False, repr=False)
     depth: int = field(init=False, compare=False, repr=False)
@@ -72,11 +79,12 @@ class Expr:
             names |= arg.names
             ops |= arg.ops
             size, depth = size + arg.size, max(depth, arg.depth)
-        if self.op in TIME_TABLES:
-            # A table is looked up and not worked through, so its length costs nothing.
+        if self.op in (*TIME_TABLES, ROW):
+            # It is looked up and not worked through, so the length of its table costs nothing.
             size = 2
         known = {"names": frozenset(names), "ops": frozenset(ops), "size": size, "depth": depth + 1}
-        vars(self).update(known, _hash=hash((self.op, self.args, self.number, self.name)))
+        identity = self.op, self.args, self.number, self.name, self.coupling
+        vars(self).update(known, _hash=hash(identity))
         if size > limits.EXPRESSION_NODES or depth >= limits.EXPRESSION_DEPTH:
             way_out = "Simplify the expression, and the parameters that it uses."
             limits.require(size, limits.EXPRESSION_NODES, "terms in an expression", way_out)
@@ -87,15 +95,18 @@ class Expr:
 
     def __reduce__(self) -> tuple[type[Expr], tuple[object, ...]]:
         """Its hash holds in one process only."""
-        return Expr, (self.op, self.args, self.number, self.name)
+        return Expr, (self.op, self.args, self.number, self.name, self.coupling)
 
     def substitute(self, meanings: Mapping[str, Expr]) -> Expr:
         """Replace names by expressions."""
-        if self.names.isdisjoint(meanings):
+        if meanings.keys().isdisjoint(self.names):
             return self
         if self.op == "name":
             return meanings[self.name]
-        return Expr(self.op, tuple(arg.substitute(meanings) for arg in self.args))
+        if self.op == MIXED:
+            used = meanings.keys() & self.names
+            return _substituted_once(self, frozenset((word, meanings[word]) for word in used))
+        return apply(self.op, *(arg.substitute(meanings) for arg in self.args))
 
     def walk(self) -> Iterator[Expr]:
         """Yield this node and every node below it."""
@@ -108,20 +119,7 @@ class Expr:
 
         With `linearly` it must also fall at least as fast as they do, which a root does not.
         """
-        if self.names.isdisjoint(words) and "number" not in self.ops:
-            return False
-        zero = [arg.vanishes_with(*words, linearly=linearly) for arg in self.args]
-        if self.op in ("*", "min"):
-            return any(zero)
-        if self.op in ("+", "-", "max", EACH):
-            return all(zero)
-        if self.op == "where":
-            return all(zero[1:])
-        if self.op in ("pow", "sqrt"):
-            return zero[0] and not (linearly and self.args[-1].number < 1)
-        if self.op in ("/", "neg", "abs", "tanh", "sin", "near", "contacts"):
-            return zero[0]
-        return self.name in words if self.op == "name" else self == number(0)
+        return _vanishes(self, frozenset(words), linearly)
 
     def map_parts(self, whole: Callable[[Expr], bool], change: Callable[[Expr], Expr]) -> Expr:
         """Apply `change` to the largest parts that are `whole`."""
@@ -135,6 +133,10 @@ class Expr:
             return self.name
         if self.op == SHARE.op:
             return self.op
+        if self.op == ROW:
+            first, *others = self.args[0].args[1:]
+            shown = [first, *others] if len(others) < 3 else [first, "...", others[-1]]
+            return f"contacts[{self.args[1].number:g}]({', '.join(map(str, shown))})"
         if self.op == EACH:
             return f"[{', '.join(map(str, self.args))}]"
         if self.op not in _BINDING:
@@ -167,7 +169,56 @@ def name(text: str) -> Expr:
 
 
 def apply(op: str, *args: Expr) -> Expr:
-    return Expr(op, args)
+    return _shared(args) if op == MIXED else Expr(op, args)
+
+
+@functools.lru_cache(maxsize=256)
+def _shared(args: tuple[Expr, ...]) -> Expr:
+    """Equal products are one object, so that the groups' rates are compared in no time."""
+    return Expr(MIXED, args)
+
+
+@functools.lru_cache(maxsize=256)
+def _substituted_once(mixed: Expr, pairs: frozenset[tuple[str, Expr]]) -> Expr:
+    meanings = dict(pairs)
+    return apply(MIXED, *(arg.substitute(meanings) for arg in mixed.args))
+
+
+def rows_of_product(coupling: MatrixCoupling, values: Sequence[Expr]) -> list[Expr]:
+    """Apply a matrix to one expression for each group."""
+    product = apply(MIXED, Expr("matrix", coupling=coupling), *values)
+    return [apply(ROW, product, Expr("index", number=row)) for row in range(len(values))]
+
+
+def terms_of_row(row: Expr) -> Iterator[tuple[float, Expr]]:
+    """Yield the weights and the values that a ROW adds up."""
+    (matrix, *values), index = row.args[0].args, int(row.args[1].number)
+    assert matrix.coupling is not None
+    return zip(matrix.coupling.matrix[index].tolist(), values, strict=True)
+
+
+def _vanishes(expr: Expr, words: frozenset[str], linearly: bool) -> bool:
+    if expr.names.isdisjoint(words) and "number" not in expr.ops:
+        return False
+    if expr.op == ROW:
+        return _product_vanishes(expr.args[0], words, linearly)
+    zero = (_vanishes(arg, words, linearly) for arg in expr.args)
+    if expr.op in ("*", "min"):
+        return any(zero)
+    if expr.op in ("+", "-", "max", EACH):
+        return all(zero)
+    if expr.op == "where":
+        return all(itertools.islice(zero, 1, None))
+    if expr.op in ("pow", "sqrt"):
+        return next(zero) and not (linearly and expr.args[-1].number < 1)
+    if expr.op in ("/", "neg", "abs", "tanh", "sin", "near", "contacts"):
+        return next(zero)
+    return expr.name in words if expr.op == "name" else expr == number(0)
+
+
+@functools.lru_cache(maxsize=256)
+def _product_vanishes(product: Expr, words: frozenset[str], linearly: bool) -> bool:
+    return all(_vanishes(value, words, linearly) for value in product.args[1:])
 
 
 def chain(op: str, terms: Iterable[Expr]) -> Expr:
@@ -182,6 +233,21 @@ def total(terms: Sequence[Expr]) -> Expr:
     return apply("+", total(terms[: len(terms) // 2]), total(terms[len(terms) // 2 :]))
 
 
+def parts_of(exprs: Iterable[Expr], holding: str | None = None) -> list[Expr]:
+    """List each node of some expressions once; if given, only those `holding` an operation."""
+    found: dict[Expr, None] = {}
+
+    def visit(expr: Expr) -> None:
+        if (holding is None or holding in expr.ops) and expr not in found:
+            found[expr] = None
+            for arg in expr.args:
+                visit(arg)
+
+    for expr in exprs:
+        visit(expr)
+    return list(found)
+
+
 def part_mapper(
     whole: Callable[[Expr], bool], change: Callable[[Expr], Expr]
 ) -> Callable[[Expr], Expr]:
@@ -189,9 +255,9 @@ def part_mapper(
 
     @functools.cache
     def mapped(expr: Expr) -> Expr:
-        if whole(expr):
+        if whole(expr) and expr.op not in NO_VALUES:
             return change(expr)
-        return Expr(expr.op, tuple(map(mapped, expr.args))) if expr.args else expr
+        return apply(expr.op, *map(mapped, expr.args)) if expr.args else expr
 
     return mapped
 
@@ -211,7 +277,7 @@ def shared_parts(exprs: Iterable[Expr]) -> tuple[dict[str, Expr], list[Expr]]:
     @functools.cache
     def shortened(expr: Expr) -> Expr:
         short = Expr(expr.op, tuple(map(shortened, expr.args))) if expr.args else expr
-        if uses[expr] == 1 or not expr.args:
+        if (uses[expr] == 1 and expr.op != MIXED) or not expr.args:
             return short
         steps[key := f"#shared {len(steps)}"] = short
         return name(key)

@@ -11,25 +11,33 @@ import numpy as np
 
 from sirwave.base.numbers import Array, Value
 from sirwave.model.evaluate import joint_evaluator
-from sirwave.model.expression import Expr
+from sirwave.model.expression import Expr, apply
 from sirwave.model.model import Model
+from sirwave.model.side_by_side import SideBySide
 
+_MANY_FLOWS = 24
+"""From so many on, those of one shape are evaluated together."""
 _SAFE = {"/": "safe_divide", "pow": "safe_pow", "log": "safe_log"}
 
 
-@functools.lru_cache(maxsize=4096)
+@functools.lru_cache(maxsize=16_384)
 def guarded(rate: Expr) -> Expr:
     """Give a rate the value 0 where an empty cell or compartment would make it 0/0."""
     if rate.ops.isdisjoint(_SAFE):
         return rate
     literal_power = rate.op == "pow" and rate.args[1].op == "number" and rate.args[1].number >= 0
     op = rate.op if literal_power else _SAFE.get(rate.op, rate.op)
-    return Expr(op, tuple(map(guarded, rate.args)))
+    return apply(op, *map(guarded, rate.args))
 
 
 @functools.lru_cache(maxsize=128)
 def _evaluator(rates: tuple[Expr, ...]) -> Callable[[Mapping[str, Value]], list[Value]]:
     return joint_evaluator(map(guarded, rates))
+
+
+@functools.lru_cache(maxsize=128)
+def _side_by_side(rates: tuple[Expr, ...], compartments: tuple[str, ...]) -> SideBySide:
+    return SideBySide(list(map(guarded, rates)), compartments)
 
 
 class Kinetics:
@@ -40,15 +48,20 @@ class Kinetics:
         self.values: dict[str, Value] = {
             key: np.asarray(value)[()] for key, value in values.items()
         }
-        self._rates = _evaluator(tuple(flow.rate for flow in model.flows))
+        self._exprs = tuple(flow.rate for flow in model.flows)
 
     def with_values(self, values: Mapping[str, Value]) -> Kinetics:
         other = copy.copy(self)
         other.values = self.values | dict(values)
+        vars(other).pop("_numbers", None)
         return other
 
     def rates(self, state: Sequence[Value] | Array) -> Array:
         """Return the rate of every flow."""
+        if len(self._exprs) >= _MANY_FLOWS and isinstance(state, np.ndarray):
+            with np.errstate(all="ignore"):
+                if self._numbers is not None:
+                    return self._together(state, self._numbers)
         known = self.values | dict(zip(self.model.compartments, state, strict=True))
         with np.errstate(all="ignore"):
             rates = self._rates(known)
@@ -56,6 +69,20 @@ class Kinetics:
             return np.array(rates)
         shaped = np.broadcast_arrays(*rates, *state)
         return np.array(shaped)[: len(rates)]
+
+    @cached_property
+    def _rates(self) -> Callable[[Mapping[str, Value]], list[Value]]:
+        return _evaluator(self._exprs)
+
+    @cached_property
+    def _together(self) -> SideBySide:
+        return _side_by_side(self._exprs, self.model.compartments)
+
+    @cached_property
+    def _numbers(self) -> Array | None:
+        """The values in the order that `_together` takes; None if some are fields."""
+        values = [self.values[word] for word in self._together.names]
+        return None if any(getattr(each, "ndim", 0) for each in values) else np.array(values, float)
 
     @cached_property
     def _uniform(self) -> bool:
@@ -75,13 +102,15 @@ class Kinetics:
         self, state: Sequence[Value] | Array, rows: Sequence[int], share: float = 1e-60
     ) -> Array:
         """Differentiate every rate (axis 0) by the compartments `rows` (axis 1)."""
-        step = share * (max(float(np.max(row)) for row in state) or 1.0)
+        largest = state.max() if isinstance(state, np.ndarray) else max(map(np.max, state))
+        step = share * (float(largest) or 1.0)
         if self._uniform and not any(map(np.ndim, state)):
             shifts = np.arange(len(state))[:, None] == np.array(rows)
             return np.imag(self.rates(np.array(state)[:, None] + 1j * step * shifts)) / step
         columns = []
         for row in rows:
-            shifted = [np.asarray(value)[()] for value in state]
+            is_array = isinstance(state, np.ndarray)
+            shifted = np.array(state, complex) if is_array else [np.asarray(v)[()] for v in state]
             shifted[row] = shifted[row] + 1j * step
             columns.append(np.imag(self.rates(shifted)) / step)
         return np.stack(columns, axis=1)

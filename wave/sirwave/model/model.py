@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from sirwave.base.coupling import MatrixCoupling
 from sirwave.base.numbers import Array
-from sirwave.model.expression import Expr, apply, name, total
+from sirwave.model.expression import Expr, apply, name, part_mapper, parts_of, total
 from sirwave.model.roles import Roles, SplitRoles, reachable
 from sirwave.model.splitting import Splitting
 
@@ -34,6 +36,10 @@ class Model:
     """The hosts' susceptible classes, if the scenario lists them. `roles` has them in any case."""
     formulas: tuple[tuple[str, Expr], ...] = ()
     """The parameters that depend on the compartments, and so are really part of the rates."""
+    group_flows: tuple[Flow, ...] = ()
+    """As written, the flows whose ends are one group's, such as S_child to S_adult."""
+    wholes: tuple[tuple[str, str], ...] = ()
+    """For each such name in those flows, the compartment that it is a part of."""
     splitting: Splitting | None = None
     """If its groups or stages have been written out, what it was made from."""
 
@@ -87,7 +93,7 @@ class Model:
         return self.label(self.roles.reported)
 
     def flows_between(self, source: str | None, target: str | None) -> tuple[int, ...]:
-        ends = [self.parts([end]) if end else [None] for end in (source, target)]
+        ends = [{*self.parts([end])} if end else {None} for end in (source, target)]
         flows = enumerate(self.flows)
         return tuple(n for n, flow in flows if flow.source in ends[0] and flow.target in ends[1])
 
@@ -102,8 +108,26 @@ class Model:
     @cached_property
     def names(self) -> frozenset[str]:
         """The names that the rates use besides the compartments."""
-        flows = (*self.flows, *self.spelled_out.flows)
-        return frozenset().union(*(flow.rate.names for flow in flows)) - {*self.compartments}
+        flows = (*self.flows, *self.spelled_out.flows, *self.group_flows)
+        used = frozenset().union(*(flow.rate.names for flow in flows))
+        return used - {*self.compartments, *dict(self.wholes)}
+
+    @cached_property
+    def for_all_groups(self) -> Model:
+        """The model in which the flows of single groups are flows of whole compartments.
+
+        It says who is who. A flow between two groups of one compartment says nothing of that.
+        """
+        if not self.group_flows:
+            return self.spelled_out
+        wholes: dict[str | None, str] = dict(self.wholes)
+        words = {part: name(whole) for part, whole in self.wholes}
+        flows = (
+            Flow(wholes.get(f.source), wholes.get(f.target), f.rate.substitute(words))
+            for f in self.group_flows
+        )
+        onwards = (flow for flow in flows if flow.source != flow.target)
+        return replace(self, flows=(*self.flows, *onwards), group_flows=()).spelled_out
 
     @cached_property
     def spelled_out(self) -> Model:
@@ -112,10 +136,14 @@ class Model:
 
     @cached_property
     def roles(self) -> Roles:
-        return SplitRoles(self, self.splitting) if self.splitting else Roles(self.spelled_out)
+        return SplitRoles(self, self.splitting) if self.splitting else Roles(self.for_all_groups)
 
     def rows(self, compartments: Iterable[str]) -> list[int]:
-        return [self.compartments.index(part) for part in self.parts(compartments)]
+        return [self._row_of[part] for part in self.parts(compartments)]
+
+    @cached_property
+    def _row_of(self) -> dict[str, int]:
+        return {compartment: row for row, compartment in enumerate(self.compartments)}
 
     @cached_property
     def infected_rows(self) -> list[int]:
@@ -132,22 +160,31 @@ class Model:
     @cached_property
     def stoichiometry(self) -> Array:
         """The matrix that turns the flows' rates into the compartments' derivatives."""
-        rows = [
-            [(flow.target == compartment) - (flow.source == compartment) for flow in self.flows]
-            for compartment in self.compartments
-        ]
-        return np.array(rows, dtype=float)
+        matrix = np.zeros((len(self.compartments), len(self.flows)))
+        for column, flow in enumerate(self.flows):
+            for end, sign in ((flow.source, -1), (flow.target, 1)):
+                if end in self._row_of:
+                    matrix[self._row_of[end], column] += sign
+        return matrix
+
+    @cached_property
+    def contacts(self) -> MatrixCoupling | None:
+        """The matrix that the rates apply among the groups, once those are written out."""
+        parts = parts_of((flow.rate for flow in self.flows), "matrix")
+        return next((part.coupling for part in parts if part.coupling), None)
 
     @cached_property
     def averaged(self) -> list[Expr]:
         """Each near(X) that the rates use."""
-        nodes = (node for f in self.flows if "near" in f.rate.ops for node in f.rate.walk())
-        return list(dict.fromkeys(node for node in nodes if node.op == "near"))
+        parts = parts_of((flow.rate for flow in self.flows), "near")
+        return [part for part in parts if part.op == "near"]
 
     def with_averages(self, change: Callable[[Expr], Expr]) -> Model:
         """Put something else in the place of each near(X)."""
-        rates = [flow.rate.map_parts(lambda e: e.op == "near", change) for flow in self.flows]
-        return self.with_rates(rates)
+        if not self.averaged:
+            return self
+        changed = part_mapper(lambda part: part.op == "near", change)
+        return self.with_rates([changed(flow.rate) for flow in self.flows])
 
     @cached_property
     def infects_at_a_distance(self) -> bool:
@@ -159,7 +196,7 @@ class Model:
 
     def with_rates(self, rates: list[Expr]) -> Model:
         pairs = zip(self.flows, rates, strict=True)
-        return replace(self, flows=tuple(replace(flow, rate=rate) for flow, rate in pairs))
+        return replace(self, flows=tuple(Flow(f.source, f.target, rate) for f, rate in pairs))
 
     def substitute(self, meanings: Mapping[str, Expr]) -> Model:
         """Replace names in every rate."""
@@ -182,9 +219,12 @@ class Model:
                 else apply("*", part, alive)
             )
 
+        at_each_source = part_mapper(lambda part: part.op in ("near", "name"), at_source)
+
         def switched(rate: Expr) -> Expr:
-            if any(e.op == "near" and e.vanishes_with(*self.infected) for e in rate.walk()):
-                return rate.map_parts(lambda e: e.op in ("near", "name"), at_source)
+            near = (part for part in parts_of([rate], "near") if part.op == "near")
+            if any(part.vanishes_with(*self.infected) for part in near):
+                return at_each_source(rate)
             return apply("*", rate, alive)
 
         return self.with_rates(
@@ -209,6 +249,7 @@ class Model:
         return self.with_rates([capped(f) if f in self.root_flows else f.rate for f in self.flows])
 
 
+@functools.lru_cache(maxsize=4096)
 def above_the_line(rate: Expr, within: str | None = None) -> frozenset[str]:
     """Return the names that a rate uses other than in a denominator; if given, `within` that."""
     if not rate.args:

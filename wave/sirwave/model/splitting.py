@@ -10,6 +10,11 @@ if TYPE_CHECKING:
     from sirwave.model.model import Model
 
 
+def in_group(word: str, group: str) -> str:
+    """Name a compartment or a parameter of one group. Dots would make it a table's key."""
+    return f"{word}_{group.replace('.', '_')}"
+
+
 class Stages(NamedTuple):
     compartment: str
     number: int
@@ -30,8 +35,7 @@ class Splitting:
         return range(len(self.groups) or 1)
 
     def in_group(self, word: str, group: int) -> str:
-        """Name a compartment or a parameter of one group. Dots would make it a table's key."""
-        return f"{word}_{self.groups[group].replace('.', '_')}" if self.groups else word
+        return in_group(word, self.groups[group]) if self.groups else word
 
     def stages_of(self, compartment: str, group: int) -> tuple[str, ...]:
         whole = self.in_group(compartment, group)

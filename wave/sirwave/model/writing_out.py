@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import functools
+import re
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+from sirwave.base.coupling import MatrixCoupling
 from sirwave.model.definitions import formulas
-from sirwave.model.expression import EACH, SHARE, Expr, apply, name, number, total
+from sirwave.model.expression import EACH, SHARE, Expr, apply, name, number, rows_of_product, total
 from sirwave.model.model import Flow, Model
 from sirwave.model.roles import reachable
 from sirwave.model.splitting import Splitting
@@ -25,6 +27,12 @@ def contact_key(row: int, column: int) -> str:
     return f"groups.contacts.{row}.{column}"
 
 
+def contact_entry(key: str) -> tuple[int, int] | None:
+    """Undo `contact_key`."""
+    found = re.fullmatch(r"groups\.contacts\.(\d+)\.(\d+)", key)
+    return found and (int(found[1]), int(found[2]))
+
+
 def _share_key(group: int) -> str:
     return f"groups.shares.{group}"
 
@@ -35,6 +43,8 @@ class Writer:
     shares: tuple[float, ...]
     definitions: Mapping[str, Expr]
     """As the scenario has them."""
+    contacts: MatrixCoupling
+    """The entries that never change. Each of the others is 0 here, and has a definition."""
     changed_by_group: Collection[str] = ()
     """The keys that an intervention changes in some groups only."""
 
@@ -101,9 +111,17 @@ class Writer:
             if expr.op == SHARE.op:
                 return name(_share_key(group))
             if expr.op == "contacts":
-                others = ((b, written(expr.args[0], b)) for b in self.splitting.indices)
-                return total([apply("*", name(contact_key(group, b)), each) for b, each in others])
+                return contacts_with(expr.args[0])[group]
             return apply(expr.op, *(written(arg, group) for arg in expr.args))
+
+        @functools.cache
+        def contacts_with(expr: Expr) -> list[Expr]:
+            values = [written(expr, group) for group in self.splitting.indices]
+            sums = [[row] for row in rows_of_product(self.contacts, values)]
+            for key in self.definitions:
+                if entry := contact_entry(key):
+                    sums[entry[0]].append(apply("*", name(key), values[entry[1]]))
+            return list(map(total, sums))
 
         return written
 
@@ -153,11 +171,36 @@ class Writer:
         return Model(
             compartments,
             tuple(part for each in written.infected for part in splitting.parts(each)),
-            tuple(flows),
+            (*flows, *(each for flow in written.group_flows for each in self._group_flow(flow))),
             tuple(part for each in written.susceptible for part in splitting.parts(each)),
             tuple(formulas(self.written_definitions, compartments).items()),
-            splitting,
+            splitting=splitting,
         )
+
+    def _group_flow(self, flow: Flow) -> Iterator[Flow]:
+        """Its compartments are totals. A host who only changes group stays in the same stage."""
+        splitting, wholes = self.splitting, dict(self.splitting.model.wholes)
+        sources, targets = (
+            splitting.sums.get(end, (end,)) if end else (None,)
+            for end in (flow.source, flow.target)
+        )
+        group = splitting.origins[sources[0] or targets[0] or ""][1]
+
+        def written(rate: Expr) -> Expr:
+            return self.for_group(self.for_all(rate.substitute(self._formulas)), group)
+
+        if len(sources) == 1:
+            yield Flow(sources[0], targets[0], written(flow.rate))
+            return
+        per_head = written(_per_head(flow.rate, name(flow.source or "")))
+        stays = wholes.get(flow.source or "") == wholes.get(flow.target or "")
+        for stage, source in enumerate(sources):
+            rate = apply("*", per_head, name(source or ""))
+            yield Flow(source, targets[stage if stays else 0], rate)
+
+    @cached_property
+    def _formulas(self) -> dict[str, Expr]:
+        return dict(self.splitting.model.formulas)
 
     def _flows(self, index: int, group: int) -> Iterator[Flow]:
         splitting = self.splitting

@@ -19,6 +19,8 @@ from sirwave.base.version import __version__
 from sirwave.scenario.scenario import is_hdf5
 
 FORMAT_VERSION = 3
+_CHUNK_CACHE = {"rdcc_nslots": 101, "rdcc_nbytes": 2**20}
+"""Every open dataset has its own, and a model with groups may have a thousand."""
 
 
 def stamp(file: h5py.File, kind: str, scenario: str) -> None:
@@ -74,7 +76,7 @@ def open_file(path: Path) -> h5py.File:
 
 def _open_unless_held(path: Path) -> h5py.File:
     try:
-        return h5py.File(path, "r")
+        return h5py.File(path, "r", **_CHUNK_CACHE)
     except OSError as error:
         if error.errno in (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP):
             raise InputError(
@@ -143,7 +145,7 @@ def creating(path: Path, image: bytes | memoryview = b"") -> Iterator[h5py.File]
         try:
             raw.write(image)
             if not raw.error:
-                with h5py.File(raw, "r+" if image else "w") as file:
+                with h5py.File(raw, "r+" if image else "w", **_CHUNK_CACHE) as file:
                     yield file
         finally:
             if raw.error:

@@ -10,6 +10,7 @@ from sirwave.base.text import match_name
 from sirwave.model.expression import SHARE, Expr, chain, name
 from sirwave.model.model import Model
 from sirwave.model.splitting import Splitting, Stages
+from sirwave.model.writing_out import contact_key
 from sirwave.problem.outputs import INCIDENCE, REPRODUCTION
 from sirwave.scenario.kernel_tables import formula, kernel_definitions, kernel_tables, numbers
 from sirwave.scenario.mistakes import Mistakes, Place
@@ -119,11 +120,12 @@ def quantities(spec: Spec) -> Iterator[tuple[Place, Expr]]:
         ("model", "flows"),
         ("model", "extinction_density"),
         ("groups", "shares"),
-        ("groups", "contacts"),
         ("domain", "mask"),
         ("time", "stop_when"),
     ]:
         yield from below((table, key), tables.get(table, {}).get(key))
+    for (a, b), contacts in spec.groups.other_contacts.items() if spec.groups else ():
+        yield ("groups", "contacts", a, b), expression(contacts)
     yield from ((("outputs", key), expr) for key, expr in formula_outputs(spec).items())
     for key in spec.regions.keys() - features(spec).keys():
         yield ("regions", key), expression(spec.regions[key])
@@ -174,7 +176,25 @@ def changeable(spec: Spec, model: Model) -> dict[str, list[str]]:
     plain = [word for word in found if "." not in word or word.startswith("diffusion.")]
     found |= {f"{word}.{ending}": found[word] for word in plain for ending in _group_endings(spec)}
     found |= {key: [key] for key in kernel_definitions(spec) if not key.endswith(".kernel")}
+    found |= {key: [contact_key(*entry)] for key, entry in changed_contacts(spec).items()}
     return found | {f"jumps.{each}": [f"jumps.{each}.rate"] for each in spec.jumps}
+
+
+def changed_contacts(spec: Spec) -> dict[str, tuple[int, int]]:
+    """Map each key of the interventions such as "groups.contacts.child.adult" to its entry."""
+    places = {str(index): index for index in range(len(spec.group_names))}
+    groups = places | {group.casefold(): n for n, group in enumerate(spec.group_names)}
+    groups |= {group: index for index, group in enumerate(spec.group_names)}
+    found = {}
+    for key in (key for entry in spec.interventions for key in (*entry.scale, *entry.set)):
+        words = key.split(".")
+        # A group's name may hold dots itself.
+        for cut in range(3, len(words)) if key.lower().startswith("groups.contacts.") else ():
+            ends = ".".join(words[2:cut]), ".".join(words[cut:])
+            row, column = (groups.get(end, groups.get(end.casefold())) for end in ends)
+            if row is not None and column is not None:
+                found[key] = row, column
+    return found
 
 
 def _group_endings(spec: Spec) -> dict[str, int]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from datetime import datetime
+from functools import cached_property
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
@@ -24,6 +25,7 @@ from sirwave.scenario.values import (
     Positive,
     Quantities,
     Quantity,
+    QuantityRow,
     Text,
     is_outline,
     not_negative,
@@ -96,7 +98,16 @@ class ModelTable(Table):
 class Groups(Table):
     names: list[PlainLabel] = Field(min_length=1, max_length=limits.GROUPS)
     shares: list[Quantity] = []
-    contacts: list[list[Quantity]] = []
+    contacts: list[QuantityRow] = []
+
+    @cached_property
+    def other_contacts(self) -> dict[tuple[int, int], float | str]:
+        """The entries that are expressions, or are negative."""
+        rows = enumerate(self.contacts)
+        entries = (((a, b), entry) for a, row in rows for b, entry in enumerate(row))
+        return {
+            at: entry for at, entry in entries if isinstance(entry, str) or not 0 <= entry < 1e99
+        }
 
 
 class KernelTable(Table):

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date, datetime
 from numbers import Integral, Real
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, PlainValidator
+from pydantic import AfterValidator, BeforeValidator, PlainSerializer, PlainValidator, WrapValidator
 
 from sirwave.base import limits
 from sirwave.base.calendar import Calendar, with_times
@@ -68,6 +68,16 @@ def require_keys(table: Mapping[str, Any], keys: list[str]) -> None:
             raise InputError(f"{shorten(key, 30)} is not a known key. {suggest(key, keys)}")
     if "file" not in table:
         raise InputError('needs a file, as in { file = "name" }.')
+
+
+def is_row_of_numbers(value: Any) -> bool:
+    """Whether it needs no closer look. A contact matrix may have ten thousand entries."""
+    return type(value) is list and {*map(type, value)} <= {float, int} and len(value) > 2
+
+
+def _row(value: Any, read_each: Callable[[Any], list[float | str]]) -> list[float | str]:
+    is_plain = is_row_of_numbers(value) and all(abs(each) < 1e308 for each in value)
+    return list(map(float, value)) if is_plain else read_each(value)
 
 
 def read_quantity(value: Any) -> float | str:
@@ -260,6 +270,7 @@ def read_boundary(value: Any) -> str | dict[str, str]:
 
 Quantity = Annotated[Any, PlainValidator(read_quantity)]
 Quantities = Annotated[Any, PlainValidator(_quantities)]
+QuantityRow = Annotated[list[Quantity], WrapValidator(_row), PlainSerializer(list)]
 Changes = Annotated[dict[str, Quantity], BeforeValidator(_dotted)]
 Number = Annotated[float, BeforeValidator(read_number)]
 Positive = Annotated[Number, AfterValidator(_positive)]

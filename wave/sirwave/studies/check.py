@@ -12,8 +12,8 @@ from sirwave.base.calls import takes_no_changes
 from sirwave.base.errors import InputError
 from sirwave.base.report import Report
 from sirwave.model.expression import Expr, name
-from sirwave.model.writing_out import contact_key
 from sirwave.problem.problem import Problem
+from sirwave.scenario.building.contacts import contacts_at_start
 from sirwave.scenario.building.written import Written
 from sirwave.scenario.choosing.planning import make_plan
 from sirwave.scenario.plan import Plan
@@ -133,6 +133,7 @@ def _groups(plan: Plan) -> dict[str, GroupTheory] | None:
     if not model.groups:
         return None
     written, found = Written.of(plan), {}
+    contacts = contacts_at_start(plan.scenario, written.given)
     start = problem.typical.ahead.state if problem.grid.axes else problem.initial_state()
     final = (
         state_behind_wave(problem.typical.ahead)
@@ -140,11 +141,10 @@ def _groups(plan: Plan) -> dict[str, GroupTheory] | None:
         else predictions.final(problem)
     )
     for group, (label, share) in enumerate(zip(model.groups, written.writer.shares, strict=True)):
-        keys = (contact_key(group, other) for other in range(len(model.groups)))
         rows = model.rows(model.of_group(model.roles.susceptible, group))
         known = final is not None and start[rows].sum() > 0
         attack = 1 - final[rows].sum() / start[rows].sum() if final is not None and known else None
-        found[label] = GroupTheory(share, [_typical(problem, name(key)) for key in keys], attack)
+        found[label] = GroupTheory(share, contacts[group].tolist(), attack)
     return found
 
 

@@ -154,7 +154,10 @@ def _equation_lines(plan: Plan, figures: Expectations) -> list[str]:
         moves = (each for term in dynamics.movements for each in term.equation(part))
         lines[row] = " ".join([lines[row], *(each.replace(part, name) for each in moves)])
     staged = [f"{n} stages in {key}" for key, n in plan.scenario.spec.model.stages.items()]
-    return [*lines, ", with ".join([f"in each of {len(model.groups)} groups", *staged])]
+    lines.append(", with ".join([f"in each of {len(model.groups)} groups", *staged]))
+    for flow in model.as_written.group_flows:
+        lines.append(f"and {flow.source or ''}->{flow.target or ''} at the rate {flow.rate}")
+    return lines
 
 
 def _group_table(plan: Plan, figures: Expectations) -> Table:

@@ -12,7 +12,7 @@ import numpy as np
 from sirwave.base.numbers import Array, Value
 from sirwave.model.definitions import formulas
 from sirwave.model.evaluate import Evaluator, constant, evaluate, evaluator
-from sirwave.model.expression import Expr, apply, name, number, part_mapper
+from sirwave.model.expression import Expr, apply, name, number, part_mapper, parts_of
 from sirwave.model.kinetics import Kinetics, guarded
 from sirwave.model.model import Model
 from sirwave.model.sliding import AHEAD, Sliding, moved, sliding
@@ -251,5 +251,7 @@ class Reaction(Term):
 
 def _may_be_negative(expr: Expr) -> bool:
     signs = ("-", "neg", "log", "log10", "sin", "cos", "tan")
-    has_negatives = "number" in expr.ops and any(node.number < 0 for node in expr.walk())
+    has_negatives = "number" in expr.ops and any(
+        node.number < 0 for node in parts_of([expr], "number")
+    )
     return has_negatives or not expr.ops.isdisjoint(signs)

@@ -20,7 +20,7 @@ from sirwave.compiler.assembly import (
     least,
     most,
 )
-from sirwave.compiler.vector_code import Vectors
+from sirwave.compiler.vector_code import Vectors, packed_matrix
 from sirwave.model.kinetics import guarded
 from sirwave.model.sliding import AHEAD, moved
 from sirwave.terms.reaction import Reaction
@@ -81,6 +81,8 @@ class _Row:
             (scalars + self.stage + n).load() for n in range(2 + len(reaction.scalars))
         )
         self._slots = dict(zip(reaction.scalars, slots, strict=True))
+        # The contact matrix of the groups lies just before those.
+        self._matrix = scalars - len(packed_matrix(reaction.model.contacts))
         names = enumerate([*reaction.fields, *reaction.averaged])
         self._fields = {name: fields + cell + n * sheet.cast("fptosi", WHOLE) for n, name in names}
         self._weights = [SMALL_SHARE / (small + row).load() for row in self._rows.values()]
@@ -97,6 +99,7 @@ class _Row:
         value_of = Vectors(
             self.code,
             lambda name: known[name] if name in known else (self._fields[name] + i).vector(mask),
+            self._matrix,
         )
         for step, expr in reaction.sliding.steps.items():
             known[step] = value_of(guarded(expr))

@@ -37,6 +37,10 @@ def disease_free(start: Invasion, seeded: Array | None) -> Invasion | None:
             state = returned
     if state is None or state[rows].sum() < _SAME * start.state[rows].sum():
         return None
+    groups = (model.rows(model.of_group(model.compartments, n)) for n in range(len(model.groups)))
+    if any(state[own].sum() < _SAME * start.state[own].sum() for own in groups):
+        # As ageing does with no births. The contacts with an empty group have no meaning.
+        return None
     return start if np.allclose(state, start.state, _SAME, 0) else start.at(state)
 
 
@@ -56,7 +60,8 @@ def _settled(kinetics: Kinetics, state: Array) -> Array | None:
     """Follow every flow but the infections until all that the rates depend on has stopped."""
     model = kinetics.model
     signs = model.stoichiometry * [not model.infects(flow) for flow in model.flows]
-    felt = [any(name in flow.rate.names for flow in model.flows) for name in model.compartments]
+    used = frozenset().union(*(flow.rate.names for flow in model.flows))
+    felt = [name in used for name in model.compartments]
 
     def change(_: float, values: Array) -> Array:
         return signs @ np.nan_to_num(kinetics.rates(np.maximum(values, 0)))

@@ -18,11 +18,12 @@ import numpy as np
 
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
+from sirwave.model.expression import MIXED, NO_VALUES, ROW
 from sirwave.model.kinetics import Kinetics
 from sirwave.model.model import above_the_line
 from sirwave.theory.r0_and_speed import Invasion, leading_eigenvalue
 
-_RATIONAL = ("+", "-", "*", "/", "neg", "pow", "name", "number", "near")
+_RATIONAL = {"+", "-", "*", "/", "neg", "pow", "name", "number", "near", ROW, MIXED, *NO_VALUES}
 _ROUND_OFF = 1e-10
 
 
@@ -103,7 +104,7 @@ def burns_once(kinetics: Kinetics, start: Array, *, closed: bool) -> BurnsOnce |
     rows, infected = model.rows(model.roles.infectable), model.infected_rows
     flows = np.flatnonzero(model.stoichiometry[[*rows, *infected]].any(axis=0))
     # Rational functions that agree on scattered points agree everywhere. A threshold need not.
-    rational = all(node.op in _RATIONAL for n in flows for node in model.flows[n].rate.walk())
+    rational = all(model.flows[n].rate.ops <= _RATIONAL for n in flows)
     if not rows or not rational or not start[rows].sum() > 0:
         return None
     probes = _probes(kinetics, start, closed)
@@ -123,7 +124,7 @@ def _probes(kinetics: Kinetics, start: Array, closed: bool) -> Array:
     model = kinetics.model
     sizes = [start[model.rows(model.roles.population_of(c))].sum() for c in model.compartments]
     scale = np.array([[size or start.sum()] for size in sizes])
-    probes = scale * kinetics.probes(1.0, 4 * len(start) + 4)
+    probes = scale * kinetics.probes(1.0, len(start) + min(3 * len(start), 60) + 4)
     if not closed:
         return probes
     changes = np.nan_to_num(kinetics.derivative(probes)) / scale
@@ -169,7 +170,8 @@ def final_state(kinetics: Kinetics, start: Array) -> Array | None:
 
 def sir_peak(kinetics: Kinetics, start: Array) -> float | None:
     """Return the most that are ever infected, if the model has one class of each, as SIR has."""
-    form, infected = burns_once(kinetics, start, closed=True), kinetics.model.infected_rows
+    infected = kinetics.model.infected_rows
+    form = burns_once(kinetics, start, closed=True) if len(infected) == 1 else None
     if form is None or form.entry.shape != (1, 1):
         return None
     cases = float(form.entry[0, 0] * start[form.rows[0]])

@@ -9,10 +9,10 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 from sirwave.base.numbers import Value, first_true
-from sirwave.model.expression import Expr, apply, name
+from sirwave.model.expression import Expr, apply, name, part_mapper
 from sirwave.model.kinetics import Kinetics
 from sirwave.model.model import Model
 from sirwave.theory.r0_and_speed import Invasion
@@ -26,7 +26,8 @@ def herd_immunity(invasion: Invasion, classes: Collection[str]) -> float | None:
     if r0 is None or r0 <= 1:
         return None if r0 is None else 0.0
     model = invasion.model
-    rates = [_thinned(flow.rate, classes, model.compartments) for flow in model.flows]
+    thinned_out = _thinning(classes, model.compartments)
+    rates = [thinned_out(flow.rate) for flow in model.flows]
     kinetics = Kinetics(model.with_rates(rates), invasion.kinetics.values)
 
     def radius(immune: float) -> float:
@@ -73,15 +74,15 @@ def without_immunity(model: Model, state: Sequence[Value]) -> list[Value]:
     return state
 
 
-def _thinned(rate: Expr, classes: Collection[str], compartments: Collection[str]) -> Expr:
+def _thinning(classes: Collection[str], compartments: Collection[str]) -> Callable[[Expr], Expr]:
     """Scale the classes in a rate. The immune are still there, so a total such as N stays."""
     fewer = {each: apply("*", name(each), name(_LEFT)) for each in classes}
 
     def is_total(part: Expr) -> bool:
-        is_sum = all(node.op == "+" or node.name in compartments for node in part.walk())
-        return is_sum and not part.names <= {*classes}
+        is_sum = part.ops <= {"+", "name"} and part.names.issubset(compartments)
+        return is_sum and not part.names <= fewer.keys()
 
-    return rate.map_parts(
+    return part_mapper(
         lambda part: part.op == "name" or is_total(part),
         lambda part: part if is_total(part) else part.substitute(fewer),
     )

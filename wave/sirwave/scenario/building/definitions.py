@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 
-import numpy as np
-
+from sirwave.base.coupling import MatrixCoupling
 from sirwave.base.numbers import Array
 from sirwave.model.catalogue import CATALOGUE
 from sirwave.model.expression import apply, name, number
-from sirwave.model.writing_out import Writer, contact_key, differs_by_group
+from sirwave.model.writing_out import Writer, differs_by_group
 from sirwave.scenario import names
+from sirwave.scenario.building.contacts import shares_of, split_contacts
 from sirwave.scenario.kernel_tables import kernel_definitions
 from sirwave.scenario.scenario import Scenario
 from sirwave.scenario.schema import MOVEMENTS
@@ -46,24 +46,7 @@ def given_coefficients(
     coefficients = Coefficients(grid, inputs, given)
     if not spec.groups:
         return coefficients
-    # With no matrix, everyone meets everyone alike.
-    shares = shares_of(scenario, coefficients).tolist()
-    rows = enumerate(spec.groups.contacts or [shares] * len(shares))
-    matrix = {contact_key(a, b): expression(each) for a, row in rows for b, each in enumerate(row)}
-    return replace(coefficients, definitions=given | matrix)
-
-
-def shares_of(scenario: Scenario, given: Coefficients) -> Array:
-    groups = scenario.spec.groups
-    if not groups:
-        return np.ones(1)
-    shares = np.array(
-        [given.constant(expression(s)) for s in groups.shares or [1] * len(groups.names)]
-    )
-    for index in map(int, np.flatnonzero(shares <= 0)):
-        message = f'is 0, so "{groups.names[index]}" is empty. Leave that group out.'
-        scenario.mistakes().fail(("groups", "shares", index), message)
-    return shares / shares.sum()
+    return replace(coefficients, definitions=given | split_contacts(scenario, coefficients)[1])
 
 
 def writer_of(scenario: Scenario, given: Coefficients) -> Writer:
@@ -77,4 +60,7 @@ def writer_of(scenario: Scenario, given: Coefficients) -> Writer:
                 changed |= {*names.changeable(spec, scenario.model)[key]}
     changed |= {"beta"} if any(names.is_r0(spec, scenario.model, key) for key in changed) else set()
     shares = tuple(shares_of(scenario, given).tolist())
-    return Writer(names.splitting(spec, scenario.model), shares, given.definitions, changed)
+    contacts = MatrixCoupling(split_contacts(scenario, given)[0])
+    return Writer(
+        names.splitting(spec, scenario.model), shares, given.definitions, contacts, changed
+    )

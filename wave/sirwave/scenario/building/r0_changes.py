@@ -10,6 +10,7 @@ import numpy as np
 
 from sirwave.model.evaluate import constant, evaluate
 from sirwave.model.expression import Expr, apply, name, number, time_table
+from sirwave.model.splitting import in_group
 from sirwave.model.writing_out import differs_by_group
 from sirwave.problem.problem import Problem
 from sirwave.problem.schedule import Change, in_force
@@ -74,7 +75,8 @@ def _times_of_change(
     """List its start, and the later times at which a parameter other than beta jumps."""
     given = written.given
     without_beta = replace(given, definitions={**given.definitions, "beta": number(1)})
-    exprs = [without_beta.expand(flow.rate) for flow in written.scenario.model.flows]
+    model = written.scenario.model
+    exprs = [without_beta.expand(flow.rate) for flow in (*model.flows, *model.group_flows)]
     exprs += [expr for key, expr in given.meanings.items() if key.startswith("groups.")]
     end = written.scenario.spec.time.end or (
         change.start + _WITHOUT_AN_END / (typical.fastest_flow or 1.0)
@@ -120,10 +122,7 @@ def notes_on_r0_changes(written: Written, problem: Problem) -> Iterator[str]:
 
 def _is_in_proportion(typical: TypicalPlace, key: str) -> bool:
     definitions = typical.equations.coefficients.definitions
-    betas = {
-        "beta",
-        *(f"beta_{group.replace('.', '_')}" for group in typical.equations.model.groups),
-    }
+    betas = {"beta", *(in_group("beta", group) for group in typical.equations.model.groups)}
     # A group's own beta may be defined by the common one, which must not be doubled twice.
     own = (betas - {"beta"}) & definitions.keys() or {"beta"}
     doubled = [Change(0.0, math.inf, None, "scale", each, number(2)) for each in own]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sirwave.base.errors import InputError
@@ -12,6 +12,7 @@ from sirwave.base.numbers import tidy
 from sirwave.model.evaluate import evaluate
 from sirwave.model.expression import EACH, Expr, apply, name, number
 from sirwave.model.model import Model
+from sirwave.model.writing_out import contact_entry
 from sirwave.problem.schedule import Change
 from sirwave.scenario import names
 from sirwave.scenario.building.schedules import Measure, measures, moves_of
@@ -116,6 +117,13 @@ class _Mixing:
         groups, entry = self.written.scenario.spec.group_names, measure.entry
         period = {"start": measure.start, "when": entry.when, "until": entry.until}
         period |= {"end": measure.end} if measure.end < math.inf else {}
+        # An entry of the contact matrix belongs to no one group.
+        of_matrix = [each for each in measure.changes if contact_entry(each[0].key)]
+        others = [each for each in measure.changes if not contact_entry(each[0].key)]
+        if of_matrix:
+            action = self._actions(replace(measure, changes=of_matrix, move=None), 0)
+            yield {key: value for key, value in period.items() if value is not None} | action
+        measure = replace(measure, changes=others)
         actions = [self._actions(measure, g) for g in self.written.writer.splitting.indices]
         alike = all(each == actions[0] for each in actions)
         for group, action in enumerate(actions[:1] if alike else actions):
@@ -130,13 +138,12 @@ class _Mixing:
     def _actions(self, measure: Measure, group: int) -> dict[str, Any]:
         actions: dict[str, Any] = {}
         for change, groups in measure.changes:
-            if change.key in self.written.given.parameters and (groups is None or group in groups):
-                value, earlier = (
-                    self._of_group(self._everywhere(change), group),
-                    actions.setdefault(change.kind, {}),
-                )
-                both = change.kind == "scale" and change.key in earlier
-                earlier[change.key] = f"({earlier[change.key]}) * ({value})" if both else value
+            key = self._as_given(change.key)
+            if key and (groups is None or group in groups):
+                value = self._of_group(self._everywhere(change), group)
+                earlier = actions.setdefault(change.kind, {})
+                both = change.kind == "scale" and key in earlier
+                earlier[key] = f"({earlier[key]}) * ({value})" if both else value
         problem = self.plan.problem
         parts = (
             self.written.writer.splitting.stages_of(measure.move.source, group)
@@ -154,6 +161,13 @@ class _Mixing:
             ends = {"from": measure.move.source, "to": measure.move.target}
             actions["move"] = ends | {"fraction": min(tidy(fraction, 14), 1.0)}
         return actions
+
+    def _as_given(self, key: str) -> str | None:
+        """Name a coefficient as a scenario does; None if it has no meaning without space."""
+        if entry := contact_entry(key):
+            groups = self.written.scenario.spec.group_names
+            return f"groups.contacts.{groups[entry[0]]}.{groups[entry[1]]}"
+        return key if key in self.written.given.parameters else None
 
     def _everywhere(self, change: Change) -> Expr:
         if change.where is None:

@@ -50,7 +50,9 @@ def check_groups(spec: Spec, model: Model, mistakes: Mistakes) -> None:
                 _check_length(("groups", key), value, count, mistakes)
         for row, entries in enumerate(groups.contacts):
             _check_length(("groups", "contacts", row), entries, count, mistakes)
-        if groups.contacts and not any("contacts" in f.rate.ops for f in model.spelled_out.flows):
+        if groups.contacts and not any(
+            "contacts" in f.rate.ops for f in model.for_all_groups.flows
+        ):
             advice = 'Write one as "beta * S * contacts(I / N)".'
             mistakes.add(("groups", "contacts"), f"has no effect, as no rate uses it. {advice}")
     _check_written_out_names(spec, model, mistakes)
@@ -149,7 +151,7 @@ def notes_on_groups(spec: Spec, model: Model, shares: Array, contacts: Array) ->
                 "hold the contacts that one member of a has with each group."
             )
     if len(spec.group_names) > 1:
-        if not any("contacts" in flow.rate.ops for flow in flows):
+        if not (model.group_flows or any("contacts" in flow.rate.ops for flow in flows)):
             yield 'The groups never meet, as no rate uses contacts(), as in "contacts(I / N)".'
         for flow, written in zip(flows, model.flows, strict=True):
             is_fixed = flow.rate.names.isdisjoint(model.compartments) and not differs_by_group(

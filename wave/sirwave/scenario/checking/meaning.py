@@ -76,7 +76,7 @@ def check_value(spec: Spec, model: Model, place: Place, value: Value, mistakes: 
     in_catalogue = spec.model.name and any(word in flow.rate.names for flow in model.flows)
     rate = word == "R0" or names.is_r0(spec, model, word) or in_catalogue
     movement = names.movement_at(spec, model, place)
-    rate = rate or names.key_at(spec, model, place).startswith(("contact.", "jumps."))
+    rate = rate or names.key_at(spec, model, place).startswith(("contact.", "jumps.", "groups."))
     signed = (
         (place[0] == "parameters" and not rate)
         or (movement.vector if movement else place[2:3] == ("set",) and not rate)
@@ -253,7 +253,15 @@ def _check_events(spec: Spec, model: Model, dropped: set[Place], mistakes: Mista
         place = ("interventions", index)
         for kind in ("scale", "set"):
             for key in getattr(entry, kind):
-                if key not in (choices := names.changeable(spec, model)):
+                choices = names.changeable(spec, model)
+                if key.startswith("groups.") and (entry.group or key not in choices):
+                    example = ".".join((spec.group_names * 2)[:2]) or "child.adult"
+                    mistakes.add(
+                        (*place, kind, key),
+                        f'must name one entry of the matrix, as "groups.contacts.{example}" does, '
+                        "in an intervention that has no group.",
+                    )
+                elif key not in choices:
                     mistakes.add(
                         (*place, kind, key), f"is not a parameter. {suggest(key, choices)}"
                     )

@@ -6,10 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sirwave.model.writing_out import contact_key
 from sirwave.problem.problem import Problem
 from sirwave.scenario import names
-from sirwave.scenario.building.definitions import shares_of
+from sirwave.scenario.building.contacts import contacts_at_start
 from sirwave.scenario.building.r0_changes import notes_on_r0_changes
 from sirwave.scenario.building.written import Written
 from sirwave.scenario.checking.groups import notes_on_groups
@@ -30,7 +29,7 @@ def notes_on(plan: Plan) -> list[str]:
     return [
         *scenario.notes,
         *_populations(scenario),
-        *_groups(scenario, problem),
+        *_groups(written),
         *notes_on_stages(written, problem),
         *notes_on_r0_changes(written, problem),
         *_idle_parts(written, problem),
@@ -49,7 +48,7 @@ def _populations(scenario: Scenario) -> Iterator[str]:
             f"N counts every compartment, also {', '.join(roles.outsiders)}. "
             f'To count the hosts alone, add N = "{hosts}" to [parameters].'
         )
-    filled = {flow.target for flow in model.flows if flow.source is None}
+    filled = {flow.target for flow in model.for_all_groups.flows if flow.source is None}
     filled |= {entry.move.to for entry in spec.interventions if entry.move}
     splitting = names.splitting(spec, model)
     started = {splitting.origins[splitting.sums.get(key, [key])[0]][0] for key in spec.initial}
@@ -58,12 +57,10 @@ def _populations(scenario: Scenario) -> Iterator[str]:
             yield f"{name} starts empty and stays so. Give it a value in [initial]."
 
 
-def _groups(scenario: Scenario, problem: Problem) -> Iterator[str]:
-    spec, coefficients = scenario.spec, problem.coefficients
-    groups = range(len(spec.group_names))
-    entries = [[coefficients.meanings[contact_key(a, b)] for b in groups] for a in groups]
-    contacts = np.array([[coefficients.value(entry) for entry in row] for row in entries])
-    return notes_on_groups(spec, scenario.model, shares_of(scenario, coefficients), contacts)
+def _groups(written: Written) -> Iterator[str]:
+    scenario, shares = written.scenario, np.array(written.writer.shares)
+    contacts = contacts_at_start(scenario, written.given)
+    return notes_on_groups(scenario.spec, scenario.model, shares, contacts)
 
 
 def _idle_parts(written: Written, problem: Problem) -> Iterator[str]:

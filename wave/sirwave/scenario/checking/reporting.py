@@ -41,7 +41,8 @@ def _check_flow(
     spec: Spec, model: Model, key: str, ends: tuple[str | None, str | None], mistakes: Mistakes
 ) -> None:
     splitting = names.splitting(spec, model)
-    known = {f"{flow.source or ''}->{flow.target or ''}": flow for flow in model.flows}
+    flows = *model.for_all_groups.flows, *model.group_flows
+    known = [f"{flow.source or ''}->{flow.target or ''}" for flow in flows]
     in_groups = (
         tuple(end and splitting.in_group(end, group) for end in (flow.source, flow.target))
         for flow in model.flows

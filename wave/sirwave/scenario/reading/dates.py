@@ -13,7 +13,7 @@ from sirwave.base.tables.dates import ORDERS, read_date
 from sirwave.base.text import plain_math
 from sirwave.scenario.mistakes import Mistakes, Place
 from sirwave.scenario.reading.keys import table_in
-from sirwave.scenario.values import names_a_field, start_date
+from sirwave.scenario.values import is_row_of_numbers, names_a_field, start_date
 
 _WITHOUT_EXPRESSIONS = ("title", "units", "domain", "regions", "solver", "individuals")
 _LABELS = ("name", "names", "group", "file")
@@ -83,6 +83,8 @@ def _changed(value: Any, change: Callable[[Any, Place], Any], place: Place = ())
     """Copy the data, with a change to each value that may be an expression."""
     is_label = place[-1:] and place[-1] in _LABELS and "parameters" not in place
     if is_label or place == ("time", "start") or (place and place[0] in _WITHOUT_EXPRESSIONS):
+        return value
+    if is_row_of_numbers(value):
         return value
     if isinstance(value, Mapping):
         return {key: _changed(item, change, (*place, key)) for key, item in value.items()}

@@ -14,6 +14,7 @@ from sirwave.base.errors import suggest
 from sirwave.base.text import match_name, plain_math
 from sirwave.scenario.mistakes import Mistakes, Place
 from sirwave.scenario.schema import TABLES, Spec, keys_of
+from sirwave.scenario.values import is_row_of_numbers
 
 _DEEPEST = 8
 _SHAPES = {
@@ -28,6 +29,8 @@ def tidy_keys(data: Any, mistakes: Mistakes, place: Place = ()) -> Any:
     """Copy the data with each fixed key in its own spelling, whatever its case or dashes."""
     if len(place) > _DEEPEST:
         mistakes.fail(place[:2], "is nested too deeply.")
+    if is_row_of_numbers(data):
+        return list(data)
     if isinstance(data, list | tuple):
         return [tidy_keys(item, mistakes, (*place, index)) for index, item in enumerate(data)]
     if not isinstance(data, Mapping):
@@ -63,7 +66,7 @@ def _table_name(place: Place) -> str:
 
 def to_spec(data: dict[str, Any], mistakes: Mistakes) -> tuple[Spec, set[Place]]:
     """Validate. Faulty values are noted and left out, so that the rest can still be checked."""
-    data = copy.deepcopy(data)
+
     dropped: set[Place] = set()
     while True:
         try:
@@ -86,6 +89,7 @@ def to_spec(data: dict[str, Any], mistakes: Mistakes) -> tuple[Spec, set[Place]]
         vital = (p[0] == "groups" or (p[0] == "model" and isinstance(p[-1], int)) for p in places)
         if () in places or any(vital):
             mistakes.check()
+        data = copy.deepcopy(data)
         for place in sorted(set(places), key=len, reverse=True):
             _remove(data, place)
 

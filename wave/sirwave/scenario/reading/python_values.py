@@ -20,7 +20,7 @@ from sirwave.base.tables.cells import as_cell
 from sirwave.base.text import shorten
 from sirwave.scenario.mistakes import Mistakes, Place
 from sirwave.scenario.schema import MOVEMENTS
-from sirwave.scenario.values import is_a_date
+from sirwave.scenario.values import is_a_date, is_row_of_numbers
 from sirwave.terms.coefficients import COORDINATES
 
 _AXIS_NAMES = {"longitude": "lon", "latitude": "lat"}
@@ -81,6 +81,8 @@ def take_out(data: dict[str, Any], contents: dict[str, Any], mistakes: Mistakes)
     def plain(value: Any, place: Place) -> Any:
         if isinstance(value, dict):
             return {key: plain(item, (*place, key)) for key, item in value.items()}
+        if is_row_of_numbers(value):
+            return value
         if is_a_date(value):
             return as_cell(value)
         is_array = hasattr(value, "__array__")
@@ -114,7 +116,7 @@ def take_out(data: dict[str, Any], contents: dict[str, Any], mistakes: Mistakes)
 
 
 def _only_text(value: Any) -> Any:
-    if isinstance(value, dict | list):
+    if isinstance(value, dict | list) and not is_row_of_numbers(value):
         return list(map(_only_text, value.values() if isinstance(value, dict) else value))
     return value if isinstance(value, str) else None
 

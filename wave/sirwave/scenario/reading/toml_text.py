@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import json
 import re
 import tomllib
@@ -21,7 +22,7 @@ def read_tables(mistakes: Mistakes) -> dict[str, Any]:
     lines = mistakes.text.split("\n")
     for _ in range(_MOST_REPAIRS):
         try:
-            return tomllib.loads("\n".join(lines))
+            return _parsed("\n".join(lines))
         except RecursionError:
             mistakes.fail((), "Its lists or tables are nested too deeply.")
         except ValueError as error:
@@ -34,6 +35,12 @@ def read_tables(mistakes: Mistakes) -> dict[str, Any]:
             lines[number - 1] = mended
     mistakes.check()
     return mistakes.fail((), "Too many lines are not TOML.")
+
+
+@functools.lru_cache(maxsize=1)
+def _parsed(text: str) -> dict[str, Any]:
+    """A run reads its stored scenario twice, and that may be long. No caller changes the result."""
+    return tomllib.loads(text)
 
 
 def _mend(line: str, number: int, cause: str, mistakes: Mistakes) -> str | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import graphlib
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,8 +12,17 @@ import numpy as np
 
 from sirwave.base.numbers import Array
 from sirwave.compiler.cache import kernel_address
-from sirwave.model.expression import TIME_TABLES, Expr, apply, name, number
-from sirwave.model.model import Flow
+from sirwave.model.expression import (
+    ROW,
+    TIME_TABLES,
+    Expr,
+    apply,
+    name,
+    number,
+    terms_of_row,
+    total,
+)
+from sirwave.model.model import Flow, Model
 from sirwave.problem.problem import Problem
 from sirwave.solver.individuals.loops.single_events import EventLoop
 from sirwave.terms.dynamics import Dynamics
@@ -50,6 +60,15 @@ def lingering(problem: Problem) -> set[str]:
     return {*model.infected, *(flow.source or "" for flow in healthy if drains)}
 
 
+def _with_plain_sums(condition: Expr) -> Expr:
+    """A condition is one line of the loop, so it cannot apply a matrix."""
+
+    def as_sum(row: Expr) -> Expr:
+        return total([apply("*", number(w), _with_plain_sums(x)) for w, x in terms_of_row(row)])
+
+    return condition.map_parts(lambda part: part.op == ROW, as_sum)
+
+
 class FlowEvents:
     """`conditions` are those at which a well-mixed run must halt, with the very event."""
 
@@ -71,7 +90,7 @@ class FlowEvents:
         self.model = replace(reaction.model, flows=tuple(flows))
         variables = {"t", *self.model.compartments}
         self._conditions = [
-            each.map_parts(
+            _with_plain_sums(each).map_parts(
                 lambda e: e.names.isdisjoint(variables) or e.op in TIME_TABLES, self._slot
             )
             for each in conditions
@@ -81,13 +100,22 @@ class FlowEvents:
         self.slots[key := f"#c{len(self.slots)}"] = part
         return name(key)
 
-    def _divided_once(self, rate: Expr, constants: dict[Expr, str]) -> Expr:
+    def _divided_once(self) -> tuple[Model, dict[str, Expr]]:
         """Multiply by a constant in place of dividing by what no event changes, such as N."""
-        args = tuple(self._divided_once(arg, constants) for arg in rate.args)
-        if rate.op == "/" and self._dynamics.reaction.is_conserved(rate.args[1]):
-            key = constants.setdefault(apply("/", number(1), rate.args[1]), f"#k{len(constants)}")
-            return apply("*", args[0], name(key))
-        return Expr(rate.op, args) if args else rate
+        constants: dict[Expr, str] = {}
+
+        @functools.cache
+        def quicker(rate: Expr) -> Expr:
+            args = list(map(quicker, rate.args))
+            if rate.op == "/" and self._dynamics.reaction.is_conserved(rate.args[1]):
+                inverse = apply("/", number(1), rate.args[1])
+                return apply(
+                    "*", args[0], name(constants.setdefault(inverse, f"#k{len(constants)}"))
+                )
+            return apply(rate.op, *args) if args else rate
+
+        model = self.model.with_rates([quicker(flow.rate) for flow in self.model.flows])
+        return model, {key: expr for expr, key in constants.items()}
 
     @cached_property
     def at_a_distance(self) -> Array:
@@ -123,15 +151,15 @@ class FlowEvents:
         marks = model.infected, moving, lingering(self._problem)
         names = [*reaction.fields, *reaction.averaged]
         fields = (reaction.fields.get(each, 0.0) for each in names)
-        constants: dict[Expr, str] = {}
-        quicker = model.with_rates([self._divided_once(f.rate, constants) for f in model.flows])
-        named = {key: expr for expr, key in constants.items()}
-        loop = EventLoop(quicker, list(self.slots), names, named, self._conditions)
+        quicker, constants = self._divided_once()
+        loop = EventLoop(quicker, list(self.slots), names, constants, self._conditions)
         generator, has_contact = "solver.individuals.loops.single_events", self.at_a_distance.any()
         return {
             "event_loop": kernel_address(generator, loop.source),
             "survey_loop": kernel_address(generator, loop.survey_source) if has_contact else 0,
             "survey": np.zeros(grid.cells * has_contact),
+            "contacts": model.contacts.matrix.T.copy() if model.contacts else np.empty(0),
+            "mixing": np.empty(loop.room_for_mixing),
             "flows": len(model.flows),
             "slot_count": len(self.slots),
             "ends": np.array([(rows[f.source], rows[f.target]) for f in model.flows], np.int64),

@@ -11,6 +11,7 @@ from sirwave.base.numbers import Array, Value
 from sirwave.compiler.cache import kernel_address
 from sirwave.compiler.memory import address_of
 from sirwave.compiler.thread_pool import ThreadPool
+from sirwave.compiler.vector_code import packed_matrix
 from sirwave.model.evaluate import evaluate
 from sirwave.solver.active_region import Box
 from sirwave.solver.kernel import layout
@@ -34,7 +35,11 @@ class CompiledStep(ABC):
         """Per compartment: below `small` errors are absolute; below `floor` values are dropped."""
         self.totals = np.zeros((self._count, 2, self._rows))
         """After a step: per compartment and row, the volume-weighted sum and the largest value."""
-        self._scalars = np.zeros((layout.STAGES, 2 + len(reaction.scalars)))
+        matrix, shape = (
+            packed_matrix(reaction.model.contacts),
+            (layout.STAGES, 2 + len(reaction.scalars)),
+        )
+        self._scalars = np.append(matrix, np.zeros(shape))[len(matrix) :].reshape(shape)
         self._scalars[:, 1] = grid.cells
         self._scalars[:, 2:] = [evaluate(expr, {"t": 0.0}) for expr in reaction.values]
         self._timed = [(column, e) for column, e in enumerate(reaction.values, 2) if e.names]
@@ -44,8 +49,8 @@ class CompiledStep(ABC):
         """After a step: what movements that depend on the state added to the fastest loss."""
         self._stage_times = np.zeros(layout.STAGES)
         self._weighted = np.ndim(grid.volume) > 0
-        shape = grid.shape if self._weighted else self._columns
-        self._volume = np.array(np.broadcast_to(grid.volume, shape), float, order="C")
+        cells = grid.shape if self._weighted else self._columns
+        self._volume = np.array(np.broadcast_to(grid.volume, cells), float, order="C")
 
     @abstractmethod
     def use_terms(self, movements: Sequence[Movement], contact: Contact | None) -> None:

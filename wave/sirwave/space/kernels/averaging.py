@@ -15,6 +15,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from sirwave.base import limits
+from sirwave.base.coupling import Coupling
 from sirwave.base.numbers import Array
 from sirwave.space.grid import Grid
 from sirwave.space.kernels import weights
@@ -45,7 +46,7 @@ class Pass:
     spread: Matrix | None = None
 
 
-class Averaging:
+class Averaging(Coupling):
     """Fields have the shape (rows, columns); a line is one row."""
 
     def __init__(self, kernel: Kernel, grid: Grid, decay: float) -> None:

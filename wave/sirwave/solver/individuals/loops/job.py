@@ -39,7 +39,7 @@ GOES_ON, CONDITION_CHANGED, OVER, BAD_RATE, TOO_MANY = range(5)
 
 _ARRAYS = """
     counts totals events arrival awake is_awake scratch survey
-    sizes fields ends traits roles stages edges slots history
+    contacts mixing sizes fields ends traits roles stages edges slots history
     movers paces ways walkers walking walls land area branches roots stack
 """
 _INTEGERS = """

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sirwave.compiler.python_code import as_code
-from sirwave.model.expression import Expr, shared_parts
+from sirwave.model.expression import MIXED, Expr, shared_parts
 from sirwave.model.kinetics import guarded
 from sirwave.model.model import Flow, Model
 from sirwave.solver.individuals.loops.job import CHANGES, DELAY, LEVEL
@@ -81,6 +81,13 @@ class EventLoop:
     conditions: Sequence[Expr]
 
     @property
+    def room_for_mixing(self) -> int:
+        """How many numbers it needs beside the contact matrix, for the values and the results."""
+        steps, _ = shared_parts(guarded(flow.rate) for flow in self.model.flows)
+        sizes = ((n + 2) * (len(s.args) - 1) for n, s in enumerate(steps.values()) if s.op == MIXED)
+        return max(sizes, default=0)
+
+    @property
     def source(self) -> str:
         rows, flows = range(len(self.model.compartments)), range(len(self.model.flows))
         store = [
@@ -144,7 +151,10 @@ class EventLoop:
         names = self._names("(n{} * each)")
         for index, (key, step) in enumerate(steps.items()):
             names[key] = f"w{index}"
-            yield f"w{index} = {as_code(step, names)}"
+            if step.op == MIXED:
+                yield from _mixing(step, index, names)
+            else:
+                yield f"w{index} = {as_code(step, names)}"
         for j, flow in enumerate(self.model.flows):
             yield from self._rate(j, flow, as_code(rates[j], names))
             yield f"c{j} = c{j - 1} + r{j}" if j else "c0 = r0"
@@ -174,6 +184,15 @@ class EventLoop:
         yield f"level += traits[{LEVEL * flows} + flow]"
         yield f"first = min(first, time + traits[{DELAY * flows} + flow])"
         yield "tally[flow] += 1"
+
+
+def _mixing(product: Expr, index: int, names: dict[str, str]) -> Iterator[str]:
+    """Apply the contact matrix. The values go to the start of the room, the results further on."""
+    count = len(product.args) - 1
+    yield "x = doubles_at(job.mixing)"
+    yield f"w{index} = doubles_at(job.mixing + {8 * count * (index + 1)})"
+    yield from (f"x[{n}] = {as_code(value, names)}" for n, value in enumerate(product.args[1:]))
+    yield f"mix(doubles_at(job.contacts), x, w{index}, {count})"
 
 
 def _factors(expr: Expr) -> list[Expr]:
