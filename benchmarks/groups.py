@@ -1,4 +1,4 @@
-"""What sixteen groups cost: python benchmarks/groups.py"""
+"""What groups with a full contact matrix cost: python benchmarks/groups.py"""
 
 import os
 import tempfile
@@ -11,13 +11,13 @@ from tables import table
 import sirwave
 
 PLAIN = {
-    "model": {"name": "seir", "incidence": "frequency"},
-    "parameters": {"R0": 2, "sigma": 0.5, "gamma": 0.2},
+    "model": {"name": "sir", "incidence": "frequency"},
+    "parameters": {"R0": 2, "gamma": 0.2},
 }
 LINE = {"diffusion": {"I": 1}, "domain": {"geometry": "line"}}
 
 
-def ages(count: int = 16) -> dict:
+def ages(count: int) -> dict:
     """Invented: people meet those of their own age most, and the young meet more."""
     age = np.arange(count)
     shares = 2 - age / count
@@ -27,24 +27,24 @@ def ages(count: int = 16) -> dict:
     return {"groups": {"names": names, "shares": shares.tolist(), "contacts": contacts.tolist()}}
 
 
-def main() -> None:
-    scenarios = {
-        "well mixed": PLAIN,
-        "well mixed, 16 groups": PLAIN | ages(),
-        "line": PLAIN | LINE,
-        "line, 16 groups": PLAIN | LINE | ages(),
-        "line, 16 groups, the first ever": PLAIN | LINE | ages(),
-    }
+def compare(title: str, verb: str, tables: dict, counts: list[int], rounds: int) -> None:
+    """Time one command for each number of groups. Ratios are to the first."""
     cases = {}
-    for index, (name, tables) in enumerate(scenarios.items()):
-        Path(f"{index}.toml").write_text(sirwave.load(tables).to_toml())
-        cases[name] = ["-m", "sirwave", "run", f"{index}.toml", "--force"]
-    timings = measure.commands(cases, 7)
-    rows = (
-        (name, t.seconds, t.seconds / timings[name.split(",")[0]].seconds, t.megabytes)
-        for name, t in timings.items()
-    )
-    table("SEIR, whole commands", ["run", "seconds", "over the plain model", "peak MB"], rows)
+    for count in counts:
+        Path(f"{count}.toml").write_text(
+            sirwave.load(tables | ages(count) if count else tables).to_toml()
+        )
+        cases[f"{count or 'no'} groups"] = ["-m", "sirwave", *verb.split(), f"{count}.toml"]
+    timings = measure.commands(cases, rounds)
+    first = next(iter(timings.values())).seconds
+    rows = ((name, t.seconds, t.seconds / first, t.megabytes) for name, t in timings.items())
+    table(title, ["SIR", "seconds", "ratio", "peak MB"], rows)
+
+
+def main() -> None:
+    compare("run, well mixed", "run --force", PLAIN, [0, 16, 100], 7)
+    compare("check, well mixed", "check", PLAIN, [0, 16, 100], 7)
+    compare("run, on a line", "run --force", PLAIN | LINE, [10, 100], 2)
 
 
 if __name__ == "__main__":

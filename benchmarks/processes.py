@@ -7,9 +7,13 @@ import os
 import tempfile
 
 import measure
-from groups import PLAIN, ages
+from groups import ages
 from tables import table
 
+PLAIN = {
+    "model": {"name": "seir", "incidence": "frequency"},
+    "parameters": {"R0": 2, "sigma": 0.5, "gamma": 0.2},
+}
 PROCESSES = {
     "diffusion alone": {},
     "drift": {"drift": {"I": [0.3, 0.1]}},

@@ -2,6 +2,9 @@ import os
 import shutil
 import tempfile
 
+# The tests run side by side, and BLAS's own threads would only spin against one another.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 

@@ -5,7 +5,7 @@ import pytest
 
 import sirwave
 from sirwave.base.files import replacing
-from sirwave.studies.run import Listener, run_observed
+from sirwave.runs.context import Context
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sets POSIX permissions")
 
@@ -35,6 +35,6 @@ def test_new_file_has_the_usual_mode():
 def test_private_result_stays_private_during_and_after_a_run():
     Path("r.h5").touch(0o600)
     seen = set()
-    listener = Listener(reached=lambda _: seen.update(map(mode, Path().glob("r.h5.partial"))))
-    run_observed(sirwave.load("sis"), "r.h5", True, False, None, listener)
+    context = Context(reached=lambda _: seen.update(map(mode, Path().glob("r.h5.partial"))))
+    sirwave.run("sis", "r.h5", force=True, context=context)
     assert seen == {mode("r.h5")} == {0o600}

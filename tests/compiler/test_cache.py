@@ -13,8 +13,11 @@ import sys, sirwave
 tables = {{"model": {{"name": "sir"}}, "parameters": {{"beta": 0, "gamma": {gamma}}},
           "domain": {{"geometry": "line", "x": [0, 8], "dx": 1}},
           "initial": {{"I": 1}}, "time": {{"end": 1}}}}
+from sirwave.compiler import cache
+compiled, compile_code = [], cache._from_assembly
+cache._from_assembly = lambda source: compiled.append(source) or compile_code(source)
 left = sirwave.run(tables).means["I"][-1]
-print(round(left, 4), "sirwave.solver.kernel.fused_loop" in sys.modules)
+print(round(left, 4), bool(compiled))
 """
 
 

@@ -9,11 +9,11 @@ import pytest
 
 from sirwave.compiler import cache
 from sirwave.compiler.assembly import LANES, POINTER, Code
-from sirwave.compiler.functions import GENERATED_CODE_NAMES
-from sirwave.compiler.python_code import as_code
+from sirwave.compiler.python_code import as_code, helpers
 from sirwave.compiler.vector_code import Vectors
 from sirwave.model.evaluate import evaluate, joint_evaluator
-from sirwave.model.expression import FUNCTIONS, apply, name, number
+from sirwave.model.expression import apply, name, number
+from sirwave.model.operators import OPERATORS
 
 VALUES = [-2.5, -1.0, -0.25, 0.0, 0.25, 1.0, 2.0, 3.75]
 ARGUMENTS = np.array(list(itertools.product(VALUES, repeat=3))).T.copy()
@@ -79,7 +79,7 @@ def with_llvm():
 
 
 def with_numba():
-    namespace, words = dict(GENERATED_CODE_NAMES), {word: word for word in "abc"}
+    namespace, words = helpers(), {word: word for word in "abc"}
     lines = (f"found[{n}] = {as_code(expr, words)}" for n, expr in enumerate(EXPRESSIONS))
     exec(f"def all_of(a, b, c, found): {'; '.join(lines)}", namespace)
     compiled = numba.njit(namespace["all_of"], error_model="numpy")
@@ -105,5 +105,5 @@ def test_every_operation_gives_what_python_does(back_end):
 
 
 def test_no_function_is_left_out():
-    rewritten_before = {"hypot", "clip", "near", "contacts", "steps", "linear"}
-    assert FUNCTIONS.keys() - rewritten_before <= EXPECTED.keys()
+    written_out_before = {"near", "fixed", "each", "share", "contacts", "mixed", "row"}
+    assert OPERATORS.keys() - written_out_before == EXPECTED.keys()

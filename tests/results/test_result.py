@@ -30,7 +30,7 @@ def test_xarray_sees_named_dimensions(wave_result, plane_result, map_result):
             assert (data.attrs["format_version"], data.attrs["complete"]) == (3, 1)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_files_of_every_format_version_open_whole(version):
     line = sirwave.open_result(FORMATS / f"{version}-line.h5")
     assert line["I"].shape == (3, 16)

@@ -8,7 +8,10 @@ import pytest
 from scipy import stats
 
 import sirwave
-from support import cli, sir, start_process, summary, totals
+from sirwave.base.errors import InputError
+from sirwave.terms.diffusion import Diffusion
+from sirwave.terms.term import Movement
+from support import DOMAINS, cli, sir, start_process, summary, totals
 
 LINE = {"geometry": "line", "x": [0, 30], "dx": 1}
 PLANE = {"geometry": "plane", "x": [0, 12], "y": [0, 9], "dx": 1}
@@ -301,3 +304,9 @@ def test_compare_sets_the_limit_on_the_same_cells_beside_the_individuals():
             line.get_label() for line in sirwave.plot(comparison).axes[0].lines
         ]
     assert pytest.approx(19.9796, abs=1e-4) == sirwave.analyze(sirwave.ode("village")).final.S
+
+
+def test_a_movement_that_cannot_move_individuals_is_refused_by_name(monkeypatch):
+    monkeypatch.setattr(Diffusion, "crossings", Movement.crossings)
+    with pytest.raises(InputError, match=r"\[diffusion\] cannot move individuals"):
+        sirwave.run(sir(domain=DOMAINS["line"], individuals={"per_unit": 100}))

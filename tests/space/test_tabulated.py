@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import sirwave
-from sirwave.space.grid import Axis, Grid
+from sirwave.space.axis import Axis
+from sirwave.space.grid import Plane
 from sirwave.space.kernels.averaging import Averaging
 from sirwave.space.kernels.tabulated import Tabulated
 from sirwave.space.kernels.weights import excess_on_grid
@@ -26,7 +27,7 @@ def test_check_trusts_its_own_grid_for_that_kernel(r0, speed):
 
 def test_a_lognormal_distance_keeps_its_far_tail():
     kernel = Tabulated(lambda d: np.exp(-2 * np.log(d / 2) ** 2) / d**2, 2)
-    grid = Grid("plane", tuple(Axis(name, -100.5, 100.5, 201) for name in "yx"))
+    grid = Plane(tuple(Axis(name, -100.5, 100.5, 201) for name in "yx"))
     source, far = np.zeros(grid.shape), np.array([8, 15, 25, 30, 35, 40, 60, 80])
     source[100, 100] = 1
     density = np.exp(-2 * np.log(far / 2) ** 2) / (2 * np.pi * far**2 * np.sqrt(np.pi / 2))

@@ -11,9 +11,9 @@ from scipy.special import lambertw
 
 import sirwave
 from sirwave import InputError
+from sirwave.parallel import workers
 from sirwave.results.journal import read_records
-from sirwave.studies import sweep as sweeping
-from sirwave.studies.parallel import sharing
+from sirwave.runs.context import Context
 from support import (
     box_area,
     cli,
@@ -73,12 +73,8 @@ def test_interrupted_sweep_keeps_its_finished_points(name, monkeypatch):
     child.send_signal(getattr(signal, name))
     # This returns only once the workers have gone too.
     assert "Traceback" not in child.communicate(timeout=60)[1]
-    kept, asked, run_locally = len(list(read_records(journal))), [], sharing.run_locally
-    monkeypatch.setattr(
-        sharing,
-        "run_locally",
-        lambda parcels, cores: asked.extend(parcels) or run_locally(parcels, cores),
-    )
+    kept, asked, run_task = len(list(read_records(journal))), [], workers.run_task
+    monkeypatch.setattr(workers, "run_task", lambda *given: asked.append(1) or run_task(*given))
     points = sirwave.sweep("seir", {"beta": "1:2:14"}, "s.h5", jobs=1)
     assert len(asked) == 14 - kept
     assert points.column("r0") == pytest.approx(np.linspace(4, 8, 14))
@@ -131,17 +127,12 @@ def test_each_file_is_read_once_and_a_changed_companion_voids_the_finished_point
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        sweeping.sweep_observed(scenario, vary, "s.h5", False, sharing.Workforce(1, done=stop))
+        sirwave.sweep(scenario, vary, "s.h5", jobs=1, context=Context(done=stop))
     assert opened == files
     Path("p.tif.aux.xml").unlink()
     counts = []
-    points = sweeping.sweep_observed(
-        scenario,
-        vary,
-        "s.h5",
-        False,
-        sharing.Workforce(1, done=lambda done, _: counts.append(done)),
-    )
+    counting = Context(done=lambda done, _: counts.append(done))
+    points = sirwave.sweep(scenario, vary, "s.h5", jobs=1, context=counting)
     assert counts == [0, 1, 2, 3, 4]
     assert points.column("map.area") == pytest.approx(box_area(0, 0, 0.8, 0.8), rel=1e-6)
 

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from sirwave.model.expression import parse
-from sirwave.space.grid import Axis, Grid, rebin
+from sirwave.space.axis import Axis, rebin
+from sirwave.space.grid import Line, Radial
 from sirwave.space.stencil import symbol
 from sirwave.terms.coefficients import Coefficients
 from sirwave.terms.diffusion import Diffusion
@@ -15,7 +16,7 @@ def diffuse(grid, order, field, diffusivity="1"):
 
 @pytest.mark.parametrize("order", [2, 4, 6, 8])
 def test_stencil_multiplies_an_exponential_by_its_symbol(order):
-    grid = Grid("line", (Axis("x", 0, 30, 30),))
+    grid = Line((Axis("x", 0, 30, 30),))
     field = np.exp(-0.6 * grid.coordinate("x"))
     applied = diffuse(grid, order, field)
     assert applied[15] / field[15] == pytest.approx(symbol(order, 0.6), rel=1e-12)
@@ -24,7 +25,7 @@ def test_stencil_multiplies_an_exponential_by_its_symbol(order):
 @pytest.mark.parametrize("order", [2, 4, 6, 8])
 def test_radial_stencil_has_its_order_away_from_the_origin(order):
     def error(cells):
-        grid = Grid("radial", (Axis("r", 0, 12, cells),))
+        grid = Radial((Axis("r", 0, 12, cells),))
         r = grid.coordinate("r")
         applied = diffuse(grid, order, np.exp(-(r**2) / 4))
         return np.abs(applied - (r**2 / 4 - 1) * np.exp(-(r**2) / 4))[r > 1].max()
@@ -33,13 +34,13 @@ def test_radial_stencil_has_its_order_away_from_the_origin(order):
 
 
 def test_checkerboard_is_damped():
-    grid = Grid("line", (Axis("x", 0, 10, 10),), "periodic")
+    grid = Line((Axis("x", 0, 10, 10),), "periodic")
     signs = (-1.0) ** np.arange(10)
     assert np.all(diffuse(grid, 8, 10 + signs) * signs < -4)
 
 
 def test_flux_across_a_jump_is_that_of_resistances_in_series():
-    grid = Grid("line", (Axis("x", 0, 8, 8),))
+    grid = Line((Axis("x", 0, 8, 8),))
     x = grid.coordinate("x")
     steady = 1 + np.where(x < 4.25, x, 4.25 + 10 * (x - 4.25))
     np.testing.assert_allclose(

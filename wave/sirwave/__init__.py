@@ -17,25 +17,25 @@ from sirwave.base.version import __version__
 
 if TYPE_CHECKING:
     from sirwave.base.report import Report
+    from sirwave.ensembles.ensemble import ensemble
     from sirwave.explorer.explore import explore
+    from sirwave.fitting.fit import fit
+    from sirwave.observed.arrivals import arrivals
     from sirwave.plots.animate import animate
     from sirwave.plots.plot import plot
     from sirwave.results.ensembles import Ensemble
     from sirwave.results.opening import open_ensemble, open_result, open_sweep
     from sirwave.results.result import Result
     from sirwave.results.sweeps import Sweep
+    from sirwave.runs.analyze import analyze
+    from sirwave.runs.check import check
+    from sirwave.runs.examples import examples, new
+    from sirwave.runs.export import export
+    from sirwave.runs.run import ode, run
     from sirwave.scenario.scenario import Scenario, load
-    from sirwave.studies.analyze import analyze
-    from sirwave.studies.arrivals import arrivals
-    from sirwave.studies.check import check
     from sirwave.studies.compare import compare
-    from sirwave.studies.ensembles.ensemble import ensemble
-    from sirwave.studies.examples import examples, new
-    from sirwave.studies.export import export
     from sirwave.studies.find import find
-    from sirwave.studies.fitting.fit import fit
     from sirwave.studies.profile import profile
-    from sirwave.studies.run import ode, run
     from sirwave.studies.sweep import sweep
     from sirwave.theory.final_size import contact_number
 
@@ -45,27 +45,27 @@ _HOMES = {
     "Result": "results.result",
     "Scenario": "scenario.scenario",
     "Sweep": "results.sweeps",
-    "analyze": "studies.analyze",
+    "analyze": "runs.analyze",
     "animate": "plots.animate",
-    "arrivals": "studies.arrivals",
-    "check": "studies.check",
+    "arrivals": "observed.arrivals",
+    "check": "runs.check",
     "compare": "studies.compare",
     "contact_number": "theory.final_size",
-    "ensemble": "studies.ensembles.ensemble",
-    "examples": "studies.examples",
+    "ensemble": "ensembles.ensemble",
+    "examples": "runs.examples",
     "explore": "explorer.explore",
-    "export": "studies.export",
+    "export": "runs.export",
     "find": "studies.find",
-    "fit": "studies.fitting.fit",
+    "fit": "fitting.fit",
     "load": "scenario.scenario",
-    "new": "studies.examples",
-    "ode": "studies.run",
+    "new": "runs.examples",
+    "ode": "runs.run",
     "open_ensemble": "results.opening",
     "open_result": "results.opening",
     "open_sweep": "results.opening",
     "plot": "plots.plot",
     "profile": "studies.profile",
-    "run": "studies.run",
+    "run": "runs.run",
     "sweep": "studies.sweep",
 }
 __all__ = [

@@ -49,7 +49,7 @@ def attack_of(run: Run, classes: Sequence[str]) -> Attack:
         flowed = total_of(run, flows).values[-1]
     infections = float(flowed) + _outbreak_cases(run, classes, left)
     at_risk = (
-        infections + left[-1] if is_closed else problem.grid.mean(problem.start.total(classes))
+        infections + left[-1] if is_closed else problem.space.mean(problem.start.total(classes))
     )
     rate = max(infections / at_risk, 0.0) if at_risk > 0 else None
     return Attack(rate, amount_of(problem, infections))
@@ -65,7 +65,7 @@ def _outbreak_cases(run: Run, classes: Sequence[str], left: Array) -> float:
     later = {each.time for each in run.problem.schedule.outbreaks if 0 < each.time <= run.time[-1]}
     rows = np.searchsorted(run.step_times, sorted(later))
     rows = rows[rows + 1 < len(left)]
-    at_first = run.problem.grid.mean(_first_outbreaks(run.problem, classes))
+    at_first = run.problem.space.mean(_first_outbreaks(run.problem, classes))
     return at_first + float(np.sum(left[rows] - left[rows + 1]))
 
 
@@ -96,7 +96,7 @@ def changes_without_infection(run: Run, classes: Sequence[str], *, in_cells: boo
             if (flow.source in classes) != (flow.target in classes)
         )
         moves_about = not dynamics.moving_rows.isdisjoint(model.rows(classes))
-        if any(other_ways) or (moves_about and (in_cells or problem.grid.leaks)):
+        if any(other_ways) or (moves_about and (in_cells or problem.space.leaks)):
             return True
     moves = problem.schedule.moves_until(end)
     return any(move.target in classes and move.source not in classes for move in moves)
@@ -141,7 +141,7 @@ def at_risk_and_infected(run: Run) -> tuple[Array, Array] | None:
     spared = run.read(SPARED) if SPARED in run.store else 0.0
     at_risk = run.total(classes, 0) + _first_outbreaks(problem, classes) - spared
     densities = np.array([at_risk, at_risk - run.total(classes, len(run.time) - 1)])
-    amounts = np.maximum(densities, 0) * problem.grid.volume
+    amounts = np.maximum(densities, 0) * problem.space.volume
     if problem.individuals:
         amounts = np.rint(amounts * problem.individuals.per_unit)
     return amounts[0], amounts[1]

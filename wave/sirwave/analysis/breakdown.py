@@ -31,7 +31,7 @@ def group_figures(run: Run) -> dict[str, GroupFigures]:
 
 
 def region_sizes(problem: Problem) -> dict[str, float]:
-    volume = np.broadcast_to(problem.grid.volume, problem.grid.shape).ravel()
+    volume = np.broadcast_to(problem.space.volume, problem.space.shape).ravel()
     return {name: float(volume[cells].sum()) for name, cells in problem.region_cells.items()}
 
 
@@ -40,8 +40,8 @@ def region_means(run: Run) -> Array:
     if REGION_MEANS in run.store:
         return run.read(REGION_MEANS)
     if REGION_MEANS not in run.worked_out:
-        grid, regions = run.problem.grid, list(run.problem.region_cells.values())
-        volume = np.broadcast_to(grid.volume, grid.shape).ravel()
+        space, regions = run.problem.space, list(run.problem.region_cells.values())
+        volume = np.broadcast_to(space.volume, space.shape).ravel()
         weights = [volume[cells] / volume[cells].sum() for cells in regions]
         means = np.full((len(run.time), len(regions), len(run.final)), np.nan)
         for frame in range(len(run.time)):
@@ -77,7 +77,7 @@ def region_figures(run: Run) -> tuple[dict[str, RegionFigures], list[str]]:
         reached = arrival[cells][np.isfinite(arrival[cells])]
         peak, unsure = peak_of(run, curves[name]) if len(cells) else (Peak(None, np.nan), False)
         at_risk, infected = (each.ravel()[cells].sum() for each in counts) if counts else (0, None)
-        rough += [f"the peak in {name}"] * (unsure and len(reached) > 0)
+        rough += [f"the peak in {name}"] if unsure and len(reached) > 0 else []
         figures[name] = RegionFigures(
             arrival=float(reached.min()) if len(reached) else None,
             peak=peak if peak.value > 0 else Peak(None, peak.value),

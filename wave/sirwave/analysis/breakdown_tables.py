@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from sirwave.analysis.figures import GroupFigures, Peak, Summary
-from sirwave.analysis.outputs.named import is_amount, unit_of
+from sirwave.analysis.outputs.named import output_scale, unit_of
 from sirwave.base.report import Table, show
 from sirwave.problem.problem import Problem
-from sirwave.problem.units import HEAD_COUNT, with_unit
+from sirwave.problem.units import with_unit
 
 _MOST_SPANS = 6
 
@@ -17,7 +17,7 @@ def breakdown_tables(problem: Problem, summary: Summary) -> list[Table]:
 
 
 def _peak_headings(problem: Problem) -> list[str]:
-    unit = HEAD_COUNT if problem.grid.chart else ""
+    unit = problem.units.heads
     return [
         with_unit(f"peak {problem.model.curve_label}", unit),
         with_unit("at", problem.units.time),
@@ -41,10 +41,6 @@ def _moves(problem: Problem, summary: Summary) -> Table:
     return table
 
 
-def _heads(problem: Problem, size: float) -> float:
-    return size if problem.grid.chart else 1.0
-
-
 def _triggers(problem: Problem, summary: Summary) -> Table:
     table = Table(
         ["Interventions that react", "started", with_unit("time on", problem.units.time), "on from"]
@@ -53,7 +49,7 @@ def _triggers(problem: Problem, summary: Summary) -> Table:
         switches = (each for each in problem.schedule.switches if each.entry == entry)
         times = [problem.units.when(each.time, 5) for each in switches]
         spans = [" to ".join(times[first : first + 2]) for first in range(0, len(times), 2)]
-        spans = [*spans[:_MOST_SPANS], *["..."] * (len(spans) > _MOST_SPANS)]
+        spans = [*spans[:_MOST_SPANS], *(["..."] if len(spans) > _MOST_SPANS else [])]
         started = "once" if figures.starts == 1 else f"{figures.starts} times"
         table.add(f"#{entry + 1}", started, show(figures.time_on, 5), ", ".join(spans))
     return table
@@ -68,12 +64,12 @@ def _outputs(problem: Problem, summary: Summary) -> Table:
             "peak",
             with_unit("at", problem.units.time),
             "at the end",
-            "in all" * has_totals,
+            ("in all" if has_totals else ""),
         ]
     )
     for name, figures in outputs.items():
-        size = _heads(problem, problem.grid.size) if is_amount(problem, name) else 1.0
-        label = with_unit(name, unit_of(problem, name, heads=bool(problem.grid.chart)))
+        size = output_scale(problem, name)
+        label = with_unit(name, unit_of(problem, name, shown=True))
         table.add(
             f"{label}, from {figures.computed_from}" if figures.computed_from else label,
             *_peak_cells(problem, figures.peak, summary, size),
@@ -86,7 +82,7 @@ def _outputs(problem: Problem, summary: Summary) -> Table:
 def _groups(problem: Problem, summary: Summary) -> Table:
     cases = with_unit("cases", problem.units.in_all)
     table = Table(["Groups", "attack rate", cases, *_peak_headings(problem)])
-    size = _heads(problem, problem.grid.size)
+    size = problem.space.shown_scale(problem.space.size)
     rows: list[tuple[str, GroupFigures | Summary]] = [*(summary.groups or {}).items()]
     for name, each in [*rows, ("all together", summary)] if rows else []:
         table.add(
@@ -100,7 +96,7 @@ def _regions(problem: Problem, summary: Summary) -> Table:
     cases = with_unit("cases", problem.units.in_all)
     table = Table(["Regions", arrival, "attack rate", cases, *_peak_headings(problem)])
     for name, figures in (summary.regions or {}).items():
-        peak = _peak_cells(problem, figures.peak, summary, _heads(problem, figures.size))
+        peak = _peak_cells(problem, figures.peak, summary, problem.space.shown_scale(figures.size))
         reached = (
             "not reached" if figures.arrival is None else problem.units.when(figures.arrival, 5)
         )

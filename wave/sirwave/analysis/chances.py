@@ -38,19 +38,21 @@ class _Seed:
                 self.time = later
                 problem.schedule.jump(later, model, problem.coefficients, self._state)
         self._infected = self._state[rows].sum(axis=0)
-        self.cases = np.array([problem.headcount(m) for m in problem.grid.means(self._state[rows])])
+        self.cases = np.array(
+            [problem.headcount(m) for m in problem.space.means(self._state[rows])]
+        )
 
     def _there(self, field: Value) -> float:
-        grid = self._problem.grid
-        return grid.mean(field * self._infected) / grid.mean(self._infected)
+        space = self._problem.space
+        return space.mean(field * self._infected) / space.mean(self._infected)
 
     def invasion(self, time: float) -> Invasion:
         problem, hosts = self._problem, np.array(list(map(self._there, self._state)))
-        untouched = problem.typical.uniform and not problem.schedule.moves_until(self.time)
-        if problem.grid.axes and untouched:
+        untouched = problem.magnitudes.uniform and not problem.schedule.moves_until(self.time)
+        if problem.space.spatial and untouched:
             # They soon reach beyond the few cells that they have thinned out.
             hosts = problem.typical.state
-        return problem.dynamics(time).invasion(hosts, problem.typical.size, time, self._there)
+        return problem.dynamics(time).invasion(hosts, problem.magnitudes.size, time, self._there)
 
 
 def take_off_size(problem: Problem) -> float:
@@ -58,7 +60,7 @@ def take_off_size(problem: Problem) -> float:
 
     The lines of n cases all die out with the chance R^-n. R is the highest that the rates give.
     """
-    seed, span = _Seed(problem), problem.span
+    seed, span = _Seed(problem), problem.horizon.expected
     times = [seed.time, *problem.periods, *np.linspace(0, span, _LOOKS).tolist()]
     later = {time for time in times if seed.time <= time <= span and seed.cases.any()}
     highest = max((seed.invasion(time).r0 or 0.0 for time in later), default=0.0)
@@ -68,12 +70,12 @@ def take_off_size(problem: Problem) -> float:
 def chances(problem: Problem) -> Chances | None:
     if not problem.individuals:
         return None
-    model, grid, seed = problem.model, problem.grid, _Seed(problem)
+    model, space, seed = problem.model, problem.space, _Seed(problem)
     cases = seed.cases
     each = extinction_chances(seed.invasion(seed.time)) if cases.any() else None
     chance = None if each is None else minor_outbreak(each, cases)
-    everyone = problem.headcount(grid.mean(problem.start.total(model.roles.counted)))
-    return Chances(everyone, problem.hosts_per_cell if grid.axes else None, cases.sum(), chance)
+    everyone = problem.headcount(space.mean(problem.start.total(model.roles.counted)))
+    return Chances(everyone, problem.hosts_per_cell if space.spatial else None, cases.sum(), chance)
 
 
 def notes_on_few_hosts(problem: Problem) -> list[str]:

@@ -86,7 +86,7 @@ def still_going(run: Run) -> bool:
     rising = len(infected) > 1 and infected[-1] > infected[-2]
     if rising or infected[-1] > share * infected.max():
         return True
-    if not problem.grid.axes or len(run.time) < 2:
+    if not problem.space.spatial or len(run.time) < 2:
         return False
 
     def embers_in(frame: int) -> float:

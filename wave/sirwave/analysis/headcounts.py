@@ -28,10 +28,12 @@ def _took_off(run: Run) -> bool:
     problem, model = run.problem, run.problem.model
     unchanging = not (problem.schedule.intervenes or problem.dynamics(None).timed)
     # Nothing contains an outbreak in a uniform medium: it dies because its cells have few hosts.
-    if not model.roles.infectable or (problem.grid.axes and problem.typical.uniform and unchanging):
+    if not model.roles.infectable or (
+        problem.space.spatial and problem.magnitudes.uniform and unchanging
+    ):
         return False
     most = problem.headcount(run.step_total(model.infected).max())
-    return most >= problem.remembered("take-off", lambda: take_off_size(problem.after(())))
+    return most >= problem.memo.recent("take-off", lambda: take_off_size(problem.after(())))
 
 
 def notes(counts: Headcounts | None, ongoing: bool) -> list[str]:

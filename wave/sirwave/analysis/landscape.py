@@ -33,9 +33,8 @@ def local_speed(run: Run) -> Array:
     grid = run.problem.grid
     arrival = run.arrival
     arrival[arrival <= run.time[0]] = np.nan
-    sizes = (grid.chart.height, grid.chart.width) if grid.chart else [a.spacing for a in grid.axes]
     squares = np.zeros(grid.shape)
-    for axis, size in enumerate(sizes):
+    for axis, size in enumerate(grid.cell_sizes):
         # Towards the earlier neighbour: across a ridge, where two fronts met, the mean slope is 0.
         steps = np.diff(arrival, axis=axis, prepend=np.nan, append=np.nan)
         behind, ahead = np.delete(steps, -1, axis), np.delete(steps, 0, axis)
@@ -66,22 +65,22 @@ def spread(run: Run) -> Spread:
 def pile_ups(run: Run) -> list[str]:
     """Say where a drift has pressed something against a closed wall."""
     problem, notes = run.problem, []
-    grid = problem.grid
+    space = problem.space
     carried = {
         movement.compartment
         for time in problem.periods
         for movement in problem.dynamics(time).movements
         if movement.gathers
     }
-    if not carried or not problem.model.roles.susceptible or grid.chart:
+    if not carried or not problem.model.roles.susceptible or space.populated:
         return []
     total = run.total(problem.model.compartments, len(run.time) - 1)
     piled = problem.model.label(sorted(carried), ", ")
     most = np.nanmax(run.total(problem.model.compartments, 0))
-    for index, axis in enumerate(grid.axes):
+    for index, axis in enumerate(space.axes):
         for end, side in zip((0, -1), SIDES[axis.name], strict=True):
             density = np.nan_to_num(np.take(total, end, index)).max()
-            if grid.walls[index][end] == "no-flux" and density > 2 * most:
+            if space.walls[index][end] == "no-flux" and density > 2 * most:
                 notes.append(
                     f"The drift has piled {piled} up against the {side} wall, "
                     f"to {density / most:.2g} times the highest density at the start, and the "
@@ -93,19 +92,19 @@ def pile_ups(run: Run) -> list[str]:
 def map_figures(run: Run, peak: float) -> MapFigures:
     """Return head counts, and the spread of local speeds."""
     problem = run.problem
-    grid = problem.grid
+    space = problem.space
     speeds = local_speed(run)
     known = np.isfinite(speeds)
     quantiles = None
     if known.any():
-        weights = np.asarray(grid.volume)[known]
+        weights = np.asarray(space.volume)[known]
         found = np.quantile(speeds[known], [0.1, 0.5, 0.9], weights=weights, method="inverted_cdf")
         quantiles = LocalSpeeds(*found)
     return MapFigures(
-        area=grid.size,
-        population=grid.size * sum(run.means[name][0] for name in problem.model.roles.counted),
-        peak=grid.size * peak,
-        final={name: grid.size * mean for name, mean in run.final.items()},
+        area=space.size,
+        population=space.size * sum(run.means[name][0] for name in problem.model.roles.counted),
+        peak=space.size * peak,
+        final={name: space.size * mean for name, mean in run.final.items()},
         local_speed=quantiles,
-        share_r0_above_1=grid.mean(1.0 * (problem.growth_field > 0)),
+        share_r0_above_1=space.mean(1.0 * (problem.growth_field > 0)),
     )

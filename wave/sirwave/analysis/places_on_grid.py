@@ -28,28 +28,8 @@ class Neighbours:
             return (weights * np.nan_to_num(values)).sum(axis=1) / weights.sum(axis=1)
 
 
-def positions(grid: Grid, east: Array, north: Array) -> Array:
-    """Return places in cells along each axis; 0 is the first cell's centre.
-
-    On a map they are longitudes and latitudes, and otherwise x and y.
-    """
-    if not grid.chart:
-        along = {"x": east, "y": north, "r": np.hypot(east, north)}
-        return np.array(
-            [(along[axis.name] - axis.start) / axis.spacing - 0.5 for axis in grid.axes]
-        )
-    from sirwave.gis import crs
-
-    (west, south, right, top), (rows, columns) = grid.chart.bounds, grid.shape
-    x, y = crs.converted(east, north, crs.LON_LAT, grid.chart.crs)
-    if turn := crs.full_turn(grid.chart.crs):
-        x = x - turn * np.round((x - (west + right) / 2) / turn)
-    found = np.array([(y - south) / (top - south) * rows, (x - west) / (right - west) * columns])
-    return np.nan_to_num(found - 0.5, nan=1e9, posinf=1e9, neginf=-1e9)
-
-
 def neighbours(grid: Grid, at: Array, usable: Array) -> Neighbours:
-    """`at` are `positions`. A place with no usable cell around it gets the nearest one."""
+    """`at` are `Grid.positions`. A place with no usable cell around it gets the nearest one."""
     last = np.array(grid.shape)[:, None] - 1
     inside = np.clip(at, 0, last)
     low = np.minimum(inside.astype(int), last - 1)

@@ -84,10 +84,10 @@ def _notes_on_vectors(problem: Problem, efficacy: float | None) -> list[str]:
 
 def _loses_infected_at_walls(problem: Problem) -> bool:
     """Whether the domain is open, and so short that no wave forms before it loses the infected."""
-    scales, grid = problem.typical.scales, problem.grid
+    scales, space = problem.typical.scales, problem.space
     lossy = {"absorbing", "outflow"} if scales.drift else {"absorbing"}
     open_axes = [
-        axis for axis, walls in zip(grid.axes, grid.walls, strict=True) if lossy & {*walls}
+        axis for axis, walls in zip(space.axes, space.walls, strict=True) if lossy & {*walls}
     ]
     short = any(axis.length * scales.steepness < _ROOM_FOR_A_WAVE for axis in open_axes)
     upstream = problem.typical.invasion.upstream if open_axes else None
@@ -100,19 +100,21 @@ def _r0_with_interventions(problem: Problem) -> float | None:
     """Return the typical place's R0 once the interventions at t = 0, if any, have acted."""
     if not (problem.schedule.changes_at(0.0) or problem.schedule.moves_until(0.0)):
         return None
-    state = np.array([problem.grid.typical(field) for field in problem.initial_state()])
+    state = np.array([problem.space.typical(field) for field in problem.initial_state()])
     healthy = np.setdiff1d(range(len(state)), problem.model.infected_rows)
     before = problem.initial_state(moves=False)
     # Only the moves count here, not the few whom an outbreak has infected.
-    state[healthy] += (problem.typical.state - list(map(problem.grid.typical, before)))[healthy]
-    return problem.dynamics(0.0).invasion(np.maximum(state, 0), problem.typical.size, 0.0).r0
+    state[healthy] += (problem.typical.state - list(map(problem.space.typical, before)))[healthy]
+    return problem.dynamics(0.0).invasion(np.maximum(state, 0), problem.magnitudes.size, 0.0).r0
 
 
 def equilibrium(problem: Problem) -> Equilibrium | None:
     if problem.dynamics(None).timed:
         return None
     local_seed = (
-        problem.grid.axes and problem.model.roles.infectable and not problem.typical.frontless
+        problem.space.spatial
+        and problem.model.roles.infectable
+        and not problem.magnitudes.frontless
     )
     initial = problem.typical.invasion.state if local_seed else problem.typical.state
     return endemic_equilibrium(problem.typical.invasion.kinetics, initial)
@@ -124,7 +126,7 @@ def final(problem: Problem) -> Array | None:
     untouched = not (
         dynamics.timed or schedule.changes or schedule.triggers or any(schedule.planned)
     )
-    if problem.grid.axes or not untouched or problem.equations.extinction_density:
+    if problem.space.spatial or not untouched or problem.equations.extinction_density:
         return None
     start = problem.initial_state()
     if not start[model.infected_rows].any() or not model.susceptible_rows:
@@ -148,5 +150,5 @@ def accelerates(problem: Problem) -> bool:
     return any(
         problem.dynamics(time).invasion(typical.fastest.state, typical.size, time).accelerates
         for time in problem.periods
-        if time < problem.span or not time
+        if time < problem.horizon.expected or not time
     )

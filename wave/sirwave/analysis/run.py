@@ -75,7 +75,7 @@ class Run:
         """The mean over the domain of each compartment and each sum of them, at every frame."""
         model = self.problem.model
         names = [*model.sums, *model.compartments]
-        if self.problem.grid.axes:
+        if self.problem.space.spatial:
             means = self.step_means[np.searchsorted(self.step_times, self.time, "right") - 1].T
         else:
             means = np.array([self.read(name) for name in model.compartments])

@@ -29,7 +29,7 @@ from sirwave.problem.units import Units
 def summarise(run: Run, *, end_was_chosen: bool) -> Summary:
     problem, counts = run.problem, headcounts.headcounts(run)
     # Remembered, because the runs of an ensemble share their problem.
-    thresholds, notes = problem.remembered("thresholds", lambda: predictions.thresholds(problem))
+    thresholds, notes = problem.memo.recent("thresholds", lambda: predictions.thresholds(problem))
     regions, rough_in_regions = breakdown.region_figures(run)
     outputs, rough_outputs = output_figures(run)
     switched, model = triggers.trigger_figures(run), problem.model
@@ -59,24 +59,24 @@ def summarise(run: Run, *, end_was_chosen: bool) -> Summary:
         triggers=switched or None,
         warnings=[],
     )
-    if not problem.grid.axes:
-        theory = problem.remembered("closed forms", lambda: predictions.closed_forms(problem))
-        steady = problem.remembered("equilibrium", lambda: predictions.equilibrium(problem))
+    if not problem.space.spatial:
+        theory = problem.memo.recent("closed forms", lambda: predictions.closed_forms(problem))
+        steady = problem.memo.recent("equilibrium", lambda: predictions.equilibrium(problem))
         summary = WellMixedSummary(**vars(summary), theory=theory, equilibrium=steady)
     else:
         summary = SpatialSummary(**vars(summary), spread=landscape.spread(run))
     warnings += landscape.pile_ups(run)
-    if problem.grid.chart:
-        summary = MapSummary(**vars(summary), map=landscape.map_figures(run, summary.peak.value))
-        warnings += expected_resolution_warning(problem)
-        warnings += [ACCELERATES] * predictions.accelerates(problem)
-    elif problem.grid.axes:
+    if problem.space.has_wave:
         wave = measure_wave(run)
         summary = replace(summary, wave=wave.figures)
         if wave.figures and not summary.has_peaked:
             # The mean of a travelling wave need never have a peak.
             summary = replace(summary, peak=replace(summary.peak, time=None))
         warnings += wave.warnings
+    elif problem.space.spatial:
+        summary = MapSummary(**vars(summary), map=landscape.map_figures(run, summary.peak.value))
+        warnings += expected_resolution_warning(problem)
+        warnings += [ACCELERATES] if predictions.accelerates(problem) else []
     # A wave that was given room to travel is meant to be under way at the end.
     by_design = summary.wave is not None and end_was_chosen
     return replace(summary, warnings=[*_ending_warnings(run, summary, by_design), *warnings])
@@ -92,7 +92,7 @@ def with_dates(summary: Summary, units: Units) -> Figures:
 
 
 def on_frames(rough: list[str]) -> list[str]:
-    listed = ", ".join(rough[:3]) + f" and {len(rough) - 3} more" * (len(rough) > 3)
+    listed = ", ".join(rough[:3]) + (f" and {len(rough) - 3} more" if len(rough) > 3 else "")
     note = f"The frames are too far apart to give {listed} within 1%. Lower [time] save_every."
     return [note] if rough else []
 
@@ -109,7 +109,7 @@ def is_endemic(run: Run, summary: Summary) -> bool:
 def _stands_still(run: Run) -> bool:
     """Whether no cell has changed in the later half of the run, not even one with a mere trace."""
     last = len(run.time) - 1
-    if last < 4 or not run.problem.grid.axes:
+    if last < 4 or not run.problem.space.spatial:
         return False
     return all(
         np.allclose(run.read(name, frame), run.read(name, last), 1e-6, 0, equal_nan=True)

@@ -18,7 +18,8 @@ from sirwave.analysis.figures import (
 from sirwave.analysis.immune import immune_share
 from sirwave.base.report import Table, show, show_measured
 from sirwave.problem.problem import Problem
-from sirwave.problem.units import HEAD_COUNT, with_unit
+from sirwave.problem.units import with_unit
+from sirwave.space.space import HEAD_COUNT
 from sirwave.theory.equilibrium import Equilibrium
 
 
@@ -26,7 +27,7 @@ def escaped_label(problem: Problem) -> str:
     """Name S_end / S0, with the classes that it adds up if the model has several."""
     roles = problem.model.as_written.roles
     several = len(roles.infectable) > 1
-    return "S_end / S0" + f" ({' + '.join(roles.susceptible)})" * several
+    return "S_end / S0" + (f" ({' + '.join(roles.susceptible)})" if several else "")
 
 
 def threshold_table(
@@ -34,11 +35,11 @@ def threshold_table(
 ) -> Table:
     """Lay out the theory. Each row says which state it holds for, where that could be mistaken."""
     table, roles = Table([heading]), problem.model.as_written.roles
-    when = " of the typical place" * (not problem.typical.uniform)
-    when += " at t = 0" * problem.dynamics(None).timed
-    when += ", before interventions" * problem.schedule.intervenes
+    when = " of the typical place" if not problem.magnitudes.uniform else ""
+    when += " at t = 0" if problem.dynamics(None).timed else ""
+    when += ", before interventions" if problem.schedule.intervenes else ""
     two_states = problem.typical.ahead is not problem.typical.invasion
-    settled = " at the disease-free state" * two_states
+    settled = " at the disease-free state" if two_states else ""
     table.add(f"R0{settled}{when}", problem.typical.ahead.r0)
     if figures.r0_basic is not None:
         table.add("basic R0, if no one were immune", figures.r0_basic)
@@ -46,7 +47,7 @@ def threshold_table(
         given = " (the R0 given)" if problem.labels.r0_key == "R0" else ""
         table.add(f"reproduction number at the start{given}", figures.r0_start)
     table.add(with_unit(f"growth rate{settled}", problem.units.rate), figures.growth_rate)
-    alike = f", if {', '.join(roles.infectable)} fall alike" * (len(roles.infectable) > 1)
+    alike = f", if {', '.join(roles.infectable)} fall alike" if len(roles.infectable) > 1 else ""
     among = " among the susceptibles" if immune_share(problem, problem.typical.ahead) else ""
     table.add(f"herd-immunity threshold{among}{alike}", figures.herd_immunity)
     if steady:
@@ -90,12 +91,14 @@ def _final_label(name: str, summary: Summary) -> str:
 def _epidemic(problem: Problem, summary: Summary) -> Table:
     units = problem.units
     theory = summary.theory if isinstance(summary, WellMixedSummary) else None
-    heading = ["Domain means" if problem.grid.axes else "Epidemic"]
-    heading[0] += ", still going at the end" * summary.ongoing
-    table = Table(heading + ["simulated", "closed form (ODE)"] * bool(theory))
+    heading = ["Domain means" if problem.space.spatial else "Epidemic"]
+    heading[0] += ", still going at the end" if summary.ongoing else ""
+    table = Table(heading + (["simulated", "closed form (ODE)"] if theory else []))
 
     def add_amount(label: str, value: float, expected: float | None = None) -> None:
-        table.add(with_unit(label, units.density), value, *[expected] * (expected is not None))
+        table.add(
+            with_unit(label, units.density), value, *([expected] if expected is not None else [])
+        )
 
     add_amount(_peak_label(problem, summary), summary.peak.value, theory.peak if theory else None)
     if summary.has_peaked:
@@ -116,7 +119,7 @@ def _epidemic(problem: Problem, summary: Summary) -> Table:
         spread = summary.spread
         distance = f"{spread.distance:.4g} {units.length}".rstrip()
         table.add(
-            "reached" + " so far" * summary.ongoing,
+            "reached" + (" so far" if summary.ongoing else ""),
             f"{spread.share:.1%} of the domain, up to {distance} from the seed",
         )
         if isinstance(spread, AcceleratingSpread) and spread.doubled_to:

@@ -17,11 +17,11 @@ def trigger_figures(run: Run) -> dict[int, TriggerFigures]:
 
 
 def notes(run: Run, figures: dict[int, TriggerFigures]) -> list[str]:
-    grid = run.problem.grid
-    on_a_map = f" They are per km², so divide a head count by {grid.size:,.0f}." * bool(grid.chart)
+    space = run.problem.space
+    hint = f" They are {space.amounts.density}, so divide a head count by {space.size:,.0f}."
     return [
         f"Intervention #{entry + 1} never started: its when was never true while its until was "
-        f"false. Both are judged on the domain means.{on_a_map}"
+        f"false. Both are judged on the domain means.{hint if space.amounts.heads else ''}"
         for entry, each in figures.items()
         if not each.starts
     ]

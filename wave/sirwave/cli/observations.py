@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import fields
 from typing import Any
 
 import click
 
+import sirwave
 from sirwave.base.errors import InputError
 from sirwave.base.text import shorten
 from sirwave.cli import options, progress
@@ -121,25 +121,11 @@ def fit(
     **given: Any,
 ) -> None:
     """Fit a scenario to time series, or to first arrivals at places."""
-    from sirwave.base.tables.options import TableOptions
-    from sirwave.studies.fitting.fit import Request, fit_observed
-    from sirwave.studies.observed.reading import Columns
-    from sirwave.studies.observed.series import Counting
-
-    def filled(kind: Any) -> Any:
-        return kind(**{each.name: given[each.name] for each in fields(kind) if each.name in given})
-
     given["where"], given["free"] = _conditions(given["where"]), ",".join(given["free"])
     given["match"] = options.pairs(given["match"], "--match", "I=in_bed")
-    given |= {
-        "options": filled(TableOptions),
-        "columns": filled(Columns),
-        "counting": filled(Counting),
-    }
-    with progress.workforce("Fitting", jobs, None) as workforce:
-        found = fit_observed(
-            options.load(scenario, changes), data, filled(Request), output, workforce
-        )
+    with progress.counting("Fitting") as context:
+        loaded = options.load(scenario, changes)
+        found = sirwave.fit(loaded, data, output=output, jobs=jobs, **given, context=context)
     options.report(found, as_json, figure)
     if output:
         options.wrote(output, as_json)
@@ -159,7 +145,7 @@ def arrivals(
     data: str, where: tuple[str, ...], figure: str | None, as_json: bool, **settings: Any
 ) -> None:
     """Measure a front from observed first-arrival times."""
-    from sirwave.studies import arrivals
+    from sirwave.observed import arrivals
 
     options.report(arrivals.arrivals(data, where=_conditions(where), **settings), as_json, figure)
 

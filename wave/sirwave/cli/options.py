@@ -105,7 +105,7 @@ def load(source: str, items: Iterable[str]) -> Scenario:
 
 
 def load_either(source: str, items: tuple[str, ...]) -> Scenario | Result:
-    from sirwave.studies.sources import names_a_result, scenario_or_result
+    from sirwave.runs.sources import names_a_result, scenario_or_result
 
     if not names_a_result(source):
         return load(source, items)

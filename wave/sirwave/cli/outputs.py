@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import click
 
+import sirwave
 from sirwave.cli import options, progress
 
 
@@ -49,10 +52,9 @@ def animate(
     dpi: float,
 ) -> None:
     """Animate a result."""
-    from sirwave.plots.animate import animate_observed
-
-    with progress.bar("Drawing") as update:
-        animate_observed(result, output, ode, fps, frames, size, dpi, update)
+    with progress.counting("Drawing") as context:
+        look: dict[str, Any] = {"fps": fps, "frames": frames, "size": size, "dpi": dpi}
+        sirwave.animate(result, output, ode=ode, **look, context=context)
     options.wrote(output)
 
 
@@ -69,7 +71,7 @@ def animate(
 )
 def export(result: str, output: str, kind: str | None) -> None:
     """Write a stored file as CSV, or a map as GeoTIFF."""
-    from sirwave.studies import export
+    from sirwave.runs import export
 
     export.export(result, output, kind=kind)
     options.wrote(output)

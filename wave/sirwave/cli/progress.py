@@ -12,9 +12,8 @@ import click
 from sirwave.base.text import printable
 
 if TYPE_CHECKING:
+    from sirwave.runs.context import Context
     from sirwave.scenario.plan import Plan
-    from sirwave.studies.parallel.sharing import Workforce
-    from sirwave.studies.run import Listener
 
 
 def notify(message: str) -> None:
@@ -52,27 +51,27 @@ def bar(label: str) -> Iterator[Callable[[float, float | None], None]]:
 
 
 @contextmanager
-def workforce(label: str, jobs: int | None, scheduler: str | None) -> Iterator[Workforce]:
-    from sirwave.studies.parallel.sharing import Workforce
+def counting(label: str) -> Iterator[Context]:
+    """Follow work that is made of many runs or pictures."""
+    from sirwave.runs.context import Context
 
     with bar(label) as update:
-        yield Workforce(jobs, scheduler, update, notify)
+        yield Context(done=update, notify=notify)
 
 
 @contextmanager
-def watching(show_plan: bool) -> Iterator[Listener]:
+def watching(show_plan: bool) -> Iterator[Context]:
     """Follow a run: print what was chosen for it, and then its progress."""
-    from sirwave.studies.plan_table import plan_table
-    from sirwave.studies.run import Listener
+    from sirwave.runs.plan_table import plan_table
 
     span = 0.0
 
     def planned(plan: Plan) -> None:
         nonlocal span
-        span = plan.problem.span
+        span = plan.problem.horizon.expected
         if show_plan:
             click.echo(plan_table(plan).text() + "\n")
 
     with bar("Simulating") as update:
         # A run with no end time may outlast its estimate.
-        yield Listener(planned, lambda time: update(time, span if time <= span else 1.1 * time))
+        yield Context(planned, lambda time: update(time, span if time <= span else 1.1 * time))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+import sirwave
 from sirwave.cli import options, progress
 
 if TYPE_CHECKING:
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
 
 
 def _summarise(result: Result, as_json: bool, figure: str | None) -> None:
-    from sirwave.studies.analyze import analyze as analyzed
+    from sirwave.runs.analyze import analyze as analyzed
 
     options.report(analyzed(result), as_json)
     if result.path:
@@ -49,12 +50,16 @@ def run(
     as_json: bool,
 ) -> None:
     """Simulate, store the result, and print its summary."""
-    from sirwave.studies.run import run_observed
 
     loaded = options.load(scenario, changes)
-    with progress.watching(not as_json) as listener:
-        result = run_observed(
-            loaded, output or f"{loaded.name}.h5", force, resume, threads, listener
+    with progress.watching(not as_json) as context:
+        result = sirwave.run(
+            loaded,
+            output or f"{loaded.name}.h5",
+            force=force,
+            resume=resume,
+            threads=threads,
+            context=context,
         )
     with result:
         _summarise(result, as_json, figure)
@@ -76,11 +81,11 @@ def ode(
     as_json: bool,
 ) -> None:
     """Simulate the well-mixed limit of any scenario."""
-    from sirwave.studies.run import mixed_scenario, run_observed
+    from sirwave.runs.run import mixed_scenario
 
     mixed = mixed_scenario(options.load(scenario, changes))
-    with progress.watching(not as_json) as listener:
-        result = run_observed(mixed, output, force, False, None, listener)
+    with progress.watching(not as_json) as context:
+        result = sirwave.run(mixed, output, force=force, context=context)
     with result:
         _summarise(result, as_json, figure)
 
@@ -91,7 +96,7 @@ def ode(
 def analyze(result: str, as_json: bool) -> None:
     """Print the summary of a stored result, sweep or ensemble."""
     from sirwave.results.opening import open_stored
-    from sirwave.studies.analyze import analyze as analyzed
+    from sirwave.runs.analyze import analyze as analyzed
 
     stored = open_stored(result)
     options.report(stored if isinstance(stored, list) else analyzed(stored), as_json)

@@ -15,7 +15,7 @@ from sirwave.cli import options
 def list_(as_json: bool) -> None:
     """Show the bundled scenarios."""
     from sirwave.base.report import Report, Table
-    from sirwave.studies.examples import examples
+    from sirwave.runs.examples import examples
 
     titles = examples()
     table = Table(["Run one by name, or copy it with: sirwave new NAME"], list(titles.items()))
@@ -28,7 +28,7 @@ def list_(as_json: bool) -> None:
 @options.force
 def new(name: str, file: str | None, force: bool) -> None:
     """Copy a bundled scenario to edit."""
-    from sirwave.studies import examples
+    from sirwave.runs import examples
 
     for path in examples.new(name, file, force=force):
         options.wrote(path)
@@ -41,7 +41,7 @@ def new(name: str, file: str | None, force: bool) -> None:
 @options.as_json
 def check(scenario: str, changes: tuple[str, ...], efficacy: float, as_json: bool) -> None:
     """Validate; print equations, theory, grid and sizes."""
-    from sirwave.studies import check
+    from sirwave.runs import check
 
     options.report(check.check(options.load(scenario, changes), efficacy=efficacy), as_json)
 

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import click
 
+import sirwave
 from sirwave.base.errors import InputError
 from sirwave.cli import options, progress
 
@@ -15,10 +18,9 @@ from sirwave.cli import options, progress
 @options.as_json
 def compare(source: str, changes: tuple[str, ...], figure: str | None, as_json: bool) -> None:
     """Set the PDE beside the ODE with the same totals."""
-    from sirwave.studies.compare import compare_observed
 
-    with progress.watching(False) as listener:
-        comparison = compare_observed(options.load_either(source, changes), listener)
+    with progress.watching(False) as context:
+        comparison = sirwave.compare(options.load_either(source, changes), context=context)
     options.report(comparison, as_json, figure)
 
 
@@ -66,18 +68,14 @@ def sweep(
     vary: tuple[str, ...],
     output: str | None,
     changes: tuple[str, ...],
-    force: bool,
-    jobs: int | None,
-    scheduler: str | None,
     figure: str | None,
     as_json: bool,
+    **given: Any,
 ) -> None:
     """Run a scenario over a range of values."""
-    from sirwave.studies.sweep import sweep_observed
-
-    values = options.pairs(vary, "--vary", "R0=1.1:10:20")
-    with progress.workforce("Sweeping", jobs, scheduler) as workforce:
-        points = sweep_observed(options.load(scenario, changes), values, output, force, workforce)
+    values, loaded = options.pairs(vary, "--vary", "R0=1.1:10:20"), options.load(scenario, changes)
+    with progress.counting("Sweeping") as context:
+        points = sirwave.sweep(loaded, values, output, **given, context=context)
     options.report(points, as_json, figure)
     if output:
         options.wrote(output, as_json)
@@ -111,26 +109,17 @@ def sweep(
 @options.as_json
 def ensemble(
     scenario: str,
-    runs: int,
-    seed: int | None,
     draws: tuple[str, ...],
-    draw_from: str | None,
-    events: tuple[str, ...],
     output: str | None,
     changes: tuple[str, ...],
-    force: bool,
-    jobs: int | None,
-    scheduler: str | None,
     figure: str | None,
     as_json: bool,
+    **given: Any,
 ) -> None:
     """Run it many times, for the chance of each outcome."""
-    from sirwave.studies.ensembles.ensemble import Study, ensemble_observed
-
-    laws = options.pairs(draws, "--draw", "R0=1.5:2.5")
-    study = Study.of(options.load(scenario, changes), runs, seed, laws, events, draw_from)
-    with progress.workforce("Running", jobs, scheduler) as workforce:
-        found = ensemble_observed(study, output, force, workforce)
+    laws, loaded = options.pairs(draws, "--draw", "R0=1.5:2.5"), options.load(scenario, changes)
+    with progress.counting("Running") as context:
+        found = sirwave.ensemble(loaded, output=output, draw=laws, **given, context=context)
     options.report(found, as_json, figure)
     if output:
         options.wrote(output, as_json)
@@ -159,25 +148,19 @@ def find(
     scenario: str,
     vary: str,
     target: str,
-    runs: int | None,
-    seed: int | None,
     draws: tuple[str, ...],
-    draw_from: str | None,
     changes: tuple[str, ...],
-    jobs: int | None,
-    scheduler: str | None,
     as_json: bool,
+    **given: Any,
 ) -> None:
     """Find the value at which a figure or a chance meets a target."""
-
-    from sirwave.studies.find import ChanceOptions, find_observed
 
     ((key, text),) = options.pairs([vary], "--vary", "delta=0:0.5").items()
     if text.count(":") != 1:
         raise InputError(f"--vary needs a range to search, as in --vary {key}=0:0.5.")
 
-    chance = ChanceOptions(runs, seed, options.pairs(draws, "--draw", "R0=1.5:2.5"), draw_from)
-    with progress.workforce("Searching", jobs, scheduler) as workforce:
-        loaded = options.load(scenario, changes)
-        found = find_observed(loaded, key, text.split(":"), target, chance, workforce)
+    laws, loaded = options.pairs(draws, "--draw", "R0=1.5:2.5"), options.load(scenario, changes)
+    with progress.counting("Searching") as context:
+        bounds = text.split(":")
+        found = sirwave.find(loaded, key, bounds, target, draw=laws, **given, context=context)
     options.report(found, as_json)

@@ -12,11 +12,11 @@ from __future__ import annotations
 import ctypes
 import functools
 import hashlib
-import importlib
 import importlib.util
 import json
 import sys
 import threading
+from collections.abc import Callable, Hashable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -37,12 +37,15 @@ _loaded: dict[tuple[Any, ...], tuple[int, Any]] = {}
 _lock = threading.Lock()
 
 
-def kernel_address(module: str, *arguments: str | int) -> int:
-    """Return the address of what `build(*arguments)` compiles, in a module such as "a.b_loop"."""
+def kernel_address(build: Callable[..., Any], *arguments: Hashable) -> int:
+    """Return the address of what `build(*arguments)` gives: LLVM code, or a function of numba's.
+
+    Each argument is a number, a text or a class, so that its `repr` tells it from all others.
+    """
     with _lock:
-        key = (module, *arguments)
+        key = (build, *arguments)
         if key not in _loaded:
-            _loaded[key] = _fetch(module, arguments)
+            _loaded[key] = _fetch(build, arguments)
         return _loaded[key][0]
 
 
@@ -52,15 +55,21 @@ def callable_at(address: int, pointers: int) -> Any:
     return ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * pointers)(address)
 
 
-def _fetch(module: str, arguments: tuple[str | int, ...]) -> tuple[int, Any]:
+def written_already(source: str) -> str:
+    """Build a kernel that is known by its own code, as one that is made for a model is."""
+    return source
+
+
+def _fetch(build: Callable[..., Any], arguments: tuple[Hashable, ...]) -> tuple[int, Any]:
     """Return a kernel's address, and the object that keeps its code in memory."""
-    name = hashlib.sha256(json.dumps([_origin(), module, arguments]).encode()).hexdigest()[:32]
-    path = cache_folder() / "kernels" / f"{module}-{name}.bin"
+    identity = repr([_origin(), build.__module__, build.__name__, arguments])
+    name = hashlib.sha256(identity.encode()).hexdigest()[:32]
+    path = cache_folder() / "kernels" / f"{build.__name__}-{name}.bin"
     with suppress(OSError):
         stored = path.read_bytes()
         if stored[:32] == _checksum(name, stored[32:]) and (loaded := _load(stored[32:])):
             return loaded
-    compiled = importlib.import_module(f"sirwave.{module}").build(*arguments)
+    compiled = build(*arguments)
     entry = _from_assembly(compiled) if isinstance(compiled, str) else _from_numba(compiled)
     with suppress(OSError, RunError):
         path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)

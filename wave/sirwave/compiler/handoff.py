@@ -7,7 +7,7 @@ call that it has not begun in time is made by the leader, so a busy machine is n
 
 from __future__ import annotations
 
-from sirwave.compiler.assembly import POINTER, TRUTH, WHOLE, Code, Value, Variable, choose
+from sirwave.compiler.assembly import POINTER, TRUTH, WHOLE, Code, Register, Variable, choose
 from sirwave.compiler.board import ARGUMENTS, AWAKE, KERNEL, RESULT, SLOT, STATE
 
 _IDLE, _POSTED, _TAKEN = range(3)
@@ -15,7 +15,7 @@ _LOOKS = 4_000
 """How often a helper looks for a call before it goes to sleep: a few milliseconds."""
 
 
-def _swap_if(place: Value, expected: int, wanted: int) -> Value:
+def _swap_if(place: Register, expected: int, wanted: int) -> Register:
     """Replace an integer if it has the expected value, in one step as other threads see it."""
     pair = place.code.put(
         f"cmpxchg {place}, i64 {expected}, i64 {wanted} seq_cst seq_cst", "{i64, i1}"
@@ -23,7 +23,7 @@ def _swap_if(place: Value, expected: int, wanted: int) -> Value:
     return place.code.put(f"extractvalue {pair}, 1", TRUTH)
 
 
-def _take(code: Code, slot: Value) -> Value:
+def _take(code: Code, slot: Register) -> Register:
     """Make the call in a slot, unless there is none or another thread has it."""
     with code.when(taken := _swap_if(slot + STATE, _POSTED, _TAKEN)):
         # In C, a kernel with fewer arguments ignores the rest.
@@ -33,7 +33,7 @@ def _take(code: Code, slot: Value) -> Value:
     return taken
 
 
-def _help(code: Code, slot: Value, give_way: Value) -> None:
+def _help(code: Code, slot: Register, give_way: Register) -> None:
     """Make the calls that appear in one slot, until none has come for a while."""
     looks = Variable(code.constant(0))
     with code.as_long_as(lambda: (looks.get() < _LOOKS) & _swap_if(slot + AWAKE, 1, 1)):
@@ -42,7 +42,7 @@ def _help(code: Code, slot: Value, give_way: Value) -> None:
     _swap_if(slot + AWAKE, 1, 0)
 
 
-def _lead(code: Code, board: Value, calls: Value, give_way: Value) -> None:
+def _lead(code: Code, board: Register, calls: Register, give_way: Register) -> None:
     """Post the calls in the first slots, make those that no helper takes, and wait for the rest."""
     with code.loop(0, calls * SLOT, SLOT) as slot:
         _swap_if(board + slot + STATE, _IDLE, _POSTED)
@@ -55,7 +55,7 @@ def _lead(code: Code, board: Value, calls: Value, give_way: Value) -> None:
         code.call_at(give_way)
 
 
-def build() -> str:
+def handoff_loop() -> str:
     """Serve both roles from one entry point, so that there is one kernel to compile and load."""
     code = Code([POINTER, WHOLE, WHOLE])
     board, calls, give_way = code.arguments

@@ -1,4 +1,4 @@
-"""Building blocks for the compiled loops.
+"""Building blocks for the loops of individuals, which numba compiles.
 
 The loops work on bare pointers and call nothing in Python or in numba's runtime. That lets
 numba vectorise them, and lets their machine code be loaded again without importing numba.
@@ -78,18 +78,3 @@ bits = cast(Callable[[float], int], _bits)
 maximum of integers vectorises where one of floats does not."""
 call_at = cast(Callable[[int, tuple[Any, ...]], int], _call_at)
 """Call the C function at an address. This is how one pipeline serves every model's reactions."""
-
-
-@inline
-def at_most(value: float, bound: float) -> float:
-    return bound if bound < value else value
-
-
-@inline
-def at_least(value: float, bound: float) -> float:
-    return bound if bound > value else value
-
-
-@inline
-def choose(test: bool, chosen: float, otherwise: float) -> float:
-    return chosen if test else otherwise

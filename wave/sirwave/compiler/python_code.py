@@ -2,33 +2,24 @@
 
 from __future__ import annotations
 
-from sirwave.model.expression import COMPARISONS, ROW, Expr
+from typing import Any
+
+import numpy as np
+
+from sirwave.model.expression import Expr, parse
+from sirwave.model.operators import COMPARISONS, OPERATORS, ROW
 
 _FORMS = {
     **{op: f"({{}} {op} {{}})" for op in "+-*/"},
     **{op: f"(1.0 if {{}} {op} {{}} else 0.0)" for op in COMPARISONS},
-    **{op: f"np.{op}({{}})" for op in ("exp", "log", "log10", "sqrt", "sign", "floor", "ceil")},
-    **{op: f"np.{op}({{}})" for op in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    "atan": "np.arctan({})",
-    "abs": "abs({})",
-    "neg": "(-{})",
     "pow": "({} ** {})",
-    "mod": "modulo({}, {})",
-    "min": "at_most({}, {})",
-    "max": "at_least({}, {})",
-    "and": "(1.0 if ({} != 0) & ({} != 0) else 0.0)",
-    "or": "(1.0 if ({} != 0) | ({} != 0) else 0.0)",
-    "not": "(1.0 if {} == 0 else 0.0)",
     "where": "({1} if {0} != 0 else {2})",
-    "reaches": "(1.0 if {} >= {} else 0.0)",
-    "blend": "blend({}, {}, {})",
-    "safe_divide": "safe_divide({}, {})",
-    "safe_pow": "safe_pow({}, {})",
-    "safe_log": "safe_log({})",
+    "atan": "np.arctan({})",
 }
 
 
 def as_code(expr: Expr, identifiers: dict[str, str]) -> str:
+    """Write it for the namespace that `helpers` gives."""
     if expr.op == "number":
         return f"({float(expr.number)!r})"
     if expr.op == "name":
@@ -38,4 +29,18 @@ def as_code(expr: Expr, identifiers: dict[str, str]) -> str:
     args = [as_code(arg, identifiers) for arg in expr.args]
     if expr.op == "pow" and expr.args[1].op == "number" and expr.args[1].number in (1, 2, 3, 4):
         args[1] = str(int(expr.args[1].number))
-    return _FORMS[expr.op].format(*args)
+    if expr.op in _FORMS:
+        return _FORMS[expr.op].format(*args)
+    return f"{'do_' if OPERATORS[expr.op].means else 'np.'}{expr.op}({', '.join(args)})"
+
+
+def helpers() -> dict[str, Any]:
+    """Return a namespace with a compiled function for each operation that is made of others."""
+    from sirwave.compiler.primitives import inline
+
+    namespace: dict[str, Any] = {"np": np}
+    for op, meaning in ((op, parse(each.means)) for op, each in OPERATORS.items() if each.means):
+        words = {word: word for word in sorted(meaning.names)}
+        exec(f"def do_{op}({', '.join(words)}): return {as_code(meaning, words)}", namespace)
+        namespace[f"do_{op}"] = inline(namespace[f"do_{op}"])
+    return namespace

@@ -15,6 +15,7 @@ import numpy as np
 from sirwave.base.numbers import Array
 from sirwave.compiler.board import ARGUMENTS, AWAKE, KERNEL, RESULT, SLOT
 from sirwave.compiler.cache import callable_at, kernel_address
+from sirwave.compiler.handoff import handoff_loop
 from sirwave.compiler.memory import address_of, aligned
 
 _FEWEST_CELLS = 4_000
@@ -37,7 +38,7 @@ class ThreadPool:
         self._slots = [address_of(slot) for slot in self._board]
         if threads > 1:
             self._handoff, self._give_way = (
-                callable_at(kernel_address("compiler.handoff"), 3),
+                callable_at(kernel_address(handoff_loop), 3),
                 _give_way(),
             )
 

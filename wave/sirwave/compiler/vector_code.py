@@ -8,28 +8,11 @@ import numpy as np
 
 from sirwave.base.coupling import MatrixCoupling
 from sirwave.base.numbers import Array
-from sirwave.compiler.assembly import REAL, Code, Value, Variable, choose
-from sirwave.model.evaluate import SMALLEST_LOG_ARGUMENT
-from sirwave.model.expression import COMPARISONS, MIXED, ROW, Expr, chain, parse
+from sirwave.compiler.assembly import REAL, Code, Register, Variable, choose
+from sirwave.model.expression import Expr, chain, parse
+from sirwave.model.operators import COMPARISONS, MIXED, OPERATORS, ROW
 
 _BUILT_IN = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor", "ceil": "ceil"}
-_IN_OTHER_WORDS = {
-    "neg": "0 - a",
-    "sign": "(a > 0) - (a < 0)",
-    "mod": "a - b * floor(a / b)",
-    "min": "b if b < a else a",
-    "max": "b if b > a else a",
-    "and": "(a != 0) * (b != 0)",
-    "or": "1 if a else b != 0",
-    "not": "a == 0",
-    "reaches": "a >= b",
-    "blend": "b if a >= 1 else c if a <= 0 else c + a * (b - c)",
-    "safe_divide": "a / b if b else 0",
-    "safe_pow": "0 if a == 0 and b < 0 else a^b",
-    "safe_log": f"log(a + {SMALLEST_LOG_ARGUMENT})",
-}
-
-
 _ROWS_AT_ONCE = 4
 """Several sums side by side keep the processor busy while each waits for its last addition."""
 
@@ -48,17 +31,17 @@ class Vectors:
     """
 
     def __init__(
-        self, code: Code, named: Callable[[str], Value], matrix: Value | None = None
+        self, code: Code, named: Callable[[str], Register], matrix: Register | None = None
     ) -> None:
         self._code, self._named, self._matrix = code, named, matrix
-        self._known: dict[Expr, Value] = {}
+        self._known: dict[Expr, Register] = {}
 
-    def __call__(self, expr: Expr) -> Value:
+    def __call__(self, expr: Expr) -> Register:
         if expr not in self._known:
             self._known[expr] = self._written(expr)
         return self._known[expr]
 
-    def _written(self, expr: Expr) -> Value:
+    def _written(self, expr: Expr) -> Register:
         code, op = self._code, expr.op
         if op in ("name", "number"):
             return code.vector(self._named(expr.name) if op == "name" else expr.number)
@@ -73,15 +56,13 @@ class Vectors:
         if op == "pow" and expr.args[1].number in (1, 2, 3, 4):
             return self(chain("*", [expr.args[0]] * int(expr.args[1].number)))
         args = list(map(self, expr.args))
-        if op in _IN_OTHER_WORDS:
-            return Vectors(code, dict(zip("abc", args, strict=False)).__getitem__)(
-                parse(_IN_OTHER_WORDS[op])
-            )
+        if meaning := OPERATORS[op].means:
+            return Vectors(code, dict(zip("abc", args, strict=False)).__getitem__)(parse(meaning))
         if op in ("+", "-", "*", "/"):
             return code.binary(op, *args)
         return code.built_in(_BUILT_IN[op], args[0]) if op in _BUILT_IN else code.by_lane(op, *args)
 
-    def _mixed(self, values: list[Value]) -> Value:
+    def _mixed(self, values: list[Register]) -> Register:
         """Apply the matrix in a loop, and return where the results lie, vector after vector."""
         code, count, lanes = self._code, len(values), self._code.lanes
         assert self._matrix is not None
@@ -100,7 +81,7 @@ class Vectors:
                 (results + (first + row) * lanes).store(total.get())
         return results
 
-    def _test(self, expr: Expr) -> Value:
+    def _test(self, expr: Expr) -> Register:
         if expr.op in COMPARISONS:
             return self._code.binary(expr.op, *map(self, expr.args))
         return self(expr).differs(0)

@@ -7,11 +7,11 @@ from bokeh.models import ColumnDataSource, DataRange1d, Range1d, Span
 
 from sirwave.base.numbers import Array
 from sirwave.explorer import look
-from sirwave.explorer.job import Curves
-from sirwave.explorer.outcome import Figure, Measure
+from sirwave.explorer.background_run import Curves
+from sirwave.explorer.outcome import Figure, Quantity
 from sirwave.plots import style
 from sirwave.problem.problem import Problem
-from sirwave.problem.units import HEAD_COUNT, with_unit
+from sirwave.problem.units import with_unit
 
 
 class Totals:
@@ -21,7 +21,7 @@ class Totals:
         self._own, self._mixed = (
             ColumnDataSource({column: [] for column in self._columns.values()}) for _ in range(2)
         )
-        up = HEAD_COUNT if problem.grid.chart else units.mean or "amount"
+        up = units.shown or "amount"
         self.panel = panel = look.new_panel(
             with_unit("time", units.time), up, x_range=Range1d(), y_range=DataRange1d(start=0)
         )
@@ -36,7 +36,7 @@ class Totals:
         panel.add_layout(self._cursor)
 
     def show(self, problem: Problem, own: Curves, mixed: Curves | None, end: float) -> None:
-        size = problem.grid.size if problem.grid.chart else 1
+        size = problem.space.shown_scale()
 
         def columns(curves: Curves) -> dict[str, Array]:
             return {
@@ -60,7 +60,7 @@ class Totals:
 class AgainstR0:
     """Every finished run leaves a point. Those of runs that differ in more than R0 are grey."""
 
-    def __init__(self, measure: Measure) -> None:
+    def __init__(self, measure: Quantity) -> None:
         self.measure, self._runs = measure, list[tuple[str, float, Figure]]()
         self.panel = panel = look.new_panel(
             "R0", measure.label, x_range=Range1d(), y_range=Range1d()

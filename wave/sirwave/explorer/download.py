@@ -24,4 +24,6 @@ def scenario_text(scenario: Scenario) -> str:
         return value
 
     warning = "# Some inputs were arrays, or files that are not here. Name their files below.\n"
-    return warning * (len(found) < len(paths)) + tomli_w.dumps(located(scenario.spec.tables()))
+    return (warning if len(found) < len(paths) else "") + tomli_w.dumps(
+        located(scenario.spec.tables())
+    )

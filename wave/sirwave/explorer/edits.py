@@ -16,7 +16,7 @@ from sirwave.scenario.choosing.planning import sketch
 from sirwave.scenario.plan import Plan
 from sirwave.scenario.scenario import Scenario
 from sirwave.scenario.values import read_number
-from sirwave.space.grid import Grid
+from sirwave.space.space import Space
 
 Changes = dict[str, Any]
 Point = tuple[float, float]
@@ -42,13 +42,13 @@ def numbers(entries: dict[str, float | str]) -> Changes:
 
 
 def outbreak(scenario: Scenario, plan: Plan, point: Point, time: float) -> Changes:
-    problem, grid = plan.problem, plan.problem.grid
-    cell = grid.locate(dict(zip("xy", point, strict=True)))
-    if cell is None or (grid.mask is not None and not grid.mask[cell]):
+    problem, space = plan.problem, plan.problem.space
+    cell = space.locate(dict(zip("xy", point, strict=True)))
+    if cell is None or (space.mask is not None and not space.mask[cell]):
         raise InputError("No one lives there. Click inside the domain to start an outbreak.")
-    hosts = problem.typical.host_density * grid.size
-    cases = _CASES_ON_A_MAP if grid.chart else round_up(_SHARE_INFECTED * hosts)
-    new = {name: tidy(value, 7) for name, value in grid.place(cell).items()}
+    hosts = problem.magnitudes.host_density * space.size
+    cases = _CASES_ON_A_MAP if space.populated else round_up(_SHARE_INFECTED * hosts)
+    new = {name: tidy(value, 7) for name, value in space.place(cell).items()}
     new |= {"cases": max(cases, fewest_cases(problem)), "at": time}
     kept = _kept(scenario, plan)
     earlier = kept.get("outbreaks") or scenario.spec.tables().get("outbreaks", [])
@@ -77,21 +77,22 @@ def barrier(scenario: Scenario, plan: Plan, start: Point, end: Point) -> Changes
     return changes | {"domain.mask": f"({mask}) and {outside}"}
 
 
-def _tightest(grid: Grid) -> float:
+def _tightest(space: Space) -> float:
     """Return the width from which a barrier in any direction has no gap between its cells."""
-    return math.hypot(*(axis.spacing for axis in grid.axes))
+    return math.hypot(*(axis.spacing for axis in space.axes))
 
 
 def barrier_notes(plan: Plan) -> list[str]:
     width, problem = plan.scenario.spec.parameters.get(BARRIER_WIDTH), plan.problem
-    if not isinstance(width, float) or len(problem.grid.axes) < 2:
+    if not isinstance(width, float) or len(problem.space.axes) < 2:
         return []
     gaps = (
         "The barrier may have gaps between its cells. Make it "
         f"{round_up(_tightest(problem.grid)):g} wide or more."
     )
     leaps = "Contacts and jumps pass over a barrier, if they reach that far."
-    return [gaps] * (width < _tightest(problem.grid)) + [leaps] * problem.equations.has_kernels
+    notes = [gaps] if width < _tightest(problem.space) else []
+    return [*notes, leaps] if problem.equations.has_kernels else notes
 
 
 def _kept(scenario: Scenario, plan: Plan) -> Changes:
@@ -113,10 +114,10 @@ def individuals(scenario: Scenario) -> Changes:
         sketch(scenario.with_values({"individuals": table}))
     except InputError:
         problem = sketch(scenario).problem
-        grid = problem.grid
-        hosts = problem.typical.host_density * grid.size / grid.cells
-        seeds = [grid.mean(problem.start.infected) * grid.size]
+        space = problem.space
+        hosts = problem.magnitudes.host_density * space.size / space.cells
+        seeds = [space.mean(problem.start.infected) * space.size]
         seeds += [each.cases for each in problem.schedule.outbreaks]
-        needed = [(_IN_A_CELL if grid.axes else _WELL_MIXED) / hosts]
+        needed = [(_IN_A_CELL if space.spatial else _WELL_MIXED) / hosts]
         table["per_unit"] = round_up(max(needed + [_FIRST_CASES / each for each in seeds if each]))
     return {"individuals": table}

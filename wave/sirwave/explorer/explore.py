@@ -8,8 +8,8 @@ from collections.abc import Callable
 from sirwave.base.calls import takes_no_changes
 from sirwave.base.errors import InputError, import_extra
 from sirwave.results.result import Result
+from sirwave.runs.sources import scenario_or_result
 from sirwave.scenario.scenario import ScenarioLike
-from sirwave.studies.sources import scenario_or_result
 
 
 class Explorer:

@@ -26,7 +26,7 @@ from sirwave.problem.units import with_unit
 
 class LineField:
     def __init__(self, problem: Problem) -> None:
-        (axis,), colours = problem.grid.axes, style.colours(problem.model)
+        (axis,), colours = problem.space.axes, style.colours(problem.model)
         self._columns = [f"c{index}" for index in range(len(colours))]
         self._source = ColumnDataSource({name: [] for name in ("x", *self._columns)})
         across = with_unit(axis.name, problem.units.length)
@@ -38,7 +38,7 @@ class LineField:
         look.add_legend(self.panel, list(zip(colours, lines, strict=True)))
 
     def show(self, film: Film, picture: Picture, _compartment: str) -> None:
-        (axis,) = film.problem.grid.axes
+        (axis,) = film.problem.space.axes
         centres = axis.centres[film.stride // 2 :: film.stride].astype(np.float32)
         self._source.data = {"x": centres} | dict(zip(self._columns, picture.fields, strict=True))
         self.panel.x_range.update(start=axis.start, end=axis.stop)
@@ -97,6 +97,6 @@ class PlaneField:
                 visible=image.visible,
                 title=style.density_label(problem, f"density of {compartment}"),
             )
-        y, x = problem.grid.axes
+        y, x = problem.space.axes
         place = {"x": [x.start], "y": [y.start], "dw": [x.length], "dh": [y.length]}
         self._source.data = {"image": [np.maximum(picture.fields[row], np.float32(low))], **place}

@@ -29,9 +29,9 @@ class Film:
     """One thread adds to it while another reads."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, grid = problem, problem.grid
+        self.problem, space = problem, problem.space
         self.names = problem.model.as_written.compartments
-        self.stride = math.ceil(max(grid.shape, default=1) / _MOST_CELLS[len(grid.axes)])
+        self.stride = math.ceil(max(space.shape, default=1) / _MOST_CELLS[len(space.axes)])
         self.pictures: list[Picture] = []
         self.highest = np.zeros(len(self.names))
         self._seen, self._every = 0, 1
@@ -40,13 +40,13 @@ class Film:
         self._seen += 1
         if (self._seen - 1) % self._every and not frame.ending:
             return
-        grid, model = self.problem.grid, self.problem.model
-        cells = (slice(self.stride // 2, None, self.stride),) * len(grid.axes)
+        space, model = self.problem.space, self.problem.model
+        cells = (slice(self.stride // 2, None, self.stride),) * len(space.axes)
         fields = model.summed(frame.state[:, *cells], self.names).astype(np.float32)
         self.highest = np.fmax(self.highest, fields.reshape(len(fields), -1).max(axis=1))
-        if grid.mask is not None:
-            fields[:, ~grid.mask[cells]] = np.nan
-        means = model.summed(grid.means(frame.state), self.names)
+        if space.mask is not None:
+            fields[:, ~space.mask[cells]] = np.nan
+        means = model.summed(space.means(frame.state), self.names)
         self.pictures.append(Picture(frame.time, means, fields))
         is_full = len(self.pictures) > min(_MOST_BYTES / fields.nbytes, _MOST_PICTURES)
         if is_full and not frame.ending:

@@ -11,7 +11,7 @@ from sirwave.problem.units import with_unit
 
 
 @dataclass(frozen=True)
-class Measure:
+class Quantity:
     label: str
     key: str
     """In a summary, and among the curves of the theory."""
@@ -20,24 +20,24 @@ class Measure:
 
 @dataclass(frozen=True)
 class Figure:
-    measure: Measure
+    measure: Quantity
     value: float | None
     theory: float | None
     error: float | None = None
 
 
-def measures_of(problem: Problem) -> tuple[Measure, Measure]:
+def measures_of(problem: Problem) -> tuple[Quantity, Quantity]:
     """Return the two that are drawn against R0."""
     units = problem.units
-    if not problem.grid.axes:
+    if not problem.space.spatial:
         return (
-            Measure(f"peak of {problem.model.curve_label}", "peak.value", "theory.peak"),
-            Measure("S_end", "final_susceptible", "theory.final_susceptible"),
+            Quantity(f"peak of {problem.model.curve_label}", "peak.value", "theory.peak"),
+            Quantity("S_end", "final_susceptible", "theory.final_susceptible"),
         )
-    s_end = Measure("S_end / S0", "wave.s_end", "wave.s_end_theory")
-    if problem.grid.chart:
-        return Measure(with_unit("median speed", units.speed), "map.local_speed.median"), s_end
-    return Measure(with_unit("speed", units.speed), "wave.speed", "wave.speed_theory"), s_end
+    s_end = Quantity("S_end / S0", "wave.s_end", "wave.s_end_theory")
+    if not problem.space.has_wave:
+        return Quantity(with_unit("median speed", units.speed), "map.local_speed.median"), s_end
+    return Quantity(with_unit("speed", units.speed), "wave.speed", "wave.speed_theory"), s_end
 
 
 def figures_of(run: Run, summary: Report) -> list[Figure]:
@@ -45,8 +45,8 @@ def figures_of(run: Run, summary: Report) -> list[Figure]:
     left = run.step_total(run.problem.model.roles.susceptible)
     if run.complete and not summary.ongoing and left[0]:
         found["final_susceptible"] = float(left[-1])
-        if run.problem.grid.axes and found.get("wave.s_end") is None:
-            s_end = Measure(f"{s_end.label}, all over", "all_over")
+        if run.problem.space.spatial and found.get("wave.s_end") is None:
+            s_end = Quantity(f"{s_end.label}, all over", "all_over")
             found["all_over"] = float(left[-1] / left[0])
     return [
         Figure(

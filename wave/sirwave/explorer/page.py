@@ -13,9 +13,9 @@ from bokeh.models import GlobalInlineStyleSheet
 
 from sirwave.base.errors import SirwaveError
 from sirwave.explorer import edits, look
+from sirwave.explorer.background_run import BackgroundRun, Curves
 from sirwave.explorer.controls import Controls, is_draft
 from sirwave.explorer.edits import Changes, Point
-from sirwave.explorer.job import Curves, Job
 from sirwave.explorer.stage import Stage
 from sirwave.results.result import Result
 from sirwave.scenario.choosing.individuals import new_seed, seeded
@@ -29,7 +29,7 @@ _TICK_MS = 30
 class Page:
     def __init__(self, document: Document, opened: Scenario | Result) -> None:
         self._document, self._workers = document, ThreadPoolExecutor(2, "sirwave-page")
-        self._job: Job | None = None
+        self._job: BackgroundRun | None = None
         self._stage: Stage | None = None
         self._plan: Plan | None = None
         """That of the run on the screen."""
@@ -94,14 +94,14 @@ class Page:
     def _run(self, source: Scenario | Result, *, anew: bool = False) -> None:
         if self._job:
             self._job.cancel()
-        self._job = Job(source, self._workers, self._theory)
+        self._job = BackgroundRun(source, self._workers, self._theory)
         self._scenario, self._refusal = self._job.scenario, ""
         self._show_controls(anew=anew)
 
     def _show_controls(self, *, anew: bool = False) -> None:
         scenario = self._scenario
         self._controls.show(scenario, can_undo=bool(self._undo), anew=anew)
-        badge = '<span class="badge">draft accuracy</span>' * is_draft(scenario)
+        badge = '<span class="badge">draft accuracy</span>' if is_draft(scenario) else ""
         self._heading.text = f"<h1>{html.escape(scenario.title)}{badge}</h1>"
 
     def _change(
@@ -115,7 +115,7 @@ class Page:
             self._refusal = str(error)
             self._show_controls()
             return
-        self._undo += [edits.undoing(self._scenario, changes)] * drawn
+        self._undo += [edits.undoing(self._scenario, changes)] if drawn else []
         self._run(changed)
         if self._stage:
             self._stage.player.play_from(start)

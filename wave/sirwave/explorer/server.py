@@ -65,7 +65,7 @@ class Server:
 
     async def _serve(self) -> None:
         names = (_LOOPBACK, "localhost")
-        hosts = [f"{name}:{self._port}" for name in names] + [*names] * (self._port == 80)
+        hosts = [f"{name}:{self._port}" for name in names] + ([*names] if self._port == 80 else [])
         pages = BokehTornado(
             self._fill,
             extra_websocket_origins=hosts,

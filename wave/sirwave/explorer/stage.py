@@ -10,11 +10,11 @@ from bokeh.models import Select
 
 from sirwave.base.report import as_html, show
 from sirwave.explorer import look
+from sirwave.explorer.background_run import BackgroundRun
 from sirwave.explorer.curves import AgainstR0, Totals
 from sirwave.explorer.edits import Point
 from sirwave.explorer.fields import LineField, PlaneField
 from sirwave.explorer.film import Film
-from sirwave.explorer.job import Job
 from sirwave.explorer.outcome import Figure, as_table, measures_of
 from sirwave.explorer.player import Player
 from sirwave.problem.problem import Problem
@@ -47,11 +47,11 @@ class Stage:
         self._field: LineField | PlaneField | None = None
         charts = [chart.panel for chart in self._charts]
         main, side = [self._totals.panel], [column(*charts, sizing_mode="stretch_both")]
-        if len(problem.grid.axes) == 2:
+        if len(problem.space.axes) == 2:
             self._field = PlaneField(problem, clicked, dragged)
             hint = look.text_box(text=f'<span class="faint">{_HINT}</span>', align="center")
             main = [row(hint, self._compartment, sizing_mode="stretch_width"), self._field.panel]
-        elif problem.grid.axes:
+        elif problem.space.spatial:
             self._field = LineField(problem)
             main = [self._field.panel]
         if self._field:
@@ -75,7 +75,7 @@ class Stage:
         earlier, self._shown[part] = self._shown.get(part), state
         return earlier != state
 
-    def show(self, job: Job) -> None:
+    def show(self, job: BackgroundRun) -> None:
         # Read once, as the job goes on meanwhile.
         summary, running, theory = job.summary, job.running, job.theory
         if job.film and job.film.pictures and self.player.browser_is_ready:
@@ -92,9 +92,9 @@ class Stage:
             for chart in self._charts:
                 chart.show_theory(theory or {})
 
-    def _show_film(self, job: Job, film: Film, running: bool) -> None:
+    def _show_film(self, job: BackgroundRun, film: Film, running: bool) -> None:
         problem, latest = film.problem, film.pictures[-1].time
-        end = (max(problem.span, latest) if running else latest) or 1.0
+        end = (max(problem.horizon.expected, latest) if running else latest) or 1.0
         picture = self.player.advance(film, end, growing=running)
         # While it runs, the totals are sent at each step of its progress.
         if self._is_new("totals", (job, running, job.percent_done, job.mixed is None)):
@@ -106,7 +106,7 @@ class Stage:
             self._totals.mark(picture.time)
             self.player.sent(end, html.escape(f"t = {show(picture.time, 4)} {problem.units.time}"))
 
-    def _show_figures(self, job: Job) -> None:
+    def _show_figures(self, job: BackgroundRun) -> None:
         summary, notes = job.summary, job.notes
         if summary is None:
             waiting = as_table(None, [Figure(chart.measure, None, None) for chart in self._charts])

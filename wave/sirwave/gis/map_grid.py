@@ -11,18 +11,19 @@ from sirwave.base import limits
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
 from sirwave.gis.crs import LON_LAT, as_wkt, could_be_degrees, is_lon_lat
+from sirwave.gis.georeference import Georeference
 from sirwave.gis.libraries import rasterio
+from sirwave.gis.map import Map
 from sirwave.gis.raster import Raster
 from sirwave.space import globe
-from sirwave.space.grid import FEWEST_CELLS, Axis, Chart, Grid, rebin
+from sirwave.space.axis import Axis, rebin
+from sirwave.space.grid import FEWEST_CELLS
 
 _LARGEST_SKEW = 0.02
 """Cosine of the angle between grid lines past which a five-point flux would bend fronts."""
 
 
-def map_grid(
-    raster: Raster, counts: bool, dx: float | None, notes: list[str]
-) -> tuple[Grid, Array]:
+def map_grid(raster: Raster, counts: bool, dx: float | None, notes: list[str]) -> tuple[Map, Array]:
     """Return the grid of a population raster, and the people per km^2 on it."""
     assert raster.crs is not None
     bounds = rasterio().transform.array_bounds(*raster.values.shape, raster.transform)
@@ -70,12 +71,14 @@ def map_grid(
     south, north = sorted([transform.f, transform.f + transform.e * known.shape[0]])
     upward = rasterio().Affine((east - west) / columns, 0, west, 0, (north - south) / rows, south)
     lon, lat, width, height, _ = _measure(upward, raster.crs, (rows, columns))
-    chart = Chart(raster.crs, (west, south, east, north), lon, lat, width, height, land)
+    georeference = Georeference(
+        raster.crs, (west, south, east, north), lon, lat, width, height, land
+    )
     axes = (
         Axis("y", -extent[0] / 2, extent[0] / 2, rows),
         Axis("x", -extent[1] / 2, extent[1] / 2, columns),
     )
-    grid = Grid("map", axes, mask=land > 0, chart=chart)
+    grid = Map(axes, mask=land > 0, georeference=georeference)
     return grid, np.divide(people, grid.volume, out=np.zeros(land.shape), where=land > 0)
 
 

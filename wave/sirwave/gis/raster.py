@@ -13,11 +13,12 @@ from sirwave.base import limits
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
 from sirwave.gis.crs import LON_LAT, as_wkt, is_lon_lat
+from sirwave.gis.georeference import Georeference
 from sirwave.gis.libraries import rasterio
 from sirwave.gis.outline import Outline
 from sirwave.gis.windows import Window, columns_round_globe, window_of
 from sirwave.space import globe
-from sirwave.space.grid import FEWEST_CELLS, Chart
+from sirwave.space.grid import FEWEST_CELLS
 
 
 @dataclass(frozen=True)
@@ -106,10 +107,12 @@ class Raster:
         )
         return replace(self, values=values, transform=transform, crs=crs)
 
-    def on_chart(self, chart: Chart) -> Array:
+    def on_map(self, georeference: Georeference) -> Array:
         """Average onto a map's grid, with rows from south to north."""
-        raster = self._around(float(chart.lon.min()), float(chart.lon.max()))
-        return raster.warped(north_up(chart), chart.crs, chart.land.shape).values[::-1]
+        raster = self._around(float(georeference.lon.min()), float(georeference.lon.max()))
+        return raster.warped(
+            north_up(georeference), georeference.crs, georeference.land.shape
+        ).values[::-1]
 
     def _around(self, west: float, east: float) -> Raster:
         """Count longitudes as a map does that lies between these two."""
@@ -146,7 +149,7 @@ class Raster:
         return place is not None and bool((place.b or place.d) and (place.a or place.e))
 
 
-def north_up(chart: Chart) -> Any:
+def north_up(georeference: Georeference) -> Any:
     """Return the transform of a map's grid with its rows reversed, as raster files have them."""
-    rows, columns = chart.land.shape
-    return rasterio().transform.from_bounds(*chart.bounds, columns, rows)
+    rows, columns = georeference.land.shape
+    return rasterio().transform.from_bounds(*georeference.bounds, columns, rows)

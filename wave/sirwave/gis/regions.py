@@ -11,10 +11,10 @@ import numpy as np
 from sirwave.base.numbers import Array
 from sirwave.base.text import printable, shorten
 from sirwave.gis.crs import converted, full_turn
+from sirwave.gis.georeference import Georeference
 from sirwave.gis.libraries import shapely
 from sirwave.gis.outline import Outline, attribute_values, outline_of, picked_features
 from sirwave.gis.raster import north_up
-from sirwave.space.grid import Chart
 
 
 @dataclass(frozen=True)
@@ -23,15 +23,17 @@ class Regions:
     owners: tuple[str, ...]
     """The name of each of its polygons. Features with one name are one region."""
 
-    def on_chart(self, chart: Chart, inside: Array) -> tuple[list[str], Array, list[str]]:
+    def on_map(
+        self, georeference: Georeference, inside: Array
+    ) -> tuple[list[str], Array, list[str]]:
         """Return the regions that hold a cell's centre, each cell's place among those, and notes.
 
         A cell in none of them has -1.
         """
         library, names = shapely(), list(dict.fromkeys(self.owners))
         rows, columns = np.nonzero(inside)
-        centres = north_up(chart) @ (columns + 0.5, len(inside) - rows - 0.5)
-        x, y = converted(centres[0], centres[1], chart.crs, self.outline.crs)
+        centres = north_up(georeference) @ (columns + 0.5, len(inside) - rows - 0.5)
+        x, y = converted(centres[0], centres[1], georeference.crs, self.outline.crs)
         tree = library.STRtree(library.make_valid(self.outline.polygons))
         turn = full_turn(self.outline.crs)
         shifts = [0, -turn, turn] if turn else [0]
@@ -55,7 +57,7 @@ class Regions:
             notes.append(
                 f"{shared} cells lie in several regions of {file}, and count for the first."
             )
-        if unplaced := int(np.sum(first == len(names))) * (len(names) > 1):
+        if unplaced := (int(np.sum(first == len(names))) if len(names) > 1 else 0):
             notes.append(
                 f"{unplaced:,} of the map's {len(rows):,} cells lie in no region of {file}."
             )

@@ -8,7 +8,8 @@ from __future__ import annotations
 from collections.abc import Callable, Collection
 
 from sirwave.base.errors import InputError
-from sirwave.model.expression import MIXED, ROW, Expr, apply, chain, number, total
+from sirwave.model.expression import Expr, apply, chain, number, total
+from sirwave.model.operators import MIXED, ROW
 from sirwave.model.writing_out import Writer
 
 
@@ -70,7 +71,7 @@ def _without_others(writer: Writer, expr: Expr, group: int) -> Expr:
     splitting = writer.splitting
     others = {
         word: number(0)
-        for name in splitting.model.compartments
+        for name in splitting.compartments
         for other in splitting.indices
         for word in (splitting.in_group(name, other), *splitting.stages_of(name, other))
         if other != group

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from sirwave.model.expression import SHARE, parse
-from sirwave.model.model import Flow, Model
+from sirwave.model.flow import Flow
+from sirwave.model.model import Model
 
 _INFECTION = "infection"
 
@@ -32,7 +33,7 @@ class Entry:
                 f"beta * S * contacts({ill} / {everyone if incidence == 'frequency' else 'share'})"
             )
         else:
-            infection = f"beta * S * {ill}" + f" / {everyone}" * (incidence == "frequency")
+            infection = f"beta * S * {ill}" + (f" / {everyone}" if incidence == "frequency" else "")
         flows = (
             Flow(
                 source,

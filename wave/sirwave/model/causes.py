@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import functools
 
-from sirwave.model.expression import MIXED, ROW, Expr, apply, name, number, terms_of_row, total
-from sirwave.model.model import Flow, Model
+from sirwave.model.expression import Expr, apply, name, number, terms_of_row, total
+from sirwave.model.flow import Flow
+from sirwave.model.model import Model
+from sirwave.model.operators import MIXED, ROW
 
 
 def flows_caused_by(model: Model, cause: str) -> tuple[Flow, ...]:

@@ -1,8 +1,4 @@
-"""Evaluating expressions with NumPy.
-
-Every operation also accepts complex numbers and branches on their real part, so that
-derivatives can be taken exactly by the complex step.
-"""
+"""Evaluating expressions with NumPy."""
 
 from __future__ import annotations
 
@@ -13,96 +9,17 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from sirwave.base.coupling import Coupling
 from sirwave.base.numbers import Array, Value
-from sirwave.model.expression import (
-    EACH,
-    MIXED,
-    NO_VALUES,
-    ROW,
-    SHARE,
-    TIME_TABLES,
-    Expr,
-    shared_parts,
-)
+from sirwave.model.expression import NO_VALUES, TIME_TABLES, Expr, shared_parts
+from sirwave.model.operators import OPERATORS, ROW
 
-Evaluator: TypeAlias = Callable[[Mapping[str, Value]], Value]
-SMALLEST_LOG_ARGUMENT = 1e-300
-
-
-def _truth(test: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda *args: 1.0 * test(*map(np.real, args))
-
-
-def _ratio(top: Array, bottom: Array) -> Array:
-    empty = bottom == 0
-    return top / (bottom + empty) * ~empty
-
-
-def _power(base: Array, exponent: Array) -> Array:
-    return np.where((base == 0) & (np.real(exponent) < 0), 0.0, base**exponent)
-
-
-def _mixed(coupling: Coupling, *values: Value) -> Array:
-    try:
-        return coupling(np.array(values))
-    except ValueError:
-        # They differ in shape, as when only some vary in place.
-        return coupling(np.array(np.broadcast_arrays(*values)))
+ExpressionFunction: TypeAlias = Callable[[Mapping[str, Value]], Value]
 
 
 def _held_by(leaf: Expr) -> Any:
     if leaf.op == "number":
         return np.float64(leaf.number)
     return leaf.coupling or int(leaf.number)
-
-
-_OPERATIONS: dict[str, Callable[..., Any]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": np.divide,
-    "neg": operator.neg,
-    "pow": operator.pow,
-    "<": _truth(np.less),
-    "<=": _truth(np.less_equal),
-    ">": _truth(np.greater),
-    ">=": _truth(np.greater_equal),
-    "==": _truth(np.equal),
-    "!=": _truth(np.not_equal),
-    "and": _truth(np.logical_and),
-    "or": _truth(np.logical_or),
-    "not": _truth(np.logical_not),
-    "sign": _truth(np.sign),
-    "floor": _truth(np.floor),
-    "ceil": _truth(np.ceil),
-    "abs": lambda a: np.where(np.real(a) < 0, -a, a),
-    "mod": lambda a, b: a - b * np.floor(np.real(a / b)),
-    "min": np.minimum,
-    "max": np.maximum,
-    "where": lambda test, a, b: np.where(np.real(test) != 0, a, b),
-    "atan": np.arctan,
-    # In a uniform population, what is near is what is here. "fixed" has a slope of 0.
-    "near": lambda a: a,
-    "fixed": np.real,
-    # Groups are written out before anything is solved. These serve the checks that come first.
-    EACH: lambda *values: np.array(np.broadcast_arrays(*values)),
-    SHARE.op: lambda: np.float64(1),
-    "contacts": lambda a: a,
-    MIXED: _mixed,
-    ROW: operator.getitem,
-    **{
-        function: getattr(np, function)
-        for function in ("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")
-    },
-    # As ">=", for a threshold that nothing is held at; and "where" with a test between 0 and 1.
-    "reaches": _truth(np.greater_equal),
-    "blend": lambda w, a, b: np.where(w >= 1, a, np.where(w <= 0, b, b + w * (a - b))),
-    # The forms that a rate takes so as to stay finite in an empty cell.
-    "safe_divide": _ratio,
-    "safe_pow": _power,
-    "safe_log": lambda a: np.log(a + SMALLEST_LOG_ARGUMENT),
-}
 
 
 def rows_of(expr: Expr) -> Array:
@@ -118,7 +35,7 @@ def _looked_up(expr: Expr) -> Callable[[Value], Value]:
     return lambda time: levels[np.searchsorted(times[1:], np.asarray(time).real, "right")]
 
 
-def evaluator(expr: Expr) -> Evaluator:
+def evaluator(expr: Expr) -> ExpressionFunction:
     """Turn an expression into a function of a mapping from names to NumPy values."""
     if expr.op in ("number", *NO_VALUES):
         constant = _held_by(expr)
@@ -128,7 +45,7 @@ def evaluator(expr: Expr) -> Evaluator:
     if expr.op in TIME_TABLES:
         level_at, clock = _looked_up(expr), evaluator(expr.args[0])
         return lambda values: level_at(clock(values))
-    operation = _OPERATIONS[expr.op]
+    operation = OPERATORS[expr.op].numpy
     parts = [evaluator(arg) for arg in expr.args]
     if len(parts) == 2:
         left, right = parts
@@ -160,7 +77,7 @@ def joint_evaluator(exprs: Iterable[Expr]) -> Callable[[Mapping[str, Value]], li
             return f"{handed(_looked_up(expr))}({code(expr.args[0])})"
         if expr.op in ("+", "-", "*"):
             return f"({f' {expr.op} '.join(map(code, expr.args))})"
-        return f"{handed(_OPERATIONS[expr.op])}({', '.join(map(code, expr.args))})"
+        return f"{handed(OPERATORS[expr.op].numpy)}({', '.join(map(code, expr.args))})"
 
     local = {key: f"s{index}" for index, key in enumerate(steps)}
     lines = [f"{local[key]} = {code(step)}" for key, step in steps.items()]

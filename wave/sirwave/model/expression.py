@@ -21,33 +21,19 @@ from sirwave.base.calendar import ISO_DATE
 from sirwave.base.coupling import MatrixCoupling
 from sirwave.base.errors import InputError, suggest
 from sirwave.base.text import plain_math, shorten
+from sirwave.model.operators import COMPARISONS, EACH, MIXED, OPERATORS, ROW
 
-FUNCTIONS = {
-    **dict.fromkeys(["exp", "log", "log10", "sqrt", "abs", "sign", "floor", "ceil"], 1),
-    **dict.fromkeys(["sin", "cos", "tan", "atan", "sinh", "cosh", "tanh"], 1),
-    **dict.fromkeys(["near", "contacts"], 1),
-    **dict.fromkeys(["min", "max", "mod", "pow", "hypot"], 2),
-    "where": 3,
-    "clip": 3,
-    **dict.fromkeys(["steps", "linear"], 2),
-}
+FUNCTIONS = {op: each.arguments for op, each in OPERATORS.items() if each.arguments}
+FUNCTIONS |= {"hypot": 2, "clip": 3, "steps": 2, "linear": 2}
 """The functions that a user may call, with their numbers of arguments."""
-COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
-
-EACH = "each"
-"""The operation whose arguments are the values of the groups. A scenario writes it as a list."""
-
 TIME_TABLES = ("steps", "linear")
 """The functions whose arguments are pairs of a time and a value."""
-MIXED, ROW = "mixed", "row"
-"""contacts(X) once the groups are written out. MIXED applies a matrix, which is its first argument,
-to the others, which are each group's X. All groups share that node, and ROW picks one's result."""
 NO_VALUES = ("matrix", "index")
-"""The leaves that those two take. They are no numbers, so nothing may stand in for them."""
+"""The leaves that MIXED and ROW take. They are no numbers, so nothing may stand in for them."""
 _PLAIN_SUM = 8
 _YEAR_LAST = re.compile(r"(?<![\w.])[0-3]?\d-[0-3]?\d-(?:19|20)\d\d(?![\w.])")
 _ALIASES = {"ln": "log", "arctan": "atan", "minimum": "min", "maximum": "max"}
-_OPERATORS: dict[type, str] = {
+_SYMBOLS: dict[type, str] = {
     ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "pow", ast.Mod: "mod",
     ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!=",
     ast.And: "and", ast.Or: "or", ast.USub: "neg", ast.Not: "not",
@@ -347,20 +333,20 @@ def _convert(node: ast.expr) -> Expr:
             return name(word.removeprefix("_"))
         case ast.UnaryOp(op=ast.UAdd(), operand=operand):
             return _convert(operand)
-        case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
-            return apply(_OPERATORS[type(op)], _convert(operand))
+        case ast.UnaryOp(op=op, operand=operand) if type(op) in _SYMBOLS:
+            return apply(_SYMBOLS[type(op)], _convert(operand))
         case ast.BinOp(left=left, op=ast.FloorDiv(), right=right):
             return apply("floor", apply("/", _convert(left), _convert(right)))
-        case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
-            return apply(_OPERATORS[type(op)], _convert(left), _convert(right))
+        case ast.BinOp(left=left, op=op, right=right) if type(op) in _SYMBOLS:
+            return apply(_SYMBOLS[type(op)], _convert(left), _convert(right))
         case ast.BoolOp(op=op, values=values):
-            return chain(_OPERATORS[type(op)], map(_convert, values))
+            return chain(_SYMBOLS[type(op)], map(_convert, values))
         case ast.Compare(left=left, ops=ops, comparators=others) if all(
-            type(op) in _OPERATORS for op in ops
+            type(op) in _SYMBOLS for op in ops
         ):
             pairs = itertools.pairwise(map(_convert, [left, *others]))
             tests = zip(ops, pairs, strict=True)
-            return chain("and", (apply(_OPERATORS[type(op)], *pair) for op, pair in tests))
+            return chain("and", (apply(_SYMBOLS[type(op)], *pair) for op, pair in tests))
         case ast.IfExp(test=test, body=body, orelse=otherwise):
             return apply("where", _convert(test), _convert(body), _convert(otherwise))
         case ast.Call(func=ast.Name(id=word), args=args, keywords=[]):

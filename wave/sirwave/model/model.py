@@ -12,28 +12,15 @@ import numpy as np
 from sirwave.base.coupling import MatrixCoupling
 from sirwave.base.numbers import Array
 from sirwave.model.expression import Expr, apply, name, part_mapper, parts_of, total
+from sirwave.model.flow import Flow, FlowDiagram
 from sirwave.model.roles import Roles, SplitRoles, reachable
 from sirwave.model.splitting import Splitting
 
 
 @dataclass(frozen=True)
-class Flow:
-    """Individuals per unit time from `source` to `target`. None is the world outside."""
-
-    source: str | None
-    target: str | None
-    rate: Expr
-
-
-@dataclass(frozen=True)
-class Model:
+class Model(FlowDiagram):
     """Everything else (the ODE, the PDE, R0, the spreading speed) is derived from this."""
 
-    compartments: tuple[str, ...]
-    infected: tuple[str, ...]
-    flows: tuple[Flow, ...]
-    susceptible: tuple[str, ...] = ()
-    """The hosts' susceptible classes, if the scenario lists them. `roles` has them in any case."""
     formulas: tuple[tuple[str, Expr], ...] = ()
     """The parameters that depend on the compartments, and so are really part of the rates."""
     group_flows: tuple[Flow, ...] = ()
@@ -41,12 +28,14 @@ class Model:
     wholes: tuple[tuple[str, str], ...] = ()
     """For each such name in those flows, the compartment that it is a part of."""
     splitting: Splitting | None = None
-    """If its groups or stages have been written out, what it was made from."""
+    """If its groups or stages have been written out, how."""
+    unsplit: Model | None = None
+    """The model that they were written out from."""
 
     @property
     def as_written(self) -> Model:
         """The model as the scenario has it. Figures speak of its compartments."""
-        return self.splitting.model if self.splitting else self
+        return self.unsplit or self
 
     @property
     def groups(self) -> tuple[str, ...]:
@@ -136,7 +125,9 @@ class Model:
 
     @cached_property
     def roles(self) -> Roles:
-        return SplitRoles(self, self.splitting) if self.splitting else Roles(self.for_all_groups)
+        if self.splitting:
+            return SplitRoles(self, self.splitting, self.as_written.roles)
+        return Roles(self.for_all_groups)
 
     def rows(self, compartments: Iterable[str]) -> list[int]:
         return [self._row_of[part] for part in self.parts(compartments)]
@@ -189,10 +180,6 @@ class Model:
     @cached_property
     def infects_at_a_distance(self) -> bool:
         return any(node.vanishes_with(*self.infected) for node in self.spelled_out.averaged)
-
-    def infects(self, flow: Flow) -> bool:
-        """Whether a flow makes new infections, as opposed to moving existing ones along."""
-        return flow.target in self.infected and flow.source not in self.infected
 
     def with_rates(self, rates: list[Expr]) -> Model:
         pairs = zip(self.flows, rates, strict=True)

@@ -8,11 +8,10 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING, TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar
 
-if TYPE_CHECKING:
-    from sirwave.model.model import Flow, Model
-    from sirwave.model.splitting import Splitting
+from sirwave.model.flow import Flow, FlowDiagram
+from sirwave.model.splitting import Splitting
 
 Population: TypeAlias = frozenset[str]
 Node = TypeVar("Node")
@@ -36,7 +35,7 @@ def _connected(nodes: Iterable[Node], links: Collection[tuple[Node, Node]]) -> l
 
 
 class Roles:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: FlowDiagram) -> None:
         self._model = model
         self._links = [(f.source, f.target) for f in model.flows if f.source and f.target]
         self._infections = [f for f in model.flows if f.source and model.infects(f)]
@@ -179,17 +178,16 @@ class Roles:
 class SplitRoles(Roles):
     """Each group and stage has the role of the compartment that it is a part of."""
 
-    def __init__(self, model: Model, splitting: Splitting) -> None:
+    def __init__(self, model: FlowDiagram, splitting: Splitting, whole: Roles) -> None:
         super().__init__(model)
-        self._splitting, self._whole = splitting, splitting.model.roles
-        self.hosts, self.hosts_unclear = (
-            frozenset(model.parts(self._whole.hosts)),
-            self._whole.hosts_unclear,
-        )
-        self.infectable, self.susceptible, self.unvaccinated, self.reported = (
-            tuple(model.parts(getattr(self._whole, role)))
-            for role in ("infectable", "susceptible", "unvaccinated", "reported")
-        )
+        self._splitting, self._whole = splitting, whole
+
+        def parts(names: Iterable[str]) -> tuple[str, ...]:
+            return tuple(part for name in names for part in splitting.parts(name))
+
+        self.hosts, self.hosts_unclear = frozenset(parts(whole.hosts)), whole.hosts_unclear
+        self.infectable, self.susceptible = parts(whole.infectable), parts(whole.susceptible)
+        self.unvaccinated, self.reported = parts(whole.unvaccinated), parts(whole.reported)
 
     def first_cases(self, source: str) -> tuple[str, ...]:
         whole, group = self._splitting.origins[source]

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sirwave.base.numbers import Array
-from sirwave.model.evaluate import Evaluator, evaluator
-from sirwave.model.expression import MIXED, ROW, Expr, apply, name, parts_of
+from sirwave.model.evaluate import ExpressionFunction, evaluator
+from sirwave.model.expression import Expr, apply, name, parts_of
+from sirwave.model.operators import MIXED, ROW
 
 _STATE, _VALUES = 0, 1
 """The first two of the arrays in which names are looked up. Each matrix product adds another."""
@@ -23,7 +24,7 @@ Sources = list[Array]
 class _Batch(NamedTuple):
     places: Array
     """Those of its members among the results."""
-    evaluate: Evaluator
+    evaluate: ExpressionFunction
     leaves: dict[str, tuple[int, Array]]
     """For each name in the shape, its source, and every member's row in that."""
 

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 
 from sirwave.model.expression import Expr, apply, chain, name, number, parse
 from sirwave.model.model import Model
+from sirwave.model.operators import OPERATORS
 
 AHEAD = "#ahead"
 """The name of that short time. A solver gives its value."""
@@ -26,7 +27,7 @@ _MIXTURE = parse(
 """The share of the upper side, or -1 where there is no sliding. `now` is the state's height above
 the threshold, and `low` and `high` are its heights after a time on the lower and the upper side."""
 _STAIRS = {"floor": parse("n - (a < n)"), "ceil": parse("n + (a > n)")}
-_SIGN, _MOD = parse("(a > 0) - (a < 0)"), parse("a - b * floor(a / b)")
+
 
 Threshold = tuple[Expr, Expr]
 
@@ -73,10 +74,9 @@ def _as_comparisons(expr: Expr, steps: dict[str, Expr]) -> Expr:
     if not expr.args:
         return expr
     args = [_as_comparisons(arg, steps) for arg in expr.args]
-    if expr.op == "mod":
-        return _as_comparisons(_MOD.substitute({"a": args[0], "b": args[1]}), steps)
-    if expr.op == "sign":
-        return _SIGN.substitute({"a": args[0]})
+    if expr.op in ("mod", "sign"):
+        meaning = parse(OPERATORS[expr.op].means or "")
+        return _as_comparisons(meaning.substitute(dict(zip("ab", args, strict=False))), steps)
     if expr.op in _STAIRS:
         nearest = _step(apply("floor", apply("+", args[0], number(0.5))), steps)
         return _STAIRS[expr.op].substitute({"a": args[0], "n": nearest})

@@ -4,10 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
-
-if TYPE_CHECKING:
-    from sirwave.model.model import Model
+from typing import NamedTuple
 
 
 def in_group(word: str, group: str) -> str:
@@ -26,7 +23,7 @@ class Stages(NamedTuple):
 class Splitting:
     """A group is known by its index. With no groups, there is the one index 0, without a name."""
 
-    model: Model
+    compartments: tuple[str, ...]
     groups: tuple[str, ...] = ()
     stages: tuple[Stages, ...] = ()
 
@@ -48,7 +45,7 @@ class Splitting:
     @cached_property
     def sums(self) -> dict[str, tuple[str, ...]]:
         """Those of all groups come first."""
-        names = self.model.compartments
+        names = self.compartments
         found = {name: self.parts(name) for name in names}
         found |= {self.in_group(c, g): self.stages_of(c, g) for c in names for g in self.indices}
         return {name: parts for name, parts in found.items() if parts != (name,)}
@@ -56,10 +53,10 @@ class Splitting:
     @cached_property
     def origins(self) -> dict[str, tuple[str, int]]:
         """For each part, its compartment and its group."""
-        pairs = ((name, group) for name in self.model.compartments for group in self.indices)
+        pairs = ((name, group) for name in self.compartments for group in self.indices)
         return {part: pair for pair in pairs for part in self.stages_of(*pair)}
 
     @property
     def names(self) -> list[str]:
         """All that a scenario may call a compartment by, if it adds up the whole domain."""
-        return list(dict.fromkeys([*self.model.compartments, *self.sums, *self.origins]))
+        return list(dict.fromkeys([*self.compartments, *self.sums, *self.origins]))

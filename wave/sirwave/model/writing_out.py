@@ -10,8 +10,10 @@ from functools import cached_property
 
 from sirwave.base.coupling import MatrixCoupling
 from sirwave.model.definitions import formulas
-from sirwave.model.expression import EACH, SHARE, Expr, apply, name, number, rows_of_product, total
-from sirwave.model.model import Flow, Model
+from sirwave.model.expression import SHARE, Expr, apply, name, number, rows_of_product, total
+from sirwave.model.flow import Flow
+from sirwave.model.model import Model
+from sirwave.model.operators import EACH
 from sirwave.model.roles import reachable
 from sirwave.model.splitting import Splitting
 
@@ -39,6 +41,7 @@ def _share_key(group: int) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Writer:
+    unsplit: Model
     splitting: Splitting
     shares: tuple[float, ...]
     definitions: Mapping[str, Expr]
@@ -59,7 +62,7 @@ class Writer:
     @cached_property
     def _varied(self) -> set[str]:
         """The parameters that each group has its own of."""
-        own = [*self._without_total, *self.changed_by_group, *self.splitting.model.compartments]
+        own = [*self._without_total, *self.changed_by_group, *self.splitting.compartments]
         return self._dependent(own) if self.splitting.groups else set()
 
     def needs_a_group(self, expr: Expr) -> bool:
@@ -76,7 +79,7 @@ class Writer:
     @cached_property
     def formulas_by_group(self) -> dict[str, Expr]:
         """The parameters that differ by group and depend on the compartments."""
-        found = formulas(self.definitions, self.splitting.model.compartments).items()
+        found = formulas(self.definitions, self.splitting.compartments).items()
         return {key: expr for key, expr in found if key in self._of_some_groups}
 
     @cached_property
@@ -90,7 +93,7 @@ class Writer:
     @cached_property
     def _own_names(self) -> list[dict[str, Expr]]:
         splitting = self.splitting
-        words = [*self._varied, *splitting.model.compartments]
+        words = [*self._varied, *splitting.compartments]
         return [
             {word: self.for_all(name(splitting.in_group(word, group))) for word in words}
             for group in splitting.indices
@@ -138,11 +141,11 @@ class Writer:
         splitting, (table, _, rest) = self.splitting, key.partition(".")
         compartment, dot, entry = rest.partition(".")
         groups = splitting.indices if group is None else [group]
-        if table not in ("contact", "groups") and compartment in splitting.model.compartments:
+        if table not in ("contact", "groups") and compartment in splitting.compartments:
             parts = ((part, g) for g in groups for part in splitting.stages_of(compartment, g))
             return [(f"{table}.{part}{dot}{entry}", g) for part, g in parts]
         own = [(splitting.in_group(key, g), g) for g in groups] if key in self._varied else []
-        return [*own, *[(key, None)] * (group is None and key not in self._without_total)]
+        return [*own, *([(key, None)] if group is None and key not in self._without_total else [])]
 
     @cached_property
     def written_definitions(self) -> dict[str, Expr]:
@@ -160,7 +163,7 @@ class Writer:
 
     @cached_property
     def model(self) -> Model:
-        splitting, written = self.splitting, self.splitting.model
+        splitting, written = self.splitting, self.unsplit
         compartments = tuple(splitting.origins)
         flows = (
             each
@@ -175,11 +178,12 @@ class Writer:
             tuple(part for each in written.susceptible for part in splitting.parts(each)),
             tuple(formulas(self.written_definitions, compartments).items()),
             splitting=splitting,
+            unsplit=written,
         )
 
     def _group_flow(self, flow: Flow) -> Iterator[Flow]:
         """Its compartments are totals. A host who only changes group stays in the same stage."""
-        splitting, wholes = self.splitting, dict(self.splitting.model.wholes)
+        splitting, wholes = self.splitting, dict(self.unsplit.wholes)
         sources, targets = (
             splitting.sums.get(end, (end,)) if end else (None,)
             for end in (flow.source, flow.target)
@@ -200,11 +204,11 @@ class Writer:
 
     @cached_property
     def _formulas(self) -> dict[str, Expr]:
-        return dict(self.splitting.model.formulas)
+        return dict(self.unsplit.formulas)
 
     def _flows(self, index: int, group: int) -> Iterator[Flow]:
         splitting = self.splitting
-        flow = splitting.model.flows[index]
+        flow = self.unsplit.flows[index]
         target = flow.target and splitting.stages_of(flow.target, group)[0]
         stages = splitting.stages_of(flow.source, group) if flow.source else (None,)
         if len(stages) == 1:

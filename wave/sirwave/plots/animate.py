@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import base64
 import html
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,8 +18,9 @@ from sirwave.plots import movies, style
 from sirwave.plots.scenes import Scene
 from sirwave.results.opening import as_result
 from sirwave.results.result import Result, file_of, run_of
+from sirwave.runs.context import SILENT, Context
+from sirwave.runs.run import run
 from sirwave.scenario.building.well_mixed import well_mixed
-from sirwave.studies.run import run
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,7 @@ def animate(
     frames: int = 250,
     size: tuple[float, float] | None = None,
     dpi: float = 100,
+    context: Context = SILENT,
 ) -> Animation:
     """Write a .gif, an .mp4 or a self-contained .html page with at most `frames` pictures.
 
@@ -78,47 +81,36 @@ def animate(
     >>> sirwave.animate(sirwave.run("sir-wave"), "wave.gif", frames=3).path.name
     'wave.gif'
     """
-    return animate_observed(result, output, ode, fps, frames, size, dpi, lambda *_: None)
 
-
-def animate_observed(
-    source: Result | PathLike,
-    output: PathLike,
-    ode: bool,
-    fps: float,
-    most: int,
-    size: style.Size | None,
-    dpi: float,
-    drawn: Callable[[int, int], None],
-) -> Animation:
     path = output_path(output, (".gif", ".mp4", ".html"))
     ending = path.suffix.lower()
     ffmpeg = movies.find_ffmpeg() if ending == ".mp4" else ""
     style.check_size(size, dpi)
-    if not 0.01 <= fps <= 240 or most < 1:
+    if not 0.01 <= fps <= 240 or frames < 1:
         raise InputError(
             "An animation needs from 0.01 to 240 frames a second, and at least one frame."
         )
-    result = as_result(source)
+    result = as_result(result)
     if not result.coordinates:
         raise InputError("A well-mixed result has nothing that moves in space. Use plot.")
     # A whole stride keeps the motion even; the last frame is always shown.
     count = len(result.time)
-    frames = np.arange(count)[:: -max(-(-(count - 1) // max(most - 1, 1)), 1)][:most][::-1]
+    stride = max(math.ceil((count - 1) / max(frames - 1, 1)), 1)
+    shown = np.arange(count)[::-stride][:frames][::-1]
     mixed = run_of(run(well_mixed(file_of(result).plan))) if ode else None
     with style.styled(), replacing(path) as draft:
-        scene = Scene(run_of(result), mixed, frames, size, dpi)
+        scene = Scene(run_of(result), mixed, shown, size, dpi)
 
         def pictures() -> Iterator[Array]:
-            for number, frame in enumerate(frames, start=1):
+            for number, frame in enumerate(shown, start=1):
                 yield scene.picture(frame)
-                drawn(number, len(frames))
+                context.done(number, len(shown))
 
         if ffmpeg:
             movies.write_mp4(draft, pictures(), fps, ffmpeg)
         else:
             palette = movies.palette_of(
-                scene.picture(frames[n * (len(frames) - 1) // 3]) for n in (1, 2, 3)
+                scene.picture(shown[n * (len(shown) - 1) // 3]) for n in (1, 2, 3)
             )
             if ending == ".gif":
                 movies.write_gif(draft, pictures(), palette, fps)

@@ -19,7 +19,7 @@ from sirwave.base.report import show
 from sirwave.model.evaluate import constant
 from sirwave.plots import style
 from sirwave.problem.problem import Problem
-from sirwave.problem.units import HEAD_COUNT, with_unit
+from sirwave.problem.units import with_unit
 from sirwave.theory.immunity import herd_immunity
 
 _MOST_POINTS = 4000
@@ -27,14 +27,14 @@ _MOST_POINTS = 4000
 
 def totals(run: Run) -> tuple[Array, Array]:
     """Return the solver's steps, and the compartments as written; on a map, as head counts."""
-    times, grid = run.step_times, run.problem.grid
+    times, space = run.step_times, run.problem.space
     means = np.column_stack([run.step_total([name]) for name in run.final])
     keep = np.unique(np.linspace(0, len(times) - 1, _MOST_POINTS).round().astype(int))
-    return times[keep], means[keep] * (grid.size if grid.chart else 1)
+    return times[keep], means[keep] * space.shown_scale()
 
 
 def totals_label(run: style.Spanning, name: str = "") -> str:
-    unit = HEAD_COUNT if run.problem.grid.chart else run.problem.units.mean
+    unit = run.problem.units.shown
     return with_unit(name, unit) if name else unit or "population"
 
 
@@ -111,8 +111,8 @@ def draw_overlay(axes: Axes, runs: Sequence[Run]) -> None:
     """Draw the epidemic curves of several runs, each with its peak."""
     last = 0.0
     for run, name, colour in labelled(runs):
-        grid = run.problem.grid
-        size = grid.size if grid.chart else 1
+        space = run.problem.space
+        size = space.shown_scale()
         times, curve = epidemic_curve(run)
         top = peak(run)
         axes.plot(times, curve * size, color=colour, label=name)
@@ -165,7 +165,7 @@ def draw_phase(axes: Axes, runs: Sequence[Run]) -> None:
             label=None if several else "start",
         )
         if threshold := _threshold(problem):
-            threshold *= problem.grid.size if problem.grid.chart else 1
+            threshold *= problem.space.shown_scale()
             label = None if several else "epidemic threshold"
             axes.axvline(
                 threshold, color=colour if several else style.THEORY, lw=1, ls="--", label=label

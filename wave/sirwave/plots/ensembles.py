@@ -10,13 +10,15 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter
 
+from sirwave.analysis.outputs.named import output_scale
 from sirwave.base.errors import InputError, suggest
 from sirwave.base.numbers import Array
 from sirwave.plots import curves, fields, style
-from sirwave.plots.reported import output_label, output_scale
+from sirwave.plots.reported import output_label
 from sirwave.plots.surface import Surface
-from sirwave.problem.units import HEAD_COUNT, with_unit
+from sirwave.problem.units import with_unit
 from sirwave.results.ensemble_runs import MAPS, EnsembleRuns
+from sirwave.space.space import HEAD_COUNT
 
 _BANDS = (("q05", "q95", 0.18), ("q25", "q75", 0.25))
 _BINS, _EXAMPLES = 40, 12
@@ -29,14 +31,14 @@ def _panels(runs: EnsembleRuns) -> list[str]:
 
 def draw_ensemble(runs: EnsembleRuns, kind: str, size: style.Size | None) -> style.Sheet:
     title = f"{runs.problem.labels.title}: {runs.finished.sum():,} runs"
-    plane = bool(runs.maps) and len(runs.problem.grid.axes) == 2
+    plane = bool(runs.maps) and len(runs.problem.space.axes) == 2
     tall = max(4.4 * Surface(runs.problem).shape_ratio, 1.5) if plane else 3.0
     if kind != "overview":
         figure = style.new_figure(title, size or (6.4, 1.2 + tall if kind in MAPS else 4.4))
         draw_ensemble_panel(figure.subplots(), runs, kind)
         return figure
-    figure = style.new_figure(title, size or (14, 4.4 + (0.8 * tall + 0.6) * bool(runs.maps)))
-    layout = [_panels(runs)[:3], *[list(MAPS)] * bool(runs.maps)]
+    figure = style.new_figure(title, size or (14, 4.4 + (0.8 * tall + 0.6 if runs.maps else 0)))
+    layout = [_panels(runs)[:3], *([list(MAPS)] if runs.maps else [])]
     panels = figure.subplot_mosaic(layout, height_ratios=[3.2, tall][: len(layout)])  # type: ignore[arg-type]
     for name, axes in panels.items():
         draw_ensemble_panel(axes, runs, name)
@@ -67,7 +69,7 @@ def draw_ensemble_panel(axes: Axes, runs: EnsembleRuns, kind: str) -> None:
 def _heads(runs: EnsembleRuns, name: str = "") -> float:
     if name in runs.problem.reporting.asked:
         return output_scale(runs.problem, name)
-    return runs.problem.grid.size if runs.problem.grid.chart else 1.0
+    return runs.problem.space.shown_scale()
 
 
 def _baseline_label(runs: EnsembleRuns) -> str:
@@ -164,7 +166,7 @@ def _draw_sizes(axes: Axes, runs: EnsembleRuns) -> None:
         stacked=True,
         color=[colour for *_, colour in groups],
         label=[
-            f"{name}: {chosen.sum():,}" * bool(runs.problem.individuals)
+            (f"{name}: {chosen.sum():,}" if runs.problem.individuals else "")
             for name, chosen, _ in groups
         ],
     )

@@ -33,14 +33,14 @@ def snapshot_frames(run: Run) -> Array:
 
 def draw_line_snapshots(axes: Axes, run: Run) -> None:
     problem = run.problem
-    (axis,) = problem.grid.axes
+    (axis,) = problem.space.axes
     frames = snapshot_frames(run)
     model = problem.model.as_written
     shown = [n for n in model.compartments if n in (*model.roles.susceptible, *model.infected)]
     for order, frame in enumerate(frames, start=1):
         for name in shown:
             label = name if order == len(frames) else None
-            values = problem.grid.inside(run.read(name, frame), np.nan)
+            values = problem.space.inside(run.read(name, frame), np.nan)
             axes.plot(
                 axis.centres,
                 values,
@@ -146,8 +146,8 @@ def draw_map(axes: Axes, run: style.Spanning, kind: str, values: Array) -> None:
     }[kind]
     label = style.literal(with_unit(title, unit))
     axes.set_title(title.capitalize())
-    if len(problem.grid.axes) == 1:
-        (axis,) = problem.grid.axes
+    if len(problem.space.axes) == 1:
+        (axis,) = problem.space.axes
         axes.plot(axis.centres, values, color=style.MEASURED)
         axes.set(
             xlabel=style.length_label(problem, axis.name),
@@ -157,7 +157,7 @@ def draw_map(axes: Axes, run: style.Spanning, kind: str, values: Array) -> None:
         if kind == "arrival":
             style.label_time(axes.yaxis, problem.units, title)
         scale = _colour_scale(values, kind)
-        low, high = (scale.vmin or 0) * (kind == "arrival"), scale.vmax or 1
+        low, high = ((scale.vmin or 0) if kind == "arrival" else 0), scale.vmax or 1
         axes.set_ylim(low, high + 0.2 * (high - low))
         interventions.mark_along(axes, run)
         if axes.get_legend_handles_labels()[1]:

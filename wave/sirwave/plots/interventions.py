@@ -18,11 +18,11 @@ _LABEL = "intervention"
 def _covered(run: style.Spanning) -> Array:
     """Return the cells in which an intervention acts that does not act everywhere."""
     problem = run.problem
-    covered = np.zeros(problem.grid.shape, bool)
+    covered = np.zeros(problem.space.shape, bool)
     for start, where in problem.schedule.places:
         if start <= run.time[-1]:
             inside = problem.coefficients.value(problem.coefficients.expand(where), start) != 0
-            if not problem.grid.values(inside).all():
+            if not problem.space.values(inside).all():
                 covered |= inside
     return covered
 
@@ -35,7 +35,7 @@ def mark_along(
     colour: str = style.FAINT,
 ) -> None:
     """Shade those cells along the horizontal axis of a panel."""
-    axis = run.problem.grid.axes[dimension]
+    axis = run.problem.space.axes[dimension]
     changes = np.flatnonzero(np.diff(line_of(_covered(run)), prepend=False, append=False))
     for index, ends in enumerate((axis.start + changes * axis.spacing).reshape(-1, 2)):
         axes.axvspan(*ends, color=colour, alpha=0.25, lw=0, label=None if index else _LABEL)

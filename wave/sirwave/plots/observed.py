@@ -9,16 +9,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 
+from sirwave.fitting.losses import Counts
+from sirwave.fitting.to_arrivals import ArrivalsFit
+from sirwave.fitting.to_series import SeriesFit
+from sirwave.fitting.uncertainty import Estimate
+from sirwave.observed.arrivals import ObservedFront
+from sirwave.observed.series import Series
 from sirwave.plots import fields, style
 from sirwave.plots.fields import colour_bar
 from sirwave.plots.surface import Surface
 from sirwave.problem.units import with_unit
-from sirwave.studies.arrivals import ObservedFront
-from sirwave.studies.fitting.losses import Counts
-from sirwave.studies.fitting.to_arrivals import ArrivalsFit
-from sirwave.studies.fitting.to_series import SeriesFit
-from sirwave.studies.fitting.uncertainty import Estimate
-from sirwave.studies.observed.series import Series
+from sirwave.space.grid import as_grid
 
 
 def _values(estimate: Estimate) -> str:
@@ -85,7 +86,7 @@ def draw_spatial_fit(fit: ArrivalsFit, size: style.Size | None) -> style.Sheet:
     chart.set_title("Fitted arrival time")
     east, north = seen.places.given
     if is_plane:
-        if problem.grid.chart:
+        if problem.grid.on_earth:
             east = east - 360 * np.round((east - np.mean(chart.get_xlim())) / 360)
         look = {"s": 42, "edgecolors": "black", "linewidths": 0.6, "zorder": 4}
         points = chart.scatter(east, north, c=late, cmap="RdBu_r", norm=CenteredNorm(), **look)
@@ -97,7 +98,7 @@ def draw_spatial_fit(fit: ArrivalsFit, size: style.Size | None) -> style.Sheet:
             )
             chart.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0.1)
     else:
-        along = np.hypot(east, north) if problem.grid.geometry == "radial" else east
+        along = next(iter(as_grid(problem.grid).place_of(east, north).values()))
         chart.plot(along, seen.times, "o", ms=4, color=style.THEORY)
     _draw_against(against, fit)
     return figure

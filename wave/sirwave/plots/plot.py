@@ -12,6 +12,9 @@ from sirwave.analysis.run import Run
 from sirwave.base.errors import InputError
 from sirwave.base.files import FIGURE_ENDINGS, PathLike, output_path, replacing
 from sirwave.base.report import Report, subject_of
+from sirwave.fitting.to_arrivals import ArrivalsFit
+from sirwave.fitting.to_series import SeriesFit
+from sirwave.observed.arrivals import ObservedFront
 from sirwave.plots import observed, studies, style
 from sirwave.plots.ensembles import draw_ensemble, draw_ensemble_panel
 from sirwave.plots.results import draw_panel, draw_results
@@ -22,10 +25,7 @@ from sirwave.results.opening import open_stored
 from sirwave.results.result import Result, run_of
 from sirwave.results.sweep_table import SweepTable
 from sirwave.results.sweeps import Sweep, table_of
-from sirwave.studies.arrivals import ObservedFront
 from sirwave.studies.compare import Comparison
-from sirwave.studies.fitting.to_arrivals import ArrivalsFit
-from sirwave.studies.fitting.to_series import SeriesFit
 from sirwave.studies.profile import WaveOfScenario
 
 _STUDIES: dict[type, Callable[[Any, style.Size | None], Figure]] = {

@@ -11,24 +11,19 @@ from matplotlib.ticker import EngFormatter, PercentFormatter
 
 from sirwave.analysis import breakdown
 from sirwave.analysis.figures import GroupFigures
-from sirwave.analysis.outputs.named import is_amount, output_curve, unit_of
+from sirwave.analysis.outputs.named import output_curve, output_scale, unit_of
 from sirwave.analysis.run import Run
 from sirwave.base.numbers import Array
 from sirwave.plots import curves, style
 from sirwave.problem.outputs import REPRODUCTION, Reproduction
 from sirwave.problem.problem import Problem
-from sirwave.problem.units import HEAD_COUNT, with_unit
+from sirwave.problem.units import with_unit
 
 _MOST_NAMED, _IN_A_COLUMN = 32, 16
 
 
-def output_scale(problem: Problem, name: str) -> float:
-    """Return what turns an output into a head count, if it has one."""
-    return problem.grid.size if problem.grid.chart and is_amount(problem, name) else 1.0
-
-
 def output_label(problem: Problem, name: str) -> str:
-    unit = unit_of(problem, name, heads=bool(problem.grid.chart))
+    unit = unit_of(problem, name, shown=True)
     return style.literal(with_unit("R(t)" if name == REPRODUCTION else name, unit))
 
 
@@ -65,14 +60,14 @@ def draw_parts(axes: Axes, run: Run, kind: str, *, legend: bool = True) -> None:
     if kind == "groups":
         times, label = run.step_times, curves.totals_label(run, style.infected_name(problem))
         for group, name in enumerate(model.groups):
-            size = problem.grid.size if problem.grid.chart else 1
+            size = problem.space.shown_scale()
             parts[name] = size * run.step_total(model.of_group(model.roles.reported, group))
     else:
-        unit = HEAD_COUNT if problem.grid.chart else "mean over the region"
+        unit = problem.units.heads or "mean over the region"
         times, label = run.time, with_unit(style.infected_name(problem), unit)
         sizes = breakdown.region_sizes(problem)
         for name, own in breakdown.region_curves(run).items():
-            times, parts[name] = own.time, own.values * (sizes[name] if problem.grid.chart else 1)
+            times, parts[name] = own.time, own.values * problem.space.shown_scale(sizes[name])
     for (name, curve), colour in zip(parts.items(), style.series_colours(len(parts)), strict=True):
         axes.plot(
             times, curve, color=colour, lw=1.4, label=style.literal(name, 30) if legend else None

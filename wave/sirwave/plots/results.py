@@ -25,8 +25,8 @@ def title_of(run: Run) -> str:
 
 def draw_results(runs: Sequence[Run], kind: str, size: style.Size | None) -> style.Sheet:
     _check_kind(runs, kind)
-    run, plane = runs[0], len(runs[0].problem.grid.axes) == 2
-    if kind == "overview" and len(runs) == 1 and run.problem.grid.axes:
+    run, plane = runs[0], len(runs[0].problem.space.axes) == 2
+    if kind == "overview" and len(runs) == 1 and run.problem.space.spatial:
         return _overview(run, size)
     if kind in ("groups", "regions"):
         return _parts(run, kind, size)
@@ -53,10 +53,9 @@ def _check_kind(runs: Sequence[Run], kind: str) -> None:
     outputs = [name for name in problem.outputs if all(name in r.problem.outputs for r in runs)]
     kinds = [*_IN_TIME, "outputs", *outputs]
     if len(runs) == 1:
-        kinds += _IN_SPACE * bool(problem.grid.axes)
-        kinds += ["groups"] * bool(problem.model.groups) + ["regions"] * bool(
-            problem.reporting.regions
-        )
+        kinds += _IN_SPACE if problem.space.spatial else ()
+        kinds += ["groups"] if problem.model.groups else []
+        kinds += ["regions"] if problem.reporting.regions else []
     if kind not in kinds:
         needs = dict.fromkeys(_IN_SPACE, "a domain") | {
             "groups": "[groups]",
@@ -70,7 +69,7 @@ def _check_kind(runs: Sequence[Run], kind: str) -> None:
 
 def draw_panel(axes: Axes, runs: Sequence[Run], kind: str) -> None:
     _check_kind(runs, kind)
-    run, dimensions = runs[0], len(runs[0].problem.grid.axes)
+    run, dimensions = runs[0], len(runs[0].problem.space.axes)
     if kind == "phase":
         curves.draw_phase(axes, runs)
     elif kind not in (*_IN_TIME, *_IN_SPACE, "outputs", "groups", "regions"):
@@ -79,7 +78,11 @@ def draw_panel(axes: Axes, runs: Sequence[Run], kind: str) -> None:
         curves.draw_overlay(axes, runs)
     elif kind in ("groups", "regions"):
         reported.draw_parts(axes, run, kind)
-    elif kind in ("outputs", *["overview"] * (dimensions > 0), *["snapshots"] * (dimensions > 1)):
+    elif (
+        kind == "outputs"
+        or (kind == "overview" and dimensions > 0)
+        or (kind == "snapshots" and dimensions > 1)
+    ):
         raise InputError(
             f'"{kind}" has several panels here, and ax holds one. Choose a kind such as "totals", '
             '"spacetime" or "arrival", or leave ax out.'
@@ -130,9 +133,9 @@ def _outputs(runs: Sequence[Run], kind: str, size: style.Size | None) -> style.S
 
 
 def _overview(run: Run, size: style.Size | None) -> style.Sheet:
-    plane = len(run.problem.grid.axes) == 2
+    plane = len(run.problem.space.axes) == 2
     upper = max(4 * Surface(run.problem).shape_ratio, 1.5) if plane else 3.0
-    measured = None if run.problem.grid.chart else measure_wave(run)
+    measured = measure_wave(run) if run.problem.space.has_wave else None
     has_wave = measured is not None and len(measured.frames) > 0
     attack = plane and not has_wave and attack_rate(run) is not None
     lower = upper if plane and not has_wave else 3.0

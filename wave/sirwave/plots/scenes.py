@@ -32,7 +32,7 @@ class Scene:
         dpi: float,
     ) -> None:
         self._result = run
-        plane = len(run.problem.grid.axes) == 2
+        plane = len(run.problem.space.axes) == 2
         wide = plane and Surface(run.problem).shape_ratio < 0.55
         self._figure = figure = style.new_figure(
             title_of(run), size or ((7, 6) if wide else (9.6, 4.2 if plane else 3.6))
@@ -68,14 +68,14 @@ class Scene:
 
 
 def _add_mixed(axes: Axes, run: Run, mixed: Run) -> None:
-    grid = run.problem.grid
+    space = run.problem.space
     times = mixed.step_times
     limits = axes.get_xlim()
     for name, colour in style.colours(run.problem.model).items():
         curve = mixed.step_total([name])
         axes.plot(
             [*times, max(times[-1], limits[1])],
-            np.append(curve, curve[-1]) * (grid.size if grid.chart else 1),
+            np.append(curve, curve[-1]) * space.shown_scale(),
             "--",
             color=colour,
             lw=1,
@@ -87,7 +87,7 @@ def _add_mixed(axes: Axes, run: Run, mixed: Run) -> None:
 
 def _line_painter(axes: Axes, run: Run, frames: Array) -> Painter:
     problem = run.problem
-    (axis,) = problem.grid.axes
+    (axis,) = problem.space.axes
     lines = {
         name: axes.plot(axis.centres, axis.centres * np.nan, color=colour, animated=True)[0]
         for name, colour in style.colours(problem.model).items()
@@ -108,7 +108,7 @@ def _line_painter(axes: Axes, run: Run, frames: Array) -> Painter:
 
     def paint(frame: int) -> list[Artist]:
         for name, line in lines.items():
-            line.set_ydata(problem.grid.inside(run.read(name, frame), np.nan))
+            line.set_ydata(problem.space.inside(run.read(name, frame), np.nan))
         if track is None or frame >= len(track.distance):
             return [*lines.values()]
         marker.set_xdata(track.transect.coordinate(track.distance[[frame, frame]]))

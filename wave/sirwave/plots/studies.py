@@ -38,7 +38,7 @@ def draw_comparison(comparison: Comparison, size: style.Size | None) -> style.Sh
             if run.step_times[-1] < end and not still_going(run):
                 # This epidemic was over long before; it stays as it ended.
                 times, curve = np.append(times, end), np.append(curve, curve[-1])
-            scale = problem.grid.size if problem.grid.chart else 1
+            scale = problem.space.shown_scale()
             options: dict[str, Any] = {"color": colours[names[0]], "lw": 1.5, **look}
             axes.plot(times, scale * curve, label=label, **options)
         style.label_time(axes.xaxis, problem.units)
@@ -109,6 +109,6 @@ def draw_profile(profile: WaveOfScenario, size: style.Size | None) -> style.Shee
 
 def draw_profile_panel(axes: Axes, profile: WaveOfScenario) -> None:
     run = profile.simulated
-    measured = None if run.problem.grid.chart else measure_wave(run)
+    measured = measure_wave(run) if run.problem.space.has_wave else None
     wave.draw_profile(axes, run.problem, measured, profile.wave)
     axes.set_title(f"Profile of the wave; the lines are for c = {profile.wave.speed:.6g}")

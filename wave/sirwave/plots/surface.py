@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
+from functools import partial
 from typing import Any
 
 import matplotlib as mpl
@@ -13,6 +14,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from sirwave.base.numbers import Array
+from sirwave.gis.map import Map
 from sirwave.plots import style
 from sirwave.problem.problem import Problem
 
@@ -25,11 +27,11 @@ class Surface:
     def __init__(self, problem: Problem) -> None:
         self.problem, grid = problem, problem.grid
         self.stride = slice(None, None, math.ceil(max(grid.shape) / _MOST_PIXELS))
-        names = ("lon", "lat") if grid.chart else ("x", "y")
+        self._earth = grid.georeference if isinstance(grid, Map) else None
         self.x, self.y = (
-            self.thinned(np.broadcast_to(grid.coordinate(name), grid.shape)) for name in names
+            self.thinned(np.broadcast_to(grid.coordinate(name), grid.shape)) for name in grid.point
         )
-        self.stretch = 1 / math.cos(math.radians(float(self.y.mean()))) if grid.chart else 1.0
+        self.stretch = 1 / math.cos(math.radians(float(self.y.mean()))) if self._earth else 1.0
         self._outside = None if grid.mask is None else ~self.thinned(grid.mask)
 
     @property
@@ -48,7 +50,6 @@ class Surface:
         return thinned if self._outside is None else np.where(self._outside, np.nan, thinned)
 
     def draw(self, axes: Axes, thinned: Array, colour_map: str, norm: Normalize) -> Any:
-        grid = self.problem.grid
         options: dict[str, Any] = {
             "cmap": mpl.colormaps[colour_map].with_extremes(bad=(0, 0, 0, 0)),
             "norm": norm,
@@ -64,12 +65,10 @@ class Surface:
         artist = self._image(axes, self.shown(thinned), options)
         axes.set_aspect(self.stretch if 0.1 < self._true_ratio < 4 else "auto")
         axes.spines[:].set_visible(True)
-        if grid.chart:
+        if self._earth:
             for axis, signs in ((axes.xaxis, "EW"), (axes.yaxis, "NS")):
                 axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-                axis.set_major_formatter(
-                    FuncFormatter(lambda v, _, s=signs: f"{abs(v):g}°{s[int(v < 0)] * bool(v)}")
-                )
+                axis.set_major_formatter(FuncFormatter(partial(_degrees, signs)))
             axes.set(xlabel="longitude", ylabel="latitude")
         else:
             axes.set(
@@ -79,16 +78,15 @@ class Surface:
         return artist
 
     def _image(self, axes: Axes, values: Array, options: dict[str, Any]) -> Any:
-        grid = self.problem.grid
-        if grid.chart and not grid.chart.geographic:
+        if self._earth and not self._earth.geographic:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "The input coordinates")
                 return axes.pcolormesh(
                     self.x, self.y, values, shading="nearest", rasterized=True, **options
                 )
-        y, x = grid.axes
+        y, x = self.problem.grid.axes
         west, south, east, north = (
-            grid.chart.bounds if grid.chart else (x.start, y.start, x.stop, y.stop)
+            self._earth.bounds if self._earth else (x.start, y.start, x.stop, y.stop)
         )
         return axes.imshow(values, origin="lower", extent=(west, east, south, north), **options)
 
@@ -102,11 +100,16 @@ class Surface:
         return (_FlooredLog if low else Normalize)(low, high)
 
 
+def _degrees(signs: str, value: float, _position: int) -> str:
+    hemisphere = signs[1] if value < 0 else signs[0]
+    return f"{abs(value):g}°{hemisphere}" if value else "0°"
+
+
 def density_range(problem: Problem, highest: float) -> tuple[float, float]:
     """Return the ends of a colour scale. It is logarithmic unless it starts at 0."""
     # Beside a town's epidemic, the country's shows only on a logarithmic scale.
-    if not problem.typical.uniform and highest > 0:
-        return highest / (10_000 if problem.grid.chart else 300), highest
+    if not problem.magnitudes.uniform and highest > 0:
+        return highest / (10_000 if problem.grid.populated else 300), highest
     return 0, highest or 1
 
 

@@ -13,8 +13,9 @@ from matplotlib.axes import Axes
 from sirwave.base.numbers import Array
 from sirwave.base.report import show
 from sirwave.plots import style
-from sirwave.problem.units import HEAD_COUNT, Units, is_a_moment, with_unit
+from sirwave.problem.units import Units, is_a_moment, with_unit
 from sirwave.results.sweep_table import SweepTable
+from sirwave.space.space import HEAD_COUNT
 from sirwave.studies.theory_curves import theory_curves
 
 _MARKERS = "os^DvP"
@@ -99,7 +100,7 @@ def _wave_panels(sweep: SweepTable) -> list[_Panel]:
 def _epidemic_panels(sweep: SweepTable) -> list[_Panel]:
     roles, on_map = sweep.scenario.model.roles, sweep.has_maps
     last = roles.susceptible or roles.reported
-    finals = (f"{'map.' * on_map}final.{name}" for name in last)
+    finals = (f"{'map.' if on_map else ''}final.{name}" for name in last)
     peak = "map.peak" if on_map else "peak.value"
     return [
         _panel(sweep, f"peak {' + '.join(roles.reported)}", peak, theory="peak.value"),

@@ -21,7 +21,7 @@ _POINTS = 50
 def require_wave(problem: Problem, wave: Wave) -> None:
     if len(wave.frames):
         return
-    if problem.grid.chart:
+    if problem.space.spatial and not problem.space.has_wave:
         raise InputError(
             "This figure needs a measured wave, and a front on a map has no one speed or profile. "
             "Use --kind local-speed, or --kind arrival."

@@ -59,7 +59,7 @@ class Equations:
             model = model.with_extinction(name(_EXTINCTION))
         coefficients = replace(self.coefficients, definitions=definitions)
         solving, stepping = stepping is not None, stepping or Stepping(2, 0.0)
-        in_space, contact = bool(coefficients.grid.axes), None
+        in_space, contact = coefficients.space.spatial, None
         if in_space and f"{Contact.table}.kernel" in definitions:
             contact = Contact(coefficients, stepping.decay)
         shared = {"compartments": model.compartments, "decay": stepping.decay}
@@ -71,7 +71,7 @@ class Equations:
         reaction = Reaction(
             model, coefficients, stepping.drain, stepping.discrete, contact if solving else None
         )
-        return Dynamics(coefficients.grid, reaction, tuple(m for m in possible if m.acts), contact)
+        return Dynamics(coefficients.space, reaction, tuple(m for m in possible if m.acts), contact)
 
     @property
     def has_kernels(self) -> bool:

@@ -1,13 +1,12 @@
-"""Everything that a solver or an analysis needs to know."""
+"""All that is to be solved. A `Problem` never changes: its methods return new ones."""
 
 from __future__ import annotations
 
-import copy
 import math
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numpy as np
 
@@ -16,23 +15,19 @@ from sirwave.model.expression import Expr
 from sirwave.model.model import Model
 from sirwave.problem.accuracy import ACCURACY, Accuracy
 from sirwave.problem.equations import Equations, Stepping
+from sirwave.problem.horizon import Horizon, patience_for_densities, patience_for_individuals
+from sirwave.problem.memo import Memo
 from sirwave.problem.outputs import Output, Reporting
-from sirwave.problem.schedule import Change, Schedule, Switch
+from sirwave.problem.schedule import Schedule, Switch
+from sirwave.problem.solver_scales import Magnitudes, Pace
 from sirwave.problem.start import Start
 from sirwave.problem.switches import switch_times
 from sirwave.problem.typical import TypicalPlace
 from sirwave.problem.units import Units
 from sirwave.space.grid import Grid
+from sirwave.space.space import Space
 from sirwave.terms.coefficients import Coefficients
 from sirwave.terms.dynamics import Dynamics
-from sirwave.theory.scales import BURN_OUT
-
-_PATIENCE, _MIXED_PATIENCE = 20, 10_000
-"""A run that has no end is given up after this many times its expected duration."""
-_ENDEMIC_PATIENCE = 3
-"""The same for individuals whose infection may stay for good: they never come to rest."""
-_MOST_KEPT, _KEPT_CELLS = 64, 400_000
-Kept = TypeVar("Kept")
 
 
 @dataclass(frozen=True)
@@ -83,6 +78,10 @@ class Problem:
     individuals: Individuals | None = None
     """None for densities, which leave nothing to chance."""
     reporting: Reporting = field(default_factory=Reporting)
+    memo: Memo = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "memo", Memo(self.space.cells))
 
     @property
     def model(self) -> Model:
@@ -93,8 +92,37 @@ class Problem:
         return self.equations.coefficients
 
     @property
+    def space(self) -> Space:
+        return self.coefficients.space
+
+    @property
     def grid(self) -> Grid:
+        """The space, for code that only runs on a grid."""
         return self.coefficients.grid
+
+    @property
+    def magnitudes(self) -> Magnitudes:
+        return self.typical.magnitudes
+
+    @property
+    def pace(self) -> Pace:
+        return self.typical.pace
+
+    @property
+    def horizon(self) -> Horizon:
+        """What triggers did does not move it, so a resumed run ends when the first one would."""
+        return self.memo.lasting("horizon", lambda: self.after(())._find_horizon())
+
+    def _find_horizon(self) -> Horizon:
+        if self.timing.end is not None:
+            return Horizon(self.timing.end, self.timing.end)
+        if self.individuals:
+            patience = patience_for_individuals(self.model, self.idle_flows)
+        else:
+            cheap = not (self.space.spatial or self.dynamics(None).timed)
+            patience = patience_for_densities(cheap=cheap)
+        length = self.typical.epidemic_length([axis.length for axis in self.space.axes])
+        return Horizon.open_ended(length, self.schedule.planned, self.switches, patience)
 
     @property
     def units(self) -> Units:
@@ -104,66 +132,54 @@ class Problem:
     def outputs(self) -> dict[str, Output]:
         return self.reporting.known(self.model)
 
-    def on(self, grid: Grid, inputs: Mapping[str, Array]) -> Problem:
+    def on(self, space: Space, inputs: Mapping[str, Array]) -> Problem:
         """Return the same problem on part of its grid. The typical place stays the whole's."""
         return replace(
             self,
             equations=replace(
-                self.equations, coefficients=replace(self.coefficients, grid=grid, inputs=inputs)
+                self.equations, coefficients=replace(self.coefficients, space=space, inputs=inputs)
             ),
             start=replace(
-                self.start, coefficients=replace(self.start.coefficients, grid=grid, inputs=inputs)
+                self.start,
+                coefficients=replace(self.start.coefficients, space=space, inputs=inputs),
             ),
         )
 
     def with_seed(self, seed: int) -> Problem:
-        """Return another run of the same individuals. It keeps all that has been worked out."""
+        """Return another run of the same individuals."""
         assert self.individuals is not None
-        return self._but(individuals=replace(self.individuals, seed=seed))
+        return self._same_but(individuals=replace(self.individuals, seed=seed))
 
     def after(self, switches: Sequence[Switch]) -> Problem:
         """Return it with what its triggers did in one run, as if that had been planned."""
         if not self.schedule.triggers:
             return self
-        # What sizes a run must stay as it was, so that a resumed one ends when the first would.
-        _ = self.last_time, self.last_switch, self.idle_flows, self._remembered
-        return self._but(schedule=self.schedule.after(switches))
+        return self._same_but(schedule=self.schedule.after(switches))
 
-    def _but(self, **changed: object) -> Problem:
-        other = copy.copy(self)
-        vars(other).update(changed)
+    def _same_but(self, **outcome_of_chance: Any) -> Problem:
+        """Nothing in the memo depends on the seed or on what triggers did, so it is shared."""
+        other = replace(self, **outcome_of_chance)
+        object.__setattr__(other, "memo", self.memo)
         return other
 
     def headcount(self, mean: float) -> float:
         """Turn a domain mean into the amount in the whole domain; for individuals, their number."""
-        return mean * self.grid.size * (self.individuals.per_unit if self.individuals else 1.0)
+        return mean * self.space.size * (self.individuals.per_unit if self.individuals else 1.0)
 
     @property
     def region_cells(self) -> dict[str, Array]:
         """The flat indices of each region's cells."""
 
         def cells(region: Expr) -> Array:
-            inside = self.grid.inside(self.coefficients.value(region) != 0, False)
-            return np.flatnonzero(np.broadcast_to(inside, self.grid.shape))
+            inside = self.space.inside(self.coefficients.value(region) != 0, False)
+            return np.flatnonzero(np.broadcast_to(inside, self.space.shape))
 
         return {name: cells(region) for name, region in self.reporting.regions.items()}
 
     @property
     def hosts_per_cell(self) -> float:
-        cells = self.grid.cells if self.grid.mask is None else int(self.grid.mask.sum())
-        return self.headcount(self.typical.host_density) / cells
-
-    @cached_property
-    def _remembered(self) -> dict[Hashable, Any]:
-        return {}
-
-    def remembered(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
-        """Work something out once for a period. On a large grid, only the latest are kept."""
-        kept = self._remembered
-        kept[key] = found = kept.pop(key) if key in kept else make()
-        while len(kept) > max(min(_KEPT_CELLS / self.grid.cells, _MOST_KEPT), 1):
-            del kept[next(iter(kept))]
-        return cast(Kept, found)
+        cells = self.space.cells if self.space.mask is None else int(self.space.mask.sum())
+        return self.headcount(self.magnitudes.host_density) / cells
 
     def dynamics(self, time: float | None, stepping: Stepping | None = None) -> Dynamics:
         """Return the terms from `time` on; None gives those with no intervention."""
@@ -174,26 +190,22 @@ class Problem:
         def make() -> Dynamics:
             if not (stepping and self.equations.has_kernels):
                 return self.equations.dynamics(changes, stepping)
-            decay = self._decay(changes, time or 0.0)
+            decay = self.typical.steepest_decay(changes, time or 0.0)
             return self.equations.dynamics(changes, replace(stepping, decay=decay))
 
-        return self.remembered((changes, stepping), make)
-
-    def _decay(self, changes: tuple[Change, ...], time: float) -> float:
-        """Return the k of the steepest linear front that the typical place then has."""
-        typical = self.typical
-        dynamics = typical.equations.dynamics(changes)
-        invasion = dynamics.invasion(typical.fastest.state, typical.size, time)
-        return max((f.decay for f in (invasion.spreading, invasion.upstream) if f), default=0.0)
+        return self.memo.recent((changes, stepping), make)
 
     @property
     def periods(self) -> list[float]:
         """The times at which each planned set of terms begins."""
         return sorted({0.0, *self.schedule.planned})
 
-    @cached_property
+    @property
     def expressions(self) -> list[Expr]:
         """Every expression that the run depends on, with the parameters written out."""
+        return self.memo.lasting("expressions", lambda: self.after(())._find_expressions())
+
+    def _find_expressions(self) -> list[Expr]:
         rates = [flow.rate for flow in self.model.flows]
         others = filter(None, [self.equations.extinction_density])
         return [
@@ -223,67 +235,30 @@ class Problem:
         schedule.jump(0.0, self.model, self.coefficients, state)
         return state
 
-    @cached_property
+    @property
     def growth_field(self) -> Value:
         """The rate at which a few infected would grow in each cell, with no intervention."""
-        return self.dynamics(None).growth_field(self.start.fields, 0.0)
-
-    @cached_property
-    def _epidemic_length(self) -> float:
-        typical, scales = self.typical, self.typical.scales
-        rate = scales.rate or typical.fastest_flow or 1.0
-        length = scales.burn_out or BURN_OUT / rate
-        if typical.invasion.grows:
-            length += max(math.log(typical.size / (typical.seed or 1e-6 * typical.size)), 0) / rate
-        if speed := scales.speed or scales.drift:
-            length += math.hypot(*(axis.length for axis in self.grid.axes)) / speed
-        return length
-
-    @cached_property
-    def last_switch(self) -> float:
-        """When the last planned change happens. Switches that recur for ever do not count."""
-        horizon = 100 * self._epidemic_length
-        switches = self.switches(horizon)
-        once = switches if switches and switches[-1] < horizon / 2 else []
-        return max([*self.schedule.planned, *once], default=0.0)
+        return self.memo.lasting(
+            "growth", lambda: self.dynamics(None).growth_field(self.start.fields, 0.0)
+        )
 
     @property
-    def expected_duration(self) -> float:
-        """A rough time until the epidemic is over, for runs that have no end time."""
-        return self.last_switch + self._epidemic_length
-
-    @property
-    def span(self) -> float:
-        """The end time, or the expected duration of a run that has none."""
-        return self.expected_duration if self.timing.end is None else self.timing.end
-
-    @cached_property
     def idle_flows(self) -> list[bool]:
         """Per flow, whether a parameter of 0 keeps it off in every period."""
+        return self.memo.lasting("idle flows", lambda: self.after(())._find_idle_flows())
+
+    def _find_idle_flows(self) -> list[bool]:
         periods = [self.dynamics(time).reaction.idle for time in self.periods]
         for trigger in self.schedule.triggers:
             periods.append(self.equations.dynamics(trigger.changes).reaction.idle)
         return [all(flow) for flow in zip(*periods, strict=True)]
 
-    @cached_property
-    def last_time(self) -> float:
-        """The end time, or the time at which a run that has not settled is given up."""
-        if self.timing.end is not None:
-            return self.timing.end
-        if self.individuals:
-            burns_out = self.model.roles.infectable and not any(
-                flow.target in self.model.roles.infectable and not idle
-                for flow, idle in zip(self.model.flows, self.idle_flows, strict=True)
-            )
-            return self.expected_duration * (_PATIENCE if burns_out else _ENDEMIC_PATIENCE)
-        cheap = not self.grid.axes and not self.dynamics(None).timed
-        return self.expected_duration * (_MIXED_PATIENCE if cheap else _PATIENCE)
-
     @property
     def frame_count(self) -> float:
         """The number of frames; for a run with no end time, an estimate."""
-        return math.ceil(min(self.span / (self.timing.save_every or 1.0), 1e300) - 1e-9) + 1
+        intervals = self.horizon.expected / (self.timing.save_every or 1.0)
+        return math.ceil(min(intervals, 1e300) - 1e-9) + 1
 
     @property
     def frame_bytes(self) -> int:
-        return 8 * self.grid.cells * len(self.model.compartments)
+        return 8 * self.space.cells * len(self.model.compartments)

@@ -15,7 +15,7 @@ from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array, Value
 from sirwave.model.expression import Expr, apply, number
 from sirwave.model.model import Model
-from sirwave.space.grid import Grid
+from sirwave.space.space import Space
 from sirwave.terms.coefficients import Coefficients
 
 _FEW_CHANGES, _ONE = 16, number(1)
@@ -103,7 +103,7 @@ class Move:
 
     def share(self, coefficients: Coefficients) -> Value:
         inside = 1.0 if self.where is None else coefficients.value(self.where, self.time) != 0
-        return coefficients.grid.inside(coefficients.value(self.fraction, self.time) * inside, 0.0)
+        return coefficients.space.inside(coefficients.value(self.fraction, self.time) * inside, 0.0)
 
     def carry_out(self, model: Model, coefficients: Coefficients, state: Array) -> Moved:
         source = model.compartments.index(self.source)
@@ -120,15 +120,15 @@ class Outbreak:
     cases: float
     place: Mapping[str, float]
 
-    def carry_out(self, model: Model, grid: Grid, state: Array) -> None:
+    def carry_out(self, model: Model, space: Space, state: Array) -> None:
         flat = state.reshape(len(state), -1)
-        for source, targets, infected in self.transfers(model, grid, state):
+        for source, targets, infected in self.transfers(model, space, state):
             flat[targets] += infected / len(targets)
             if source is not None:
                 flat[source] -= infected
 
     def transfers(
-        self, model: Model, grid: Grid, state: Array
+        self, model: Model, space: Space, state: Array
     ) -> list[tuple[int | None, list[int], Array]]:
         """Pick the susceptibles nearest to the place, so that the total stays as it is.
 
@@ -136,8 +136,8 @@ class Outbreak:
         """
         cases = self.cases
         flat = state.reshape(len(state), -1)
-        volume = np.broadcast_to(grid.volume, grid.shape).ravel()
-        distance = grid.distance(self.place).ravel() if grid.axes else np.zeros(1)
+        volume = np.broadcast_to(space.volume, space.shape).ravel()
+        distance = space.distance(self.place).ravel()
         # Cells at one distance share alike, so a symmetric outbreak stays symmetric.
         _, rings = np.unique(np.round(distance / (distance.max() or 1), 12), return_inverse=True)
         sources = model.roles.outbreak_sources
@@ -252,7 +252,7 @@ class Schedule:
         """Carry out, in place, the outbreaks and then the moves that are due at `time`."""
         for outbreak in self.outbreaks:
             if outbreak.time == time:
-                outbreak.carry_out(model, coefficients.grid, state)
+                outbreak.carry_out(model, coefficients.space, state)
         due = (move for move in self.moves if move.time == time)
         return [move.carry_out(model, coefficients, state) for move in due]
 

@@ -32,10 +32,10 @@ class Start:
 
     def state(self) -> Array:
         """Return a new array with the axes (compartment, *grid)."""
-        grid = self.coefficients.grid
-        state = np.empty((len(self.fields), *grid.shape))
+        space = self.coefficients.space
+        state = np.empty((len(self.fields), *space.shape))
         for row, values in enumerate(self.fields):
-            state[row] = grid.inside(values, 0.0)
+            state[row] = space.inside(values, 0.0)
         return state
 
     def total(self, compartments: Iterable[str]) -> Value:

@@ -11,7 +11,8 @@ import numpy as np
 
 from sirwave.base.numbers import first_true, tidy
 from sirwave.model.evaluate import evaluate, rows_of
-from sirwave.model.expression import COMPARISONS, TIME_TABLES, Expr, apply
+from sirwave.model.expression import TIME_TABLES, Expr, apply
+from sirwave.model.operators import COMPARISONS
 
 _SAMPLES = 20_001
 

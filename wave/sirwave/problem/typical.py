@@ -1,7 +1,9 @@
-"""The typical place at the start: what theory is applied to, and what "small" is judged against."""
+"""The typical place at the start. The theory is applied to it, and gives the solver its scales."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,13 +11,16 @@ import numpy as np
 
 from sirwave.base.numbers import Array
 from sirwave.problem.equations import Equations
+from sirwave.problem.schedule import Change
+from sirwave.problem.solver_scales import Magnitudes, Pace
 from sirwave.problem.start import Start
-from sirwave.space.grid import Grid
+from sirwave.space.space import Space
 from sirwave.terms.dynamics import Dynamics
 from sirwave.theory.disease_free import disease_free
+from sirwave.theory.final_size import peak_fraction
 from sirwave.theory.immunity import without_immunity
 from sirwave.theory.r0_and_speed import Invasion
-from sirwave.theory.scales import Scales, scales_of
+from sirwave.theory.scales import BURN_OUT, Scales, scales_of
 
 _TRACE = 1e-3
 """A density below this share of another does not count beside it."""
@@ -27,8 +32,8 @@ class TypicalPlace:
     start: Start
 
     @property
-    def _grid(self) -> Grid:
-        return self.equations.coefficients.grid
+    def _space(self) -> Space:
+        return self.equations.coefficients.space
 
     @cached_property
     def dynamics(self) -> Dynamics:
@@ -37,46 +42,81 @@ class TypicalPlace:
 
     @cached_property
     def state(self) -> Array:
-        return np.array([self._grid.typical(field) for field in self.start.fields])
+        return np.array([self._space.typical(field) for field in self.start.fields])
+
+    @cached_property
+    def magnitudes(self) -> Magnitudes:
+        model, size, seed = self.equations.model, self.size, self._infected_range[1]
+        hosts = float(self.state[sorted(model.rows(model.roles.hosts - {*model.infected}))].sum())
+        kinetics = self.invasion.kinetics
+        rates = np.nan_to_num(np.abs(kinetics.rates(kinetics.probes(size))))
+        return Magnitudes(
+            size=size,
+            host_density=min(hosts, size) if hosts > _TRACE * seed else size,
+            seed=seed,
+            fastest_flow=float(rates.max()) / size,
+            uniform=self._is_uniform(),
+            frontless=self._frontless,
+        )
+
+    @cached_property
+    def pace(self) -> Pace:
+        scales, invasion = self.scales, self.invasion
+        growth, r0 = max(invasion.growth_rate or 0.0, 0.0), invasion.r0 or 0.0
+        # At a fixed place the leading edge rises at twice the growth rate, and faster downstream.
+        rise = 2 * (scales.rate if scales.pulled else growth) + scales.drift * scales.steepness
+        return Pace(
+            rate=scales.rate,
+            growth=growth,
+            edge_rise=rise if growth and scales.rate else 0.0,
+            decay_time=scales.burn_out / BURN_OUT,
+            linear=invasion.linear,
+            peak_share=peak_fraction(r0) if r0 > 1 else None,
+            ahead=self.fastest.state,
+        )
+
+    def epidemic_length(self, extents: Sequence[float]) -> float:
+        """Return a rough time until an epidemic is over, in a domain of these extents."""
+        scales, own = self.scales, self.magnitudes
+        rate = scales.rate or own.fastest_flow or 1.0
+        length = scales.burn_out or BURN_OUT / rate
+        if self.invasion.grows:
+            length += max(math.log(own.size / (own.seed or 1e-6 * own.size)), 0) / rate
+        if speed := scales.speed or scales.drift:
+            length += math.hypot(*extents) / speed
+        return length
+
+    def steepest_decay(self, changes: Iterable[Change], time: float) -> float:
+        """Return the k of the steepest linear front that it has under some changes."""
+        invasion = self.equations.dynamics(changes).invasion(self.fastest.state, self.size, time)
+        return max((f.decay for f in (invasion.spreading, invasion.upstream) if f), default=0.0)
 
     @cached_property
     def _infected_range(self) -> tuple[float, float]:
-        infected = self._grid.values(self.start.infected)
+        infected = self._space.values(self.start.infected)
         return float(infected.min()), float(infected.max())
 
     @property
-    def seed(self) -> float:
-        """The highest density of infected at the start."""
-        return self._infected_range[1]
-
-    @property
-    def frontless(self) -> bool:
-        """Whether the infection is everywhere from the start."""
-        return self._infected_range[0] > _TRACE * self.seed
+    def _frontless(self) -> bool:
+        lowest, highest = self._infected_range
+        return lowest > _TRACE * highest
 
     @cached_property
     def size(self) -> float:
         """A typical density of all compartments together."""
         healthy = np.delete(self.state, self.equations.model.infected_rows).sum()
-        return float((healthy if healthy > _TRACE * self.state.sum() else self.seed) or 1.0)
+        return float(
+            (healthy if healthy > _TRACE * self.state.sum() else self._infected_range[1]) or 1.0
+        )
 
-    @cached_property
-    def host_density(self) -> float:
-        """The typical density of the hosts alone, with no vectors and no reservoir."""
-        model = self.equations.model
-        hosts = float(self.state[sorted(model.rows(model.roles.hosts - {*model.infected}))].sum())
-        return min(hosts, self.size) if hosts > _TRACE * self.seed else self.size
-
-    @cached_property
-    def uniform(self) -> bool:
-        """Whether, away from the seed, every place is like every other at the start."""
-        grid, rows, seed = self._grid, self.equations.model.infected_rows, self.start.infected
+    def _is_uniform(self) -> bool:
+        space, rows, seed = self._space, self.equations.model.infected_rows, self.start.infected
         level = all(
-            np.all(grid.values(np.abs(field - typical) - seed) <= 1e-9 * self.size)
+            np.all(space.values(np.abs(field - typical) - seed) <= 1e-9 * self.size)
             for row, (field, typical) in enumerate(zip(self.start.fields, self.state, strict=True))
             if row not in rows
         )
-        walls = grid.mask is not None and not grid.mask.all()
+        walls = space.mask is not None and not space.mask.all()
         return level and not walls and self.dynamics.is_uniform(0.0)
 
     @cached_property
@@ -87,7 +127,7 @@ class TypicalPlace:
     @cached_property
     def disease_free(self) -> Invasion | None:
         """The theory of the state that it settles in without transmission."""
-        everywhere = self.frontless or not self._grid.axes
+        everywhere = self._frontless or not self._space.spatial
         return disease_free(self.invasion, self.state if everywhere else None)
 
     @cached_property
@@ -95,11 +135,11 @@ class TypicalPlace:
         """The theory at t = 0 if no one were immune."""
         model = self.equations.model
         fields = list(self.start.fields)
-        for row in () if self.frontless or not self._grid.axes else model.infected_rows:
+        for row in () if self._frontless or not self._space.spatial else model.infected_rows:
             # A seed in one place is no share of the typical place's hosts.
             fields[row] = 0.0
         return self.invasion.at(
-            np.array(list(map(self._grid.typical, without_immunity(model, fields))))
+            np.array(list(map(self._space.typical, without_immunity(model, fields))))
         )
 
     @property
@@ -110,17 +150,10 @@ class TypicalPlace:
     @property
     def fastest(self) -> Invasion:
         """Of the start and what lies ahead, the one that sizes a run."""
-        if not self._grid.axes:
+        if not self._space.spatial:
             return self.invasion
         return max(self.invasion, self.ahead, key=lambda each: each.growth_rate or 0)
 
     @cached_property
     def scales(self) -> Scales:
         return scales_of(self.fastest)
-
-    @cached_property
-    def fastest_flow(self) -> float:
-        """The largest rate per head that any flow reaches."""
-        kinetics = self.invasion.kinetics
-        rates = np.nan_to_num(np.abs(kinetics.rates(kinetics.probes(self.size))))
-        return float(rates.max()) / self.size

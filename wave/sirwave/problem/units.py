@@ -8,8 +8,8 @@ from typing import Any
 
 from sirwave.base.calendar import Calendar
 from sirwave.base.report import show
+from sirwave.space.space import HEAD_COUNT, Space
 
-HEAD_COUNT = "head count"
 ATTACK_RATE = "share of the susceptibles"
 
 
@@ -39,17 +39,23 @@ class Units:
     """That of a compartment averaged over the domain."""
     in_all: str = ""
     """That of an amount which is summed over the domain or a region."""
+    heads: str = ""
+    """`HEAD_COUNT` if tables and figures show head counts in place of means."""
     calendar: Calendar | None = None
 
     @classmethod
     def of(
-        cls, time: str, length: str, geometry: str | None, calendar: Calendar | None, counted: bool
+        cls, time: str, length: str, space: type[Space], calendar: Calendar | None, counted: bool
     ) -> Units:
         """Individuals are `counted`."""
-        if geometry == "map":
-            return cls(time, "km", "per km²", "mean per km²", HEAD_COUNT, calendar)
-        mean, in_all = ("domain mean", "integral over space") if geometry else ("", "")
-        return cls(time, length, "", mean, HEAD_COUNT if counted else in_all, calendar)
+        own = space.amounts
+        in_all = HEAD_COUNT if counted else own.in_all
+        return cls(time, own.length or length, own.density, own.mean, in_all, own.heads, calendar)
+
+    @property
+    def shown(self) -> str:
+        """That of a compartment in tables and figures: a mean times `Space.shown_scale`."""
+        return self.heads or self.mean
 
     def dates_of(self, figures: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
         """Return the date of each figure that is a moment, nested as the figures are."""
@@ -98,7 +104,7 @@ class Units:
             if key.endswith((".peak.time", ".arrival", ".first_start", ".time_on")):
                 return self.time
             is_amount = key.endswith(".peak.value") or key.rpartition(".")[0].endswith(".final")
-            return self.mean * (is_amount and not key.startswith("outputs."))
+            return self.mean if is_amount and not key.startswith("outputs.") else ""
         starts = (
             (("peak.time", "duration", "end_time", "stop_time", "equilibrium.period"), self.time),
             (("spread.doubling_time",), self.time),

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
 from pathlib import Path
 
 import h5py
@@ -11,8 +10,9 @@ import numpy as np
 
 from sirwave.base.numbers import Array
 from sirwave.results.ensemble_runs import MAPS, Curves, EnsembleRuns
-from sirwave.results.hdf5 import creating, mark_complete, reading
-from sirwave.results.header import add_field, add_index, header_image, read_plan
+from sirwave.results.hdf5 import add_columns, creating, mark_complete, reading
+from sirwave.results.header import header_image, read_plan
+from sirwave.space.storing import add_field, add_index
 
 _GROUPS = {"inputs": "drawn", "figures": "figures", "events": "events"}
 """The columns of `EnsembleRuns`, and the groups that hold them."""
@@ -24,26 +24,14 @@ def write_ensemble(runs: EnsembleRuns, path: Path) -> None:
         file.attrs.update(kind="ensemble", ensemble=json.dumps(facts))
         index = add_index(file, "run", len(runs.finished))
         for field, group in _GROUPS.items():
-            _add_columns(file.create_group(group), getattr(runs, field), index)
+            columns = getattr(runs, field)
+            add_columns(file.create_group(group), columns, index, numbered=field == "events")
         for name, curves in (("curves", runs.curves), ("baseline", runs.baseline)):
             if curves:
                 _add_curves(file.create_group(name), curves)
         for name, values in runs.maps.items():
-            add_field(file, name, values, [axis.name for axis in runs.problem.grid.axes])
+            add_field(file, name, values, list(runs.problem.space.axis_names))
         mark_complete(file, True)
-
-
-def _add_columns(group: h5py.Group, columns: Mapping[str, Array], index: h5py.Dataset) -> None:
-    """A key can hold what no name of a dataset may, so an attribute lists both."""
-    names = {
-        key: f"{n}" if group.name == "/events" else key.replace("/", "_")
-        for n, key in enumerate(columns)
-    }
-    group.attrs["names"] = json.dumps(names)
-    for key, name in names.items():
-        group.create_dataset(name, data=columns[key], compression="gzip").dims[0].attach_scale(
-            index
-        )
 
 
 def _add_curves(group: h5py.Group, curves: Curves) -> None:
@@ -75,7 +63,7 @@ def read_ensemble(file: h5py.File, source: str) -> EnsembleRuns:
             curves=curves("curves"),
             baseline=curves("baseline") if "baseline" in file else None,
             baseline_figures=dict(facts["baseline"]),
-            maps={name: np.reshape(file[name], plan.problem.grid.shape) for name in maps},
+            maps={name: np.reshape(file[name], plan.problem.space.shape) for name in maps},
             warnings=list(dict.fromkeys([*map(str, facts["warnings"]), *plan.notes])),
         )
         if not runs.finished.any():

@@ -61,7 +61,7 @@ class Ensemble(Report):
         if calendar := runs.problem.units.calendar:
             figures["dates"] = dates = _dates(calendar, figures.get("took_off") or everyone)
             tables.append(_date_table(dates, bool(runs.died_out.any() and runs.took_off.any())))
-        tables += [_chance_table(chances, total)] * bool(chances)
+        tables += [_chance_table(chances, total)] if chances else []
         tables.append(Table([f"Random seed {runs.seed}"]))
         super().__init__(figures | {"warnings": runs.warnings}, tables, runs)
 
@@ -105,7 +105,7 @@ def _figure_table(runs: EnsembleRuns, heading: str, scatters: Mapping[str, Scatt
     problem = runs.problem
     baseline = "without chance" if problem.individuals else "at the medians"
     table = Table([heading, "mean", "sd", "5%", "median", "95%", "runs", baseline])
-    starts = _SHOWN_OF_MAPS if problem.grid.chart else _SHOWN
+    starts = _SHOWN_OF_MAPS if problem.units.heads else _SHOWN
     keys = [key for start in starts for key in scatters if key.startswith(start)]
     for key in [*keys, *filter(_SHOWN_PARTS.fullmatch, scatters)]:
         if not key.endswith(_NOT_SHOWN):

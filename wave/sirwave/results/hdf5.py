@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import errno
 import io
+import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ import h5py
 import numpy as np
 
 from sirwave.base.errors import InputError
+from sirwave.base.numbers import Array
 from sirwave.base.text import shorten
 from sirwave.base.version import __version__
 from sirwave.scenario.scenario import is_hdf5
@@ -150,3 +152,15 @@ def creating(path: Path, image: bytes | memoryview = b"") -> Iterator[h5py.File]
         finally:
             if raw.error:
                 raise raw.error
+
+
+def add_columns(
+    group: h5py.Group, columns: Mapping[str, Array], index: h5py.Dataset, *, numbered: bool = False
+) -> None:
+    """Store a table with one row per run. A key can hold what the name of a dataset may not, so
+    the attribute "names" lists both. Keys that are free text are `numbered`."""
+    names = {key: str(n) if numbered else key.replace("/", "_") for n, key in enumerate(columns)}
+    group.attrs["names"] = json.dumps(names)
+    for name, key in {name: key for key, name in names.items()}.items():
+        dataset = group.create_dataset(name, data=columns[key], compression="gzip")
+        dataset.dims[0].attach_scale(index)

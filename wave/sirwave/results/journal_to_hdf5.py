@@ -16,12 +16,14 @@ from sirwave.analysis.outputs.flows import EVENTS
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
 from sirwave.results import chunks
+from sirwave.results.accumulator import Accumulator
 from sirwave.results.checkpoints import checkpoint_from_json
 from sirwave.results.hdf5 import creating, mark_complete, reading
-from sirwave.results.header import add_axis, add_field, add_index, label, read_plan
+from sirwave.results.header import read_plan
 from sirwave.results.journal import Record, read_records
 from sirwave.results.reported import add_region_curves, add_reported
-from sirwave.solver.frame import Checkpoint, Frame
+from sirwave.solver.frame import Frame
+from sirwave.space.storing import add_axis, add_field, add_index, label
 
 
 class Recording:
@@ -39,29 +41,23 @@ class Recording:
                 self.problem = self.plan.problem
                 self.format_version = int(file.attrs["format_version"])
         self.last: Record | None = None
-        self.arrival = np.full(self.problem.grid.shape, np.nan)
-        self._times: list[float] = []
-        self._history = bytearray()
-        self._events: list[list[float]] = []
-        self._regions = bytearray()
-        self._spared: Array | None = None
+        self.gathered = Accumulator(self.problem.space.shape)
 
     def frames(self) -> Iterable[Record]:
-        for frame in self._records:
+        """Yield the records of the frames. Their fields stay packed."""
+        for record in self._records:
+            facts, parts = record.facts, record.parts
             # Some frames have further parts after their fields.
-            extras = {name: frame.parts.pop() for name in reversed(frame.facts.get("extras", ()))}
-            self._regions += extras.get("regions", b"")
+            extras = {name: _numbers(parts.pop()) for name in reversed(facts.get("extras", ()))}
+            frame = Frame(facts["time"], np.empty(0), ending=facts["ending"])
+            frame.history, frame.arrivals = _numbers(parts[0]), _numbers(parts[1]).reshape(2, -1)
+            frame.checkpoint = checkpoint_from_json(facts["memory"])
+            frame.regions = extras.get("regions")
             if "spared" in extras:
-                self._spared = np.frombuffer(extras["spared"], "<f8").reshape(self.arrival.shape)
-            self.last = frame
-            self._times.append(frame.facts["time"])
-            self._history += frame.parts[0]
-            if counted := frame.facts["memory"].get("counted"):
-                self._events.append(counted["events"])
-            cells, times = np.frombuffer(frame.parts[1], "<f8").reshape(2, -1)
-            flat, cells = self.arrival.reshape(-1), cells.astype(np.int64)
-            flat[cells] = np.fmin(flat[cells], times)
-            yield frame
+                frame.spared = extras["spared"].reshape(self.problem.space.shape)
+            self.gathered.add(frame)
+            self.last = record
+            yield record
 
     def last_frame(self) -> Frame | None:
         for _ in self.frames():
@@ -69,23 +65,23 @@ class Recording:
         if self.last is None:
             return None
         facts = self.last.facts
-        state = np.empty((len(self.problem.model.compartments), *self.problem.grid.shape))
+        state = np.empty((len(self.problem.model.compartments), *self.problem.space.shape))
         if "state" in facts:
             state[:] = facts["state"]
         else:
             parts = iter(self.last.parts[2:])
             for field in state:
                 chunks.decode(parts, field)
-        checkpoint = checkpoint_from_json(facts["memory"])
+        spared, checkpoint = self.gathered.spared, checkpoint_from_json(facts["memory"])
         return Frame(
-            facts["time"], state, spared=self._spared, checkpoint=checkpoint, ending=facts["ending"]
+            facts["time"], state, spared=spared, checkpoint=checkpoint, ending=facts["ending"]
         )
 
     def assemble(self, path: Path) -> None:
         """Write the HDF5 file, one frame in memory at a time."""
-        problem, shape = self.problem, self.problem.grid.shape
+        problem, shape, gathered = self.problem, self.problem.space.shape, self.gathered
         names = [*problem.model.compartments, *problem.model.sums]
-        axes = [axis.name for axis in problem.grid.axes]
+        axes = list(problem.space.axis_names)
         with creating(path, self._image) as file:
             size = (1, *chunks.chunk_shape(shape)) if shape else (1024,)
             datasets = [
@@ -105,8 +101,8 @@ class Recording:
                     target.write_direct_chunk((index, *corner), chunk)
             if self.last is None:
                 raise InputError("The run was stopped before its first frame.")
-            _resize(datasets, len(self._times))
-            add_axis(file, "time", np.array(self._times), problem.units.time)
+            _resize(datasets, len(gathered.times))
+            add_axis(file, "time", np.array(gathered.times), problem.units.time)
             if calendar := problem.units.calendar:
                 file["time"].attrs["start"] = calendar.start.isoformat()
             curves = problem.model.summed(np.array(states).T, names) if states else None
@@ -114,31 +110,28 @@ class Recording:
                 label(file, dataset, ["time", *axes])
                 if curves is not None:
                     dataset[:] = curves[row]
-                if problem.grid.chart:
-                    dataset.attrs.update(units="km-2", coordinates="lon lat")
+                dataset.attrs.update(problem.space.field_attributes)
             if shape:
                 self._add_arrival(file, axes)
             self._add_history(file, self.last)
-            if self._spared is not None:
-                add_field(file, SPARED, self._spared, axes)
-            checkpoint = checkpoint_from_json(self.last.facts["memory"]) or Checkpoint()
-            add_reported(file, problem.after(checkpoint.switches))
-            add_region_curves(file, np.frombuffer(self._regions, "<f8"))
-            mark_complete(file, self.last.facts["ending"] is not None)
+            if gathered.spared is not None:
+                add_field(file, SPARED, gathered.spared, axes)
+            add_reported(file, problem.after(gathered.checkpoint.switches))
+            add_region_curves(file, *gathered.region_curves(len(problem.reporting.regions)))
+            mark_complete(file, gathered.ending is not None)
 
     def _add_history(self, file: h5py.File, last: Record) -> None:
         compartments = len(self.problem.model.compartments)
-        history: Array = np.frombuffer(self._history, "<f8").reshape(-1, compartments + 1)
         group = file.create_group("history")
-        group["time"], group["means"] = history[:, 0], history[:, 1:]
-        step = add_index(group, "step", len(history))
+        group["time"], group["means"] = self.gathered.history(compartments)
+        step = add_index(group, "step", len(group["time"]))
         group["time"].dims[0].attach_scale(step)
         group["means"].dims[0].attach_scale(step)
         group["means"].dims[1].attach_scale(add_index(group, "compartment", compartments))
         # Unless it is a coordinate, xarray hides this time behind that of the frames.
         group["means"].attrs["coordinates"] = "time"
-        if self._events:
-            events = file.create_dataset(EVENTS, data=self._events, compression="gzip")
+        if self.gathered.events:
+            events = file.create_dataset(EVENTS, data=self.gathered.events, compression="gzip")
             events.dims[0].attach_scale(file["time"])
             events.dims[1].attach_scale(add_index(group, "flow", events.shape[1]))
         group.attrs["last_frame"] = json.dumps(
@@ -146,11 +139,15 @@ class Recording:
         )
 
     def _add_arrival(self, file: h5py.File, axes: list[str]) -> None:
-        shape = self.arrival.shape
+        arrival, shape = self.gathered.arrival, self.problem.space.shape
         dataset = _packed(file, "arrival_time", shape, chunks.chunk_shape(shape))
-        for corner, chunk in zip(chunks.corners(shape), chunks.encode(self.arrival), strict=True):
+        for corner, chunk in zip(chunks.corners(shape), chunks.encode(arrival), strict=True):
             dataset.id.write_direct_chunk(corner, chunk)
         label(file, dataset, axes)
+
+
+def _numbers(content: memoryview) -> Array:
+    return np.frombuffer(content, "<f8")
 
 
 def _packed(

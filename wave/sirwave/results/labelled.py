@@ -22,33 +22,35 @@ def _library(name: str) -> Any:
 
 
 def dataset(run: Run, names: Sequence[str], scenario: str) -> Any:
-    xarray, grid, units = _library("xarray"), run.problem.grid, run.problem.units
-    space = tuple(axis.name for axis in grid.axes)
-    known = dict.fromkeys(space, units.length) | {"time": units.time, "arrival_time": units.time}
+    xarray, space, units = _library("xarray"), run.problem.space, run.problem.units
+    dimensions = space.axis_names
+    known = dict.fromkeys(dimensions, units.length) | {
+        "time": units.time,
+        "arrival_time": units.time,
+    }
     known |= {"lon": "degrees_east", "lat": "degrees_north", "cell_area": "km2"}
     fields = [*run.problem.model.compartments, *run.problem.model.sums]
-    known |= dict.fromkeys(fields, "km-2" if grid.chart else "")
+    known |= dict.fromkeys(fields, space.field_attributes.get("units", ""))
     outputs = {name: unit_of(run.problem, name) for name in run.problem.reporting.asked}
     known |= outputs
 
     def labelled(name: str) -> tuple[tuple[str, ...], Any, dict[str, str]]:
-        values, axes = run.read(name), space
+        values, axes = run.read(name), dimensions
         if name in fields:
-            axes = ("time", *space)
+            axes = ("time", *dimensions)
         elif name in outputs:
             axes = ("time",)
-        elif values.ndim == 1 and name in ("time", *space, "lon", "lat"):
+        elif values.ndim == 1 and name in ("time", *dimensions, "lon", "lat"):
             axes = ({"lon": "x", "lat": "y"}.get(name, name),)
         attributes = {"units": known[name]} if known.get(name) else {}
         return axes, values != 0 if name == "mask" else values, attributes
 
-    coordinates = [name for name in names if name in ("time", *space, "lon", "lat")]
+    coordinates = [name for name in names if name in ("time", *dimensions, "lon", "lat")]
     return xarray.Dataset(
         {name: labelled(name) for name in names if name not in coordinates},
         {name: labelled(name) for name in coordinates}
         | {key: ("time", dates) for key, dates in _dates(run, names).items()},
-        {"title": run.problem.labels.title, "scenario": scenario}
-        | ({"crs": grid.chart.crs} if grid.chart else {}),
+        {"title": run.problem.labels.title, "scenario": scenario} | space.attributes,
     )
 
 

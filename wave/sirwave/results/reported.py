@@ -14,7 +14,7 @@ from sirwave.analysis.outputs.named import output_curve, unit_of
 from sirwave.analysis.run import Run
 from sirwave.base.numbers import Array
 from sirwave.problem.problem import Problem
-from sirwave.results.header import add_field, add_index
+from sirwave.space.storing import add_field, add_index
 
 
 @dataclass(frozen=True)
@@ -44,15 +44,14 @@ def add_reported(file: h5py.File, problem: Problem) -> None:
             index.attrs["names"] = json.dumps(names)
 
 
-def add_region_curves(file: h5py.File, rows: Array) -> None:
-    """Add the rows (time, each region's curve) of all steps, after `add_reported`."""
+def add_region_curves(file: h5py.File, times: Array, rows: Array) -> None:
+    """Add each region's curve at all steps, after `add_reported`."""
     # A run that an earlier format version began has no rows for its start.
-    if not len(rows) or rows[0] > 0:
+    if not len(times) or times[0] > 0:
         return
     group = file["regions"]
-    rows = rows.reshape(-1, len(group["region"]) + 1)
-    step = add_index(group, "step", len(rows))
-    file.create_dataset(REGION_TIMES, data=rows[:, 0]).dims[0].attach_scale(step)
-    curves = file.create_dataset(REGION_CURVES, data=rows[:, 1:], compression="gzip")
+    step = add_index(group, "step", len(times))
+    file.create_dataset(REGION_TIMES, data=times).dims[0].attach_scale(step)
+    curves = file.create_dataset(REGION_CURVES, data=rows, compression="gzip")
     curves.dims[0].attach_scale(step)
     curves.dims[1].attach_scale(group["region"])

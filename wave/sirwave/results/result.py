@@ -70,7 +70,7 @@ class Result:
     @property
     def coordinates(self) -> dict[str, Array]:
         """The cell centres along each axis, in the order of the arrays' dimensions."""
-        return {axis.name: axis.centres for axis in self._run.problem.grid.axes}
+        return {axis.name: axis.centres for axis in self._run.problem.space.axes}
 
     @property
     def means(self) -> dict[str, Array]:
@@ -165,8 +165,8 @@ class Result:
 
     def _outline(self) -> str:
         frames = f"{len(self.time)} frames to t = {self.time[-1]:g}"
-        grid = self._run.problem.grid.describe()
-        return f"{grid}, {frames}{'' if self.complete else ', incomplete'}"
+        space = self._run.problem.space.describe()
+        return f"{space}, {frames}{'' if self.complete else ', incomplete'}"
 
 
 def run_of(result: Result) -> Run:

@@ -43,7 +43,7 @@ class ResultFile:
             self._last = dict(json.loads(self._file["history"].attrs["last_frame"]))
             self._complete = bool(self._file.attrs["complete"])
             for name in self.plan.problem.model.compartments:
-                if self._file[name].shape != (frames, *self.plan.problem.grid.shape) or not frames:
+                if self._file[name].shape != (frames, *self.plan.problem.space.shape) or not frames:
                     raise ValueError(f"{name} does not fit the grid and the times")
             self.names = [key for key, item in self._file.items() if getattr(item, "shape", None)]
             """Those of the datasets at its top."""
@@ -103,7 +103,7 @@ class ResultFile:
                     frame.regions = np.column_stack(
                         [run.read(REGION_TIMES), run.read(REGION_CURVES)]
                     )
-                if run.problem.grid.axes:
+                if run.problem.space.spatial:
                     arrival = run.arrival.ravel()
                     reached = np.flatnonzero(np.isfinite(arrival))
                     frame.arrivals = np.array([reached, arrival[reached]])

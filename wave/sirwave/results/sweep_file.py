@@ -12,11 +12,11 @@ import numpy as np
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
 from sirwave.base.text import printable
-from sirwave.results.hdf5 import creating, mark_complete, reading, stamp
-from sirwave.results.header import add_index
+from sirwave.results.hdf5 import add_columns, creating, mark_complete, reading, stamp
 from sirwave.results.migrations import stored_scenario
 from sirwave.results.sweep_table import as_numbers
 from sirwave.results.sweeps import Sweep, table_of
+from sirwave.space.storing import add_index
 
 
 def write_sweep(sweep: Sweep, path: Path) -> None:
@@ -32,8 +32,7 @@ def write_sweep(sweep: Sweep, path: Path) -> None:
         axes = add_index(details, "quantity", quantities), add_index(details, "sample", samples)
         for dimension, axis in zip(curves.dims, (point, *axes), strict=True):
             dimension.attach_scale(axis)
-        for name, values in _datasets(sweep).items():
-            file.create_dataset(name, data=values).dims[0].attach_scale(point)
+        add_columns(file, _datasets(sweep), point)
         mark_complete(file, True)
 
 
@@ -47,7 +46,7 @@ def _datasets(sweep: Sweep) -> dict[str, Array]:
         numbers = np.array([v if isinstance(v, int | float) else np.nan for v in values], float)
         if key not in sweep[0]["parameters"] and not np.isnan(numbers).all():
             datasets[key] = numbers
-    return {name.replace("/", "_"): values for name, values in datasets.items()}
+    return datasets
 
 
 def _varied(values: list[Any]) -> Array:

@@ -113,13 +113,16 @@ class SweepTable:
             keys = [
                 "speed",
                 "speed_theory",
-                *["speed_upstream"] * self.drifts,
+                *(["speed_upstream"] if self.drifts else []),
                 "s_end",
                 "s_end_theory",
             ]
-            return [f"wave.{key}" for key in keys] + ["spread.distance"] * self.is_stopped_somewhere
+            return [f"wave.{key}" for key in keys] + (
+                ["spread.distance"] if self.is_stopped_somewhere else []
+            )
         finals = (
-            f"{'map.' * self.has_maps}final.{name}" for name in self.scenario.model.compartments
+            f"{'map.' if self.has_maps else ''}final.{name}"
+            for name in self.scenario.model.compartments
         )
         return ["map.peak" if self.has_maps else "peak.value", "peak.time", *finals]
 
@@ -141,7 +144,7 @@ class SweepTable:
             for warning in point["warnings"]:
                 notes.setdefault(warning, []).append(place)
         return [table], [
-            f"{places[0]}{f' and {len(places) - 1} more' * (len(places) > 1)}: {warning}"
+            f"{places[0]}{f' and {len(places) - 1} more' if len(places) > 1 else ''}: {warning}"
             for warning, places in notes.items()
         ]
 

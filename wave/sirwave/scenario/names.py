@@ -24,12 +24,6 @@ R0_KEYS = ("R0", "basic_R0")
 """Either may stand in for beta: the reproduction number at the start, or with no one immune."""
 ALL_EXITS = "*"
 _LABELS = ("from", "to", "name", "group")
-_VISIBLE = {"line": ("x", "r"), "radial": ("r",), "plane": ("x", "y", "r"), "map": COORDINATES}
-
-
-def coordinates(spec: Spec) -> tuple[str, ...]:
-    """List the names that vary from place to place in this geometry."""
-    return _VISIBLE[spec.domain.geometry] if spec.domain else ()
 
 
 def local_total(spec: Spec, model: Model) -> dict[str, Expr]:
@@ -50,7 +44,7 @@ def splitting(spec: Spec, model: Model) -> Splitting:
         for key, flows in exits.items()
         if flows and spec.model.stages[key] > 1
     )
-    return Splitting(model, tuple(spec.group_names), tuple(stages))
+    return Splitting(model.compartments, tuple(spec.group_names), tuple(stages))
 
 
 def stage_exits(key: str, model: Model) -> tuple[int, ...]:

@@ -14,6 +14,7 @@ from sirwave.base.calendar import Calendar
 from sirwave.model.catalogue import CATALOGUE
 from sirwave.problem import units as problem_units
 from sirwave.problem.accuracy import ACCURACY
+from sirwave.scenario.geometries import GEOMETRIES
 from sirwave.scenario.values import (
     Changes,
     Crs,
@@ -43,7 +44,8 @@ from sirwave.scenario.values import (
     require_keys,
 )
 from sirwave.solver.steppers.methods import AUTOMATIC, METHODS
-from sirwave.space.grid import AXES
+from sirwave.space.grid import Grid
+from sirwave.space.space import Space, WellMixed
 from sirwave.terms.crowding import Crowding
 from sirwave.terms.diffusion import Diffusion
 from sirwave.terms.drift import Drift
@@ -133,7 +135,7 @@ class Features(Region):
 
 
 class Domain(Table):
-    geometry: Annotated[Any, one_of(AXES)]
+    geometry: Annotated[Any, one_of(GEOMETRIES)]
     x: Extent = None
     y: Extent = None
     r: Extent = None
@@ -243,8 +245,24 @@ class Spec(Table):
         return self.groups.names if self.groups else []
 
     @property
+    def space(self) -> type[Space]:
+        return GEOMETRIES[self.domain.geometry] if self.domain else WellMixed
+
+    @property
+    def grid_kind(self) -> type[Grid]:
+        """The same, for code that only runs on a grid."""
+        assert issubclass(self.space, Grid)
+        return self.space
+
+    @property
+    def open_axes(self) -> list[str]:
+        """The axes whose extent [domain] could give, and leaves to be chosen."""
+        own = (axis for axis in self.space.axis_names if axis in self.space.keys)
+        return [axis for axis in own if getattr(self.domain, axis) is None]
+
+    @property
     def dimensions(self) -> int:
-        return len(AXES[self.domain.geometry]) if self.domain else 0
+        return len(self.space.axis_names)
 
     @property
     def calendar(self) -> Calendar | None:
@@ -253,9 +271,11 @@ class Spec(Table):
 
     @property
     def named_units(self) -> problem_units.Units:
-        geometry = self.domain.geometry if self.domain else None
+
         time, length = self.units.time, self.units.length
-        return problem_units.Units.of(time, length, geometry, self.calendar, bool(self.individuals))
+        return problem_units.Units.of(
+            time, length, self.space, self.calendar, bool(self.individuals)
+        )
 
 
 TABLES: dict[str, type[Table]] = {

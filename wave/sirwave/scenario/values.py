@@ -19,7 +19,8 @@ from sirwave.base.tables.cells import as_cell
 from sirwave.base.tables.dates import read_date
 from sirwave.base.text import match_name, plain_math, printable, shorten
 from sirwave.model.evaluate import evaluate
-from sirwave.model.expression import EACH, Expr, apply, name, parse
+from sirwave.model.expression import Expr, apply, name, parse
+from sirwave.model.operators import EACH
 from sirwave.space.grid import OTHER_SIDES, SIDES, WALLS
 from sirwave.terms.coefficients import FILE
 from sirwave.terms.dispersal import KERNELS

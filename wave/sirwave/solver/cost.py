@@ -17,7 +17,7 @@ def expected_steps(problem: Problem) -> float:
     stepper, stable = stepper_for(problem), math.inf
     if issubclass(stepper, ExplicitStepper):
         stable = stepper.stable_step(problem.dynamics(0.0, stepper.stepping(problem)).movements)
-    return problem.span / min(stepper.longest_step(problem), stable)
+    return problem.horizon.expected / min(stepper.longest_step(problem), stable)
 
 
 def check_cost(problem: Problem) -> None:
@@ -31,7 +31,7 @@ def check_cost(problem: Problem) -> None:
 def memory_needed(problem: Problem) -> int:
     """Estimate a run's memory: copies of the state, and a few single fields."""
     copies, dynamics = stepper_for(problem).copies, problem.dynamics(None)
-    fields = 7 if problem.typical.uniform and problem.grid.plain else 16
+    fields = 7 if problem.magnitudes.uniform and problem.space.plain else 16
     if not FusedStep.suits(dynamics, dynamics.movements):
         copies, fields = copies + 2, fields + 9 * (len(dynamics.terms) - 1)
-    return copies * problem.frame_bytes + fields * 8 * problem.grid.cells
+    return copies * problem.frame_bytes + fields * 8 * problem.space.cells

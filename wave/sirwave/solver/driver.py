@@ -89,7 +89,7 @@ class _Run:
         first = resume[0] if resume else Frame(0.0, method.start_state(problem))
         checkpoint = first.checkpoint or Checkpoint()
         problem = problem.after(checkpoint.switches)
-        self.problem, self.end, self.times = problem, problem.last_time, times
+        self.problem, self.end, self.times = problem, problem.horizon.last, times
         self.stepper = method(problem, first.time, first.state, threads)
         if checkpoint.counted:
             self.stepper.recall(checkpoint.counted)
@@ -122,7 +122,9 @@ class _Run:
             from sirwave.solver.observers.individuals import observers_of
 
             return observers_of(problem, self.stepper, reached)
-        observers: list[Observer] = [ArrivalTimes(problem, reached)] if problem.grid.axes else []
+        observers: list[Observer] = (
+            [ArrivalTimes(problem, reached)] if problem.space.spatial else []
+        )
         if problem.timing.end is None:
             observers.append(Rest(problem, checkpoint.rest, self.stepper.interpolates))
         return observers
@@ -203,7 +205,7 @@ class _Run:
         if any(outbreak.time == stepper.time for outbreak in schedule.outbreaks):
             stepper.jump(Schedule(outbreaks=schedule.outbreaks))
             if any(move.time == stepper.time for move in schedule.moves):
-                self.totals.note(stepper.time, self.problem.grid.means(stepper.state))
+                self.totals.note(stepper.time, self.problem.space.means(stepper.state))
         self.moves.count(stepper.jump(Schedule(moves=schedule.moves)))
 
     def _heed_triggers(self, moment: Moment) -> Moment:
@@ -229,7 +231,7 @@ class _Run:
         while (time := min(self._next_save(), top)) < end:
             state = self.stepper.state_at(time)
             if self.stepper.passed is None:
-                self.totals.note(time, self.problem.grid.means(state))
+                self.totals.note(time, self.problem.space.means(state))
             if time == top:
                 top = math.inf
             if time == self._next_save():

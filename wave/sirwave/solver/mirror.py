@@ -15,34 +15,36 @@ import numpy as np
 from sirwave.base.numbers import Array
 from sirwave.model.parity import is_even
 from sirwave.problem.problem import Problem
-from sirwave.space.grid import FEWEST_CELLS, Axis
+from sirwave.space.axis import Axis
+from sirwave.space.grid import FEWEST_CELLS
 
 
 class Mirror:
     """`part` is the problem to solve; the methods translate between it and the whole grid."""
 
     def __init__(self, problem: Problem, wanted: bool, state: Array | None = None) -> None:
-        grid = problem.grid
-        self._shape = grid.shape
-        eligible = wanted and grid.geometry == "plane" and not problem.schedule.outbreaks
+        space = problem.space
+        self._shape = space.shape
+        eligible = wanted and space.can_mirror and not problem.schedule.outbreaks
         eligible = eligible and not (problem.coefficients.inputs or problem.schedule.triggers)
         self._axes = [
-            axis for axis in range(len(grid.axes)) if eligible and _mirrors(problem, axis)
+            axis for axis in range(len(space.axes)) if eligible and _mirrors(problem, axis)
         ]
         if state is not None:
             self._axes = [n for n in self._axes if np.array_equal(state, np.flip(state, 1 + n))]
         self._kept: tuple[Any, ...] = tuple(
-            slice(cells // 2 * (n in self._axes), None) for n, cells in enumerate(grid.shape)
+            slice((cells // 2 if n in self._axes else 0), None)
+            for n, cells in enumerate(space.shape)
         )
         self._whole: Array | None = None
         self.part = problem
         if self._axes:
             axes = tuple(
                 Axis(axis.name, 0.0, axis.stop, axis.cells // 2) if n in self._axes else axis
-                for n, axis in enumerate(grid.axes)
+                for n, axis in enumerate(space.axes)
             )
-            mask = None if grid.mask is None else self.fold(grid.mask)
-            self.part = problem.on(replace(grid, axes=axes, mask=mask), {})
+            mask = None if space.mask is None else self.fold(space.mask)
+            self.part = problem.on(replace(space, axes=axes, mask=mask), {})
 
     def fold(self, array: Array) -> Array:
         return np.ascontiguousarray(array[..., *self._kept]) if self._axes else array
@@ -61,7 +63,7 @@ class Mirror:
     @cached_property
     def _sources(self) -> Array:
         """For each cell of the whole grid, the flat index of the cell that is solved for it."""
-        sources = np.arange(self.part.grid.cells).reshape(self.part.grid.shape)
+        sources = np.arange(self.part.space.cells).reshape(self.part.space.shape)
         for axis in self._axes:
             sources = np.concatenate([np.flip(sources, axis), sources], axis)
         return sources
@@ -76,7 +78,7 @@ class Mirror:
         """Repeat (flat indices, times) in every mirror image."""
         if not self._axes:
             return arrivals
-        local = np.unravel_index(arrivals[0].astype(int), self.part.grid.shape)
+        local = np.unravel_index(arrivals[0].astype(int), self.part.space.shape)
         cells = [index + kept.start for index, kept in zip(local, self._kept, strict=True)]
         images = []
         for flips in self._reflections():
@@ -91,11 +93,11 @@ class Mirror:
 
 
 def _mirrors(problem: Problem, index: int) -> bool:
-    axis = problem.grid.axes[index]
+    axis = problem.space.axes[index]
     centred = axis.start == -axis.stop and axis.cells % 2 == 0 and axis.cells >= 2 * FEWEST_CELLS
-    if not centred or problem.grid.walls[index] != ("no-flux", "no-flux"):
+    if not centred or problem.space.walls[index] != ("no-flux", "no-flux"):
         return False
-    mask = problem.grid.mask
+    mask = problem.space.mask
     if mask is not None and not np.array_equal(mask, np.flip(mask, index)):
         return False
     periods = map(problem.dynamics, problem.periods)

@@ -12,8 +12,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from sirwave.base.numbers import Array, Value
+from sirwave.model.linearisation import jacobians_by_place
 from sirwave.problem.problem import Problem
-from sirwave.theory.r0_and_speed import jacobians_by_place
 
 TINY = 1e-250
 """Values below this share of the population are always dropped, to keep denormals away."""
@@ -25,11 +25,11 @@ class Floor:
     """The value below which the infected are dropped. It stays `lowest`, unless `rising`."""
 
     def __init__(self, problem: Problem, *, rising: bool) -> None:
-        self.lowest = max(TINY * problem.typical.size, 1e-280)
-        self._end = problem.last_time
+        self.lowest = max(TINY * problem.magnitudes.size, 1e-280)
+        self._end = problem.horizon.last
         self._growth, balance = _highest_growth(problem) if rising else (math.inf, 1)
-        seeds = [each.cases / np.max(problem.grid.volume) for each in problem.schedule.outbreaks]
-        smallest = min(filter(None, [*seeds, problem.typical.seed]), default=0)
+        seeds = [each.cases / np.max(problem.space.volume) for each in problem.schedule.outbreaks]
+        smallest = min(filter(None, [*seeds, problem.magnitudes.seed]), default=0)
         self._final = _NEGLIGIBLE * balance * smallest
 
     def __call__(self, time: float) -> float:
@@ -46,7 +46,7 @@ def _highest_growth(problem: Problem) -> tuple[float, float]:
     """
     model = problem.model
     births = any(flow.source is None and not model.infects(flow) for flow in model.flows)
-    if births or not problem.typical.invasion.linear or _moves_between_populations(problem):
+    if births or not problem.pace.linear or _moves_between_populations(problem):
         return math.inf, 1.0
     if problem.schedule.triggers:
         return math.inf, 1.0
@@ -58,7 +58,7 @@ def _highest_growth(problem: Problem) -> tuple[float, float]:
         if dynamics.reaction.timed or gathering - {*model.infected_rows}:
             return math.inf, 1.0
         for state in _extreme_states(problem):
-            blocks = jacobians_by_place(dynamics.reaction.kinetics(time), state, problem.grid.mask)
+            blocks = jacobians_by_place(dynamics.reaction.kinetics(time), state, problem.space.mask)
             for gains, losses in blocks:
                 largest = np.maximum(largest, (gains - losses).max(axis=-1))
     if not np.isfinite(largest).all():
@@ -82,12 +82,12 @@ def _extreme_states(problem: Problem) -> Iterator[list[Value]]:
     model, roles = problem.model, problem.model.roles
     yield problem.start.fields
     totals = {
-        name: float(problem.grid.values(problem.start.total(roles.population_of(name))).max())
+        name: float(problem.space.values(problem.start.total(roles.population_of(name))).max())
         for name in model.compartments
     }
     healthy = [name for name in model.compartments if name not in model.infected]
     for filled in (roles.infectable, healthy):
-        yield [totals[name] * (name in filled) for name in model.compartments]
+        yield [(totals[name] if name in filled else 0.0) for name in model.compartments]
     for one in healthy:
         filled = [one, *({*roles.infectable} - roles.population_of(one))]
-        yield [totals[name] * (name in filled) for name in model.compartments]
+        yield [(totals[name] if name in filled else 0.0) for name in model.compartments]

@@ -5,6 +5,8 @@ Arrays here have the axis in question first. Along it, n cells have n + 1 faces.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from sirwave.base.numbers import Array, Value
@@ -49,18 +51,17 @@ def opening(grid: Grid, axis: int) -> Array:
 
 def area(grid: Grid, axis: int) -> Value:
     """Return every face's full area; on a line it is 1."""
-    if grid.chart:
-        sizes = beside(grid, axis, grid.chart.height if axis else grid.chart.width)
-        return (sizes[0] + sizes[1]) / 2
-    along = grid.axes[axis]
-    if grid.geometry == "radial":
-        return 2 * np.pi * (along.start + along.spacing * np.arange(along.cells + 1))
-    return float(np.prod([other.spacing for other in grid.axes if other is not along]))
+    across = [size for other, size in enumerate(grid.cell_sizes) if other != axis]
+    return _at_faces(grid, axis, math.prod(across)) * grid.face_factor()
 
 
 def gap(grid: Grid, axis: int) -> Value:
     """Return the distance across every face, from centre to centre."""
-    if not grid.chart:
-        return grid.axes[axis].spacing
-    sizes = beside(grid, axis, grid.chart.width if axis else grid.chart.height)
-    return (sizes[0] + sizes[1]) / 2
+    return _at_faces(grid, axis, grid.cell_sizes[axis])
+
+
+def _at_faces(grid: Grid, axis: int, size: Value) -> Value:
+    if np.ndim(size) == 0:
+        return size
+    before, after = beside(grid, axis, size)
+    return (before + after) / 2

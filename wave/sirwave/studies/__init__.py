@@ -1,1 +1,1 @@
-"""A run from scenario to result, and studies made of many runs."""
+"""Questions that are asked of a scenario: compare, profile, sweep and find."""

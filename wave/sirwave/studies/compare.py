@@ -22,14 +22,15 @@ from sirwave.base.report import ONLY_IF_ANY, Report, Table, show
 from sirwave.problem.problem import Problem
 from sirwave.problem.units import with_unit
 from sirwave.results.result import Result, file_of, run_of
+from sirwave.runs.analyze import summary_of
+from sirwave.runs.context import SILENT, Context
+from sirwave.runs.run import run, run_unnamed
+from sirwave.runs.sources import scenario_or_result
 from sirwave.scenario.building.well_mixed import well_mixed
 from sirwave.scenario.choosing.individuals import without_chance
 from sirwave.scenario.choosing.planning import make_plan
 from sirwave.scenario.scenario import ScenarioLike
-from sirwave.space.grid import cell_of
-from sirwave.studies.analyze import summary_of
-from sirwave.studies.run import Listener, run, run_unnamed
-from sirwave.studies.sources import scenario_or_result
+from sirwave.space.space import cell_of
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ class Comparison:
 
 
 @takes_no_changes
-def compare(source: ScenarioLike | Result) -> Report:
+def compare(source: ScenarioLike | Result, *, context: Context = SILENT) -> Report:
     """Compare a spatial scenario or result with its well-mixed limit.
 
     Parameters
@@ -95,10 +96,7 @@ def compare(source: ScenarioLike | Result) -> Report:
     >>> found.pde.peak.value < found.ode.peak.value
     True
     """
-    return compare_observed(source, Listener())
 
-
-def compare_observed(source: ScenarioLike | Result, listener: Listener) -> Report:
     given = scenario_or_result(source)
     scenario = given.scenario if isinstance(given, Result) else given
     if not (scenario.spec.domain or scenario.spec.individuals):
@@ -106,13 +104,13 @@ def compare_observed(source: ScenarioLike | Result, listener: Listener) -> Repor
             f"{scenario.name} is well mixed already. To compare, add [domain] and [diffusion]."
         )
     if not isinstance(given, Result):
-        given = run_unnamed(make_plan(given, until_over=True), None, listener)
+        given = run_unnamed(make_plan(given, until_over=True), None, context)
     plan, individuals = file_of(given).plan, None
-    spatial = given if plan.problem.grid.axes else None
+    spatial = given if plan.problem.space.spatial else None
     if plan.problem.individuals:
         individuals = given
         if spatial is not None:
-            spatial = run_unnamed(make_plan(without_chance(plan), until_over=True), None, listener)
+            spatial = run_unnamed(make_plan(without_chance(plan), until_over=True), None, context)
     mixed = run(well_mixed(plan))
     results = {"spatial": spatial, "well-mixed": mixed, "individuals'": individuals}
     runs = {name: None if result is None else run_of(result) for name, result in results.items()}
@@ -149,7 +147,7 @@ def _on_mixing(problem: Problem) -> list[str]:
     """Say how near a contact comes to mixing everyone with everyone."""
     if not (contact := problem.dynamics(None).contact):
         return []
-    share = contact.dispersal.kernel.length / max(axis.length for axis in problem.grid.axes)
+    share = contact.dispersal.kernel.length / max(axis.length for axis in problem.space.axes)
     if share >= 1:
         return ["The contact reaches across the whole domain, so the two epidemics are much alike."]
     return [
@@ -198,7 +196,7 @@ def _witness(pde: Run) -> tuple[int, ...] | None:
     first, last = np.nanmin(arrival), np.nanmax(arrival)
     oddness = np.abs((arrival - first) / (last - first or 1) - 0.5)
     if classes := pde.problem.model.roles.susceptible:
-        oddness += np.abs(pde.total(classes, 0) / pde.problem.typical.host_density - 1)
+        oddness += np.abs(pde.total(classes, 0) / pde.problem.magnitudes.host_density - 1)
     return cell_of(np.nanargmin(oddness), arrival.shape)
 
 
@@ -212,7 +210,7 @@ def _local_course(pde: Run, curves: dict[str, Array], cell: tuple[int, ...]) -> 
         epidemic_curve.duration(pde.time, infected),
         {name: curve[-1] for name, curve in curves.items()},
         *sizes,
-        pde.problem.grid.place(cell),
+        pde.problem.space.place(cell),
     )
 
 

@@ -4,24 +4,26 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 from sirwave.base.errors import InputError, suggest
 from sirwave.base.report import Report, Table, flattened, show
 from sirwave.base.text import plain_math, shorten
+from sirwave.ensembles.chance_target import find_chance
+from sirwave.ensembles.ensemble import Draws, Study
+from sirwave.ensembles.fitted_draws import FitLike
+from sirwave.parallel.evaluator import Evaluator
+from sirwave.parallel.tasks import Outcome, Task, error_of
 from sirwave.problem.units import is_a_moment, with_unit
+from sirwave.runs.analyze import summary_figures
+from sirwave.runs.context import SILENT, Context
+from sirwave.runs.figure_keys import figure_key, reporting_on
+from sirwave.runs.run import run_unnamed
 from sirwave.scenario.scenario import Scenario, ScenarioLike, load
 from sirwave.scenario.values import read_time
-from sirwave.studies.analyze import analyze
-from sirwave.studies.ensembles.chance_target import find_chance
-from sirwave.studies.ensembles.ensemble import Draws, Study
-from sirwave.studies.ensembles.fitted_draws import FitLike
-from sirwave.studies.figure_keys import figure_key, reporting_on
-from sirwave.studies.parallel.sharing import Workforce
-from sirwave.studies.run import run
 
 _DOUBLINGS = 3
 """How often a run is made twice as long, to see whether its front is stopped or only late."""
@@ -42,6 +44,7 @@ def find(
     draw_from: FitLike | None = None,
     jobs: int | None = None,
     scheduler: Any = None,
+    context: Context = SILENT,
 ) -> Report:
     """Search for the value of a key at which a figure of the summary meets a target.
 
@@ -70,25 +73,7 @@ def find(
     >>> round(sirwave.find("quarantine", "delta", (0, 0.5), "final.R=0.5").value, 3)
     0.311
     """
-    chance = ChanceOptions(runs, seed, draw, draw_from)
-    return find_observed(load(scenario), key, bounds, target, chance, Workforce(jobs, scheduler))
-
-
-class ChanceOptions(NamedTuple):
-    runs: int | None
-    seed: int | None
-    draw: Draws | None
-    draw_from: FitLike | None
-
-
-def find_observed(
-    scenario: Scenario,
-    key: str,
-    bounds: Sequence[Any],
-    target: str,
-    chance: ChanceOptions,
-    workforce: Workforce,
-) -> Report:
+    scenario = load(scenario)
     parts = re.fullmatch(
         r"([Pp] ?\(.+\)|[^<>=]+?)\s*(<=?|>=?|==?)\s*([^<>=]+)", plain_math(target).strip()
     )
@@ -109,25 +94,24 @@ def find_observed(
         re.fullmatch(r"[Pp] ?\((.+)\)", parts[1]),
     )
     if event:
-        runs = _RUNS if chance.runs is None else chance.runs
-        study = Study.of(
-            scenario, runs, chance.seed, chance.draw or {}, [event[1]], chance.draw_from
-        )
-        return find_chance(study, key, (low, high), goal, side, workforce)
-    if (
-        scenario.spec.individuals
-        or chance.runs is not None
-        or chance.draw
-        or chance.draw_from is not None
-        or chance.seed is not None
-    ):
+        runs = _RUNS if runs is None else runs
+        study = Study.of(scenario, runs, seed, draw or {}, [event[1]], draw_from)
+        with Evaluator(jobs, scheduler, context) as evaluator:
+            return find_chance(study, key, (low, high), goal, side, evaluator)
+    if scenario.spec.individuals or draw or any(x is not None for x in (runs, seed, draw_from)):
         raise InputError(
             f"With individuals, --runs, --seed or --draw, {parts[1]} differs from run to run, so "
             f'the target must be a chance, such as "P({parts[1]}>{goal:g})<=0.05".'
         )
     scenario = reporting_on(scenario, [parts[1]])
-    search = _Search(scenario, key, parts[1], goal, side, lambda runs: workforce.done(runs, None))
-    value, other = search.between(low, high)
+    with Evaluator(jobs, scheduler, context) as evaluator:
+        search = _Search(scenario, key, parts[1], goal, side, evaluator)
+        value, other = search.between(low, high)
+    return _report(search, target, value, search.notes(value, other, low, high))
+
+
+def _report(search: _Search, target: str, value: float, notes: list[str]) -> Report:
+    scenario, key = search.scenario, search.key
     figure, summary = search.seen[value]
     date, units = scenario.date_of(key, value), scenario.spec.named_units
     found = figure_key(search.name, flattened(summary)) or ""
@@ -135,7 +119,7 @@ def find_observed(
     table.add(key, with_unit(show(value, 7), date or ""))
     shown = units.when(figure, 7) if is_a_moment(found) else show(figure, 7)
     table.add(with_unit(search.name, search.unit), shown)
-    warnings = [*search.notes(value, other, low, high), *summary["warnings"]]
+    warnings = [*notes, *summary["warnings"]]
     figures = {"value": value, "key": key, "figure": figure, "runs": search.runs}
     figures |= {"date": date} if date else {}
     return Report(figures | {"warnings": warnings}, [table])
@@ -149,7 +133,7 @@ class _Search:
     goal: float
     side: int
     """Whether the figure must be below the goal (-1), at it (0) or above it (1)."""
-    tried: Callable[[int], None]
+    evaluator: Evaluator
     seen: dict[float, tuple[float, Report]] = field(default_factory=dict)
     runs: int = 0
     late: dict[float, float] = field(default_factory=dict)
@@ -160,23 +144,24 @@ class _Search:
     def unit(self) -> str:
         return self.scenario.spec.named_units.of_figure(self.name)
 
-    @property
-    def _on_a_map(self) -> bool:
-        return bool(self.scenario.spec.named_units.density)
-
-    def _run(self, value: float, changes: dict[str, Any]) -> tuple[float, Report, Scenario]:
-        with run(self.scenario.with_values({self.key: value} | changes)) as result:
-            summary = analyze(result)
+    def _run(self, value: float, changes: dict[str, Any]) -> tuple[float, Report, bool]:
+        """Return the figure, the summary, and whether the run had an end time."""
+        point = {self.key: value} | changes
+        ((_, outcome),) = self.evaluator.at_points(self.scenario, [point], summarise_point)
+        if "error" in outcome:
+            raise error_of(outcome)
+        summary = Report(outcome["summary"], [])
+        summary["warnings"] = list(dict.fromkeys(outcome["notes"] + summary["warnings"]))
         self.runs += 1
-        self.tried(self.runs)
-        return _figure(summary, self.name, f"{self.key} = {value:g}"), summary, result.scenario
+        self.evaluator.context.done(self.runs, None)
+        return _figure(summary, self.name, f"{self.key} = {value:g}"), summary, outcome["has_end"]
 
     def _measure(self, value: float) -> tuple[float, Report]:
         """Run one value. A front that is late is not stopped, so such a run is made longer."""
-        figure, summary, ran = self._run(value, {})
+        figure, summary, has_end = self._run(value, {})
         end = summary.end_time
         follows_front = self.name.lower().startswith("spread.") and summary.stop_time is None
-        if not follows_front or ran.spec.time.end is None:
+        if not follows_front or not has_end:
             return figure, summary
         for doubling in range(1, _DOUBLINGS + 1):
             if figure > self.goal or not summary.ongoing:
@@ -208,7 +193,11 @@ class _Search:
                 f"{name} is {show(self.seen[low][0])} at {self.key} = {low:g} "
                 f"and {show(self.seen[high][0])} at {self.key} = {high:g}. "
                 + "".join(f"{note} " for note in self._lateness())
-                + "On a map, amounts other than map.* are means per km². " * self._on_a_map
+                + (
+                    "On a map, amounts other than map.* are means per km². "
+                    if self.scenario.spec.named_units.heads
+                    else ""
+                )
                 + "Choose a range with the target between its ends."
             )
         within = 1e-5 if self.scenario.spec.domain else 1e-10
@@ -248,6 +237,12 @@ class _Search:
                 "and the runs end too early to tell. Raise [time] end."
             )
         return notes
+
+
+def summarise_point(task: Task, threads: int) -> Outcome:
+    plan = task.plan()
+    with run_unnamed(plan, threads) as result:
+        return {"summary": summary_figures(result), "has_end": plan.problem.timing.end is not None}
 
 
 def _figure(summary: Report, name: str, where: str) -> float:

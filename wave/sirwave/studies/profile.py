@@ -14,10 +14,10 @@ from sirwave.base.numbers import Array
 from sirwave.base.report import Report, Table, show, subject_of
 from sirwave.problem.units import with_unit
 from sirwave.results.result import Result, file_of, run_of
+from sirwave.runs.run import run
+from sirwave.runs.sources import scenario_or_result
 from sirwave.scenario.choosing.planning import sketch
 from sirwave.scenario.scenario import Scenario, ScenarioLike
-from sirwave.studies.run import run
-from sirwave.studies.sources import scenario_or_result
 from sirwave.theory.profile import WaveProfile, wave_profile
 
 
@@ -66,12 +66,12 @@ def profile(source: ScenarioLike | Result, *, speed: float | None = None) -> Pro
     given = scenario_or_result(source)
     plan = file_of(given).plan if isinstance(given, Result) else sketch(given)
     problem = plan.problem
-    if not problem.grid.axes:
+    if not problem.space.spatial:
         raise InputError("A well-mixed population has no wave. Add [domain] and [diffusion].")
     wave = wave_profile(problem.typical.invasion, speed)
     warnings = (
         []
-        if problem.typical.uniform
+        if problem.magnitudes.uniform
         else ["The medium varies; this is the wave of its typical place."]
     )
     if problem.schedule.intervenes:

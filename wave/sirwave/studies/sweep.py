@@ -6,36 +6,34 @@ import itertools
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import ExitStack, closing
 from datetime import datetime
 from typing import Any
 
 import numpy as np
 
 from sirwave.analysis.epidemic_curve import epidemic_curve
-from sirwave.analysis.summary import with_dates
 from sirwave.base import limits
 from sirwave.base.calendar import ISO_DATE, Calendar, with_times
-from sirwave.base.errors import InputError, RunError
+from sirwave.base.errors import InputError
 from sirwave.base.files import PathLike, output_path, replacing
-from sirwave.base.machine import thread_count
 from sirwave.base.numbers import tidy
 from sirwave.base.report import plain
 from sirwave.base.tables.cells import as_cell
 from sirwave.base.text import shorten
+from sirwave.parallel.evaluator import Evaluator
+from sirwave.parallel.ledger import Keeping, earlier_seed
+from sirwave.parallel.tasks import Outcome, Task, error_of
 from sirwave.results.result import run_of
 from sirwave.results.sweep_file import write_sweep
 from sirwave.results.sweeps import CURVE_POINTS, Sweep
+from sirwave.runs.analyze import summary_figures
+from sirwave.runs.context import SILENT, Context
+from sirwave.runs.export import write_sweep_csv
+from sirwave.runs.run import run_unnamed
 from sirwave.scenario.choosing.individuals import seeded
 from sirwave.scenario.reading.overrides import place_of, read_value
 from sirwave.scenario.scenario import Scenario, ScenarioLike, load
 from sirwave.scenario.values import is_a_date, read_number, read_time
-from sirwave.studies.analyze import summary_of
-from sirwave.studies.export import write_sweep_csv
-from sirwave.studies.parallel.ledger import Ledger, earlier_seed
-from sirwave.studies.parallel.parcels import Outcome, Packer, Parcel
-from sirwave.studies.parallel.sharing import Workforce
-from sirwave.studies.run import run_unnamed
 
 Vary = Mapping[str, str | Sequence[Any]]
 _WAY_OUT = "Use fewer values."
@@ -50,6 +48,7 @@ def sweep(
     force: bool = False,
     jobs: int | None = None,
     scheduler: Any = None,
+    context: Context = SILENT,
 ) -> Sweep:
     """Run a scenario for every combination of values, each run sized for its own.
 
@@ -77,7 +76,25 @@ def sweep(
     >>> points.column("wave.speed").round(3)
     array([1., 2.])
     """
-    return sweep_observed(load(scenario), vary, output, force, Workforce(jobs, scheduler))
+    scenario = load(scenario)
+    points, labels = _points(scenario, vary)
+    endings = (".h5", ".hdf5", ".csv")
+    with Evaluator(jobs, scheduler, context) as evaluator:
+        path = None if output is None else output_path(output, endings, replace=force)
+        scenario = seeded(scenario, earlier_seed(path))
+        seed = scenario.spec.individuals.seed if scenario.spec.individuals else None
+        keeping = Keeping(path, seed, "points") if path else None
+        outcomes: dict[int, Outcome] = {}
+        finished = evaluator.at_points(scenario, points, measure_point, keeping)
+        context.done(0, len(points))
+        for index, outcome in finished:
+            outcomes[index] = outcome
+            context.done(len(outcomes), len(points))
+        result = _collect(scenario, labels, outcomes)
+        if path:
+            with replacing(path) as draft:
+                (write_sweep_csv if path.suffix.lower() == ".csv" else write_sweep)(result, draft)
+    return result
 
 
 def read_values(scenario: Scenario, key: str, values: str | Sequence[Any]) -> list[Any]:
@@ -127,13 +144,8 @@ def _label(values: list[Any], value: Any) -> Any:
     return f"{'function' if callable(value) else 'array'} {position}"
 
 
-def sweep_observed(
-    scenario: Scenario,
-    vary: Vary,
-    output: PathLike | None,
-    force: bool,
-    workforce: Workforce,
-) -> Sweep:
+def _points(scenario: Scenario, vary: Vary) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+    """Return every combination of the values, and what each is called."""
     values = {key: read_values(scenario, key, given) for key, given in vary.items()}
     if not values or not all(values.values()):
         raise InputError("A sweep needs a key with at least one value, as in R0=1.1:10:20.")
@@ -143,28 +155,7 @@ def sweep_observed(
     if len(_SIZES_OF_BETA & {key.lower().removeprefix("parameters.") for key in values}) > 1:
         _refuse_if_one_replaces_the_other(scenario, values)
     points = [dict(zip(values, each, strict=True)) for each in itertools.product(*values.values())]
-    thread_count(workforce.jobs)
-    path = (
-        output_path(output, (".h5", ".hdf5", ".csv"), replace=force) if output is not None else None
-    )
-    scenario = seeded(scenario, earlier_seed(path))
-    seed = scenario.spec.individuals.seed if scenario.spec.individuals else None
-    parcels, outcomes = _pack(scenario, points)
-    with ExitStack() as stack:
-        ledger = stack.enter_context(Ledger(path, parcels, seed, "points")) if path else None
-        workforce.done(len(outcomes), len(points))
-        finished = stack.enter_context(closing(workforce.outcomes(parcels, ledger)))
-        for index, outcome in finished:
-            outcomes[index] = outcome
-            workforce.done(len(outcomes), len(points))
-        labels = [{key: _label(values[key], point[key]) for key in point} for point in points]
-        # How the scenario was read is no part of its text, which is all that a worker gets.
-        notes = scenario.with_values(points[min(parcels)]).notes
-        result = _collect(scenario, labels, outcomes, notes)
-        if path:
-            with replacing(path) as draft:
-                (write_sweep_csv if path.suffix.lower() == ".csv" else write_sweep)(result, draft)
-    return result
+    return points, [{key: _label(values[key], point[key]) for key in point} for point in points]
 
 
 def _refuse_if_one_replaces_the_other(scenario: Scenario, values: Mapping[str, list[Any]]) -> None:
@@ -175,37 +166,19 @@ def _refuse_if_one_replaces_the_other(scenario: Scenario, values: Mapping[str, l
         raise InputError(f"{both} say the same thing, so only one of them can be varied.")
 
 
-def _pack(
-    scenario: Scenario, points: list[dict[str, Any]]
-) -> tuple[dict[int, Parcel], dict[int, Outcome]]:
-    """Return the points that can be run, and the errors of those that cannot."""
-    parcels: dict[int, Parcel] = {}
-    refused: dict[int, Outcome] = {}
-    packer = Packer()
-    for index, point in enumerate(points):
-        try:
-            parcels[index] = packer.pack(scenario.with_values(point), measure_point)
-        except InputError as error:
-            refused[index] = {"error": str(error), "input": True}
-    if not parcels:
-        raise InputError(refused[0]["error"])
-    return parcels, refused
-
-
-def measure_point(parcel: Parcel, threads: int) -> Outcome:
-    with run_unnamed(parcel.plan(), threads) as result:
+def measure_point(task: Task, threads: int) -> Outcome:
+    with run_unnamed(task.plan(), threads) as result:
         times, infected = epidemic_curve(run_of(result))
         samples = np.linspace(0, times[-1], CURVE_POINTS)
         curve = [samples, np.interp(samples, times, infected)]
-        summary = with_dates(summary_of(result), run_of(result).problem.units)
-        return {"summary": summary, "curve": plain(curve)}
+        return {"summary": summary_figures(result), "curve": plain(curve)}
 
 
 def _collect(
-    scenario: Scenario, points: list[dict[str, Any]], outcomes: dict[int, Outcome], notes: list[str]
+    scenario: Scenario, points: list[dict[str, Any]], outcomes: dict[int, Outcome]
 ) -> Sweep:
     if all("error" in outcome for outcome in outcomes.values()):
-        raise (InputError if outcomes[0].get("input") else RunError)(outcomes[0]["error"])
+        raise error_of(outcomes[0])
     blank = dict.fromkeys(next(each["summary"] for each in outcomes.values() if "summary" in each))
     summaries, curves = [], np.full((len(points), 2, CURVE_POINTS), np.nan)
     for index, point in enumerate(points):
@@ -221,7 +194,7 @@ def _collect(
             summaries.append(
                 {"parameters": point}
                 | summary
-                | {"warnings": list(dict.fromkeys(notes + summary["warnings"]))}
+                | {"warnings": list(dict.fromkeys(outcome["notes"] + summary["warnings"]))}
             )
             curves[index] = outcome["curve"]
     return Sweep(scenario, summaries, curves)

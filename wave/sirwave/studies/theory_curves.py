@@ -59,7 +59,7 @@ def theory_curves(
 
 def _predictions(problem: Problem) -> dict[str, float | None]:
     invasion = problem.typical.ahead
-    if not problem.grid.axes:
+    if not problem.space.spatial:
         closed = closed_forms(problem)
         return {
             "peak.value": closed.peak if closed else None,
@@ -67,7 +67,7 @@ def _predictions(problem: Problem) -> dict[str, float | None]:
             "grows": invasion.grows,
         }
     if (
-        not problem.typical.uniform
+        not problem.magnitudes.uniform
         or problem.schedule.intervenes
         or problem.equations.extinction_density
     ):

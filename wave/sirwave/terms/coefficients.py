@@ -11,9 +11,9 @@ from sirwave.base.numbers import Array, Value
 from sirwave.model.definitions import expanded
 from sirwave.model.evaluate import constant, evaluate
 from sirwave.model.expression import Expr, number
-from sirwave.space.grid import Grid
+from sirwave.space.grid import Grid, as_grid
+from sirwave.space.space import POPULATION, Space
 
-POPULATION = "population"
 COORDINATES = ("x", "y", "r", "lon", "lat", POPULATION)
 FILE = "@"
 """In an expression, a name that starts with this stands for one of the input fields."""
@@ -26,7 +26,7 @@ def in_space(expr: Expr) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Coefficients:
-    grid: Grid
+    space: Space
     inputs: Mapping[str, Array]
     """Fields that came from files or from Python, already on the grid."""
     definitions: Mapping[str, Expr]
@@ -60,5 +60,10 @@ class Coefficients:
             if word.startswith(FILE) or word == POPULATION:
                 values[word] = self.inputs[word.removeprefix(FILE)]
             else:
-                values[word] = self.grid.coordinate(word, shift)
+                values[word] = self.space.coordinate(word, shift)
         return evaluate(expr, values)
+
+    @property
+    def grid(self) -> Grid:
+        """The space, for code that only runs on a grid."""
+        return as_grid(self.space)

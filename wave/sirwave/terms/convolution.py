@@ -12,15 +12,17 @@ from sirwave.compiler.assembly import LANES
 from sirwave.compiler.memory import address_of, aligned
 from sirwave.compiler.thread_pool import ThreadPool
 from sirwave.space.kernels.averaging import Averaging, Matrix
-
-MOST_MATRICES = 3
-MIXING, SOURCE, TARGET, ADDS, ALONG = range(5)
-TASK_FIELDS = ALONG + 2 * MOST_MATRICES
-"""A task makes one row. It mixes the rows at SOURCE as the matrix row MIXING says, applies the
-matrices whose first bundle and number of bundles stand from ALONG on, and writes to TARGET or adds
-to it. A bundle is as many rows of a matrix as a vector has lanes."""
-CHAINS = 4
-"""So many sums are kept going side by side, as each must wait for its last addition."""
+from sirwave.terms.convolution_loop import (
+    ADDS,
+    ALONG,
+    CHAINS,
+    MIXING,
+    MOST_MATRICES,
+    SOURCE,
+    TARGET,
+    TASK_FIELDS,
+    convolution_loop,
+)
 
 
 class Convolution:
@@ -51,7 +53,7 @@ class Convolution:
         self._buffer = np.zeros(free)
         self._field, self._average = self._buffer[: 2 * rows * columns].reshape(2, rows, columns)
         self._packed = *_as_rows(self._mixings), *_as_runs(self._alongs)
-        self._kernel = kernel_address("terms.convolution_loop")
+        self._kernel = kernel_address(convolution_loop)
         self._calls: list[list[list[int]]] = []
 
     def _along(self, matrices: list[Matrix]) -> list[int]:

@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
-from sirwave.compiler.assembly import LANES, POINTER, WHOLE, Code, Value, Variable, choose
-from sirwave.terms.convolution import ADDS, ALONG, CHAINS, MIXING, SOURCE, TARGET, TASK_FIELDS
+from sirwave.compiler.assembly import LANES, POINTER, WHOLE, Code, Register, Variable, choose
 
+MOST_MATRICES = 3
+MIXING, SOURCE, TARGET, ADDS, ALONG = range(5)
+TASK_FIELDS = ALONG + 2 * MOST_MATRICES
+"""A task makes one row. It mixes the rows at SOURCE as the matrix row MIXING says, applies the
+matrices whose first bundle and number of bundles stand from ALONG on, and writes to TARGET or adds
+to it. A bundle is as many rows of a matrix as a vector has lanes."""
+CHAINS = 4
+"""So many sums are kept going side by side, as each must wait for its last addition."""
 _NOTHING = 1e-280
 """Smaller values are dropped, as denormal numbers are a hundred times slower."""
 
 
-def build() -> str:
+def convolution_loop() -> str:
     code = Code([POINTER] * 4, fused=True)
     job, tasks, buffer, scratch = code.arguments
     count, columns, longest, *addresses = ((job + n).load(WHOLE) for n in range(9))
@@ -31,11 +38,13 @@ def build() -> str:
     return code.finished()
 
 
-def _flushed(total: Value) -> Value:
+def _flushed(total: Register) -> Register:
     return choose(abs(total) < _NOTHING, 0.0, total)
 
 
-def _mix_rows(matrix: list[Value], row: Value, field: Value, out: Value, columns: Value) -> None:
+def _mix_rows(
+    matrix: list[Register], row: Register, field: Register, out: Register, columns: Register
+) -> None:
     """Add up whole rows of a field, with the weights in one row of a sparse matrix."""
     code, (first_entry, sources, weights) = row.code, matrix
     entries = [(first_entry + row + n).load(WHOLE) for n in (0, 1)]
@@ -54,7 +63,9 @@ def _mix_rows(matrix: list[Value], row: Value, field: Value, out: Value, columns
             (out + start).store(_flushed(total.get()))
 
 
-def _along_row(matrix: list[Value], first: Value, bundles: Value, row: Value, out: Value) -> None:
+def _along_row(
+    matrix: list[Register], first: Register, bundles: Register, row: Register, out: Register
+) -> None:
     """Multiply a row by a matrix, a vector of results at a time."""
     code, (first_run, runs, weights) = row.code, matrix
     with code.loop(0, bundles) as bundle:

@@ -14,6 +14,7 @@ import numpy as np
 
 from sirwave.base.errors import RunError
 from sirwave.base.numbers import Array, Value
+from sirwave.compiler.cache import callable_at, kernel_address, written_already
 from sirwave.compiler.memory import address_of
 from sirwave.compiler.thread_pool import ThreadPool
 from sirwave.model.evaluate import evaluate
@@ -23,7 +24,8 @@ from sirwave.space import faces
 from sirwave.terms.crowding_loop import SMOOTH_RATIO, crowding_source
 from sirwave.terms.diffusion import Diffusion
 from sirwave.terms.flux import Faces
-from sirwave.terms.term import Crossing, Movement, Pick, RowLoop
+from sirwave.terms.row_loop import RowLoop
+from sirwave.terms.term import Crossing, Movement, Pick
 from sirwave.theory.dispersion import Dispersion
 
 _OVERSHOOT = 1e-3
@@ -117,11 +119,10 @@ class Crowding(Movement):
         return 0.0
 
     def compiled(self) -> RowLoop:
-        from sirwave.compiler.cache import callable_at, kernel_address
 
         loop, (formula, known), grid = self._unit.compiled(), self._formula, self.grid
         source = crowding_source(formula, self.compartments, list(known))
-        put_faces = callable_at(kernel_address("terms.crowding_loop", source), 6)
+        put_faces = callable_at(kernel_address(written_already, source), 6)
         wraps = np.array([0, *map(grid.wraps, range(len(grid.axes)))][-2:], np.int64)
         values = np.array([np.broadcast_to(each, grid.shape) for each in known.values()], float)
         arrays = wraps, values, loop.data.copy(), loop.data, np.zeros(2)

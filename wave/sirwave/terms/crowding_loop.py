@@ -1,75 +1,57 @@
-"""The generator of the loop that gives every face its D in a state. `Crowding` packs its data.
-
-The code holds only generated identifiers and floating-point literals, never a user's text.
-"""
+"""The loop that gives every face its D in a state. `Crowding` packs its data."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
-from sirwave.compiler.python_code import as_code
+from sirwave.compiler.assembly import POINTER, WHOLE, Code, Register, Variable, choose, least, most
+from sirwave.compiler.vector_code import Vectors
 from sirwave.model.expression import Expr
 
 SMOOTH_RATIO = 1.25
 """A face has the high-order correction while its two cells' D differ by less than this factor."""
 
-_SOURCE = """
-@inline
-def between(state, known, cells, a, b):
-    return {formula}
-
-@inline
-def put(state, known, unit, data, cells, a, b, face):
-    before, after = between(state, known, cells, a, a), between(state, known, cells, b, b)
-    mean = (before + 4 * between(state, known, cells, a, b) + after) / 6
-    strength = unit[face] * at_least(mean, 0.0)
-    rough = at_least(before, after) > {ratio} * at_most(before, after)
-    data[face] = -abs(strength) if rough else strength
-    return mean if unit[face] != 0 else 0.0
-
-def put_faces(wraps, state, known, unit, data, extremes):
-    rows, columns = int(unit[0]), int(unit[1])
-    cells, sheet = rows * columns, (rows + 1) * (columns + 1)
-    low, high = 0, 0
-    for j in range(rows):
-        row, face = j * columns, 2 + sheet + j * (columns + 1)
-        for i in range(1, columns):
-            mean = put(state, known, unit, data, cells, row + i - 1, row + i, face + i)
-            low, high = max(low, bits(at_least(-mean, 0.0) + 0.0)), max(high, bits(abs(mean)))
-        last = row + columns - 1
-        put(state, known, unit, data, cells, last if wraps[1] else row, row, face)
-        put(state, known, unit, data, cells, last, row if wraps[1] else last, face + columns)
-    for j in range(rows + 1 if rows > 1 else 0):
-        below = (j - 1) % rows if wraps[0] else max(j - 1, 0)
-        above = j % rows if wraps[0] else min(j, rows - 1)
-        face = 2 + 3 * sheet + j * (columns + 1)
-        for i in range(columns):
-            a, b = below * columns + i, above * columns + i
-            mean = put(state, known, unit, data, cells, a, b, face + i)
-            low, high = max(low, bits(at_least(-mean, 0.0) + 0.0)), max(high, bits(abs(mean)))
-    extremes[0], extremes[1] = low, high
-    return 0
-"""
-
 
 def crowding_source(formula: Expr, compartments: Sequence[str], slots: Sequence[str]) -> str:
-    """Write the loop. `between` gives D in the mean state of the cells a and b."""
-    identifiers = {
-        word: f"(({array}[{row} * cells + a] + {array}[{row} * cells + b]) / 2)"
-        for array, words in (("state", compartments), ("known", slots))
-        for row, word in enumerate(words)
-    }
-    return _SOURCE.format(formula=as_code(formula, identifiers), ratio=SMOOTH_RATIO)
+    """`unit` has the data of a diffusion with D = 1. `extremes` gets the largest -D and |D|."""
+    code = Code([POINTER] * 6, fused=True)
+    wraps, state, known, unit, data, extremes = code.arguments
+    rows, columns = ((unit + n).load().cast("fptosi", WHOLE) for n in range(2))
+    wraps_y, wraps_x = ((wraps + n).load(WHOLE).differs(0) for n in range(2))
+    cells, sheet = rows * columns, (rows + 1) * (columns + 1)
+    fields = {word: state + n * cells for n, word in enumerate(compartments)}
+    fields |= {word: known + n * cells for n, word in enumerate(slots)}
+    below_zero, largest = (Variable(code.vector(0, WHOLE)) for _ in range(2))
 
+    def put(a: Register, b: Register, face: Register, inside: Register | None) -> None:
+        """Average D along the way from the cells at `a` to those at `b`, by Simpson's rule."""
+        one, other = (
+            {w: (fields[w] + n).vector(inside) for w in sorted(formula.names)} for n in (a, b)
+        )
+        halfway = {word: (one[word] + other[word]) / 2 for word in one}
+        before, middle, after = (
+            Vectors(code, at.__getitem__)(formula) for at in (one, halfway, other)
+        )
+        conductance = (unit + face).vector(inside)
+        mean = choose(conductance.differs(0), (before + 4 * middle + after) / 6, 0.0)
+        strength = conductance * most(mean, 0.0)
+        rough = most(before, after) > SMOOTH_RATIO * least(before, after)
+        (data + face).store(choose(rough, -abs(strength), strength), inside)
+        below_zero.raise_to(abs(least(mean, 0.0)).bits)
+        largest.raise_to(abs(mean).bits)
 
-def build(source: str) -> Any:
-    from numba import types
-
-    from sirwave.compiler.functions import GENERATED_CODE_NAMES
-    from sirwave.compiler.primitives import DOUBLES, entry_point, inline
-
-    namespace: dict[str, Any] = {**GENERATED_CODE_NAMES, "inline": inline}
-    exec(compile(source, "<crowding kernel>", "exec"), namespace)
-    integers = types.CPointer(types.int64)
-    return entry_point(types.int64(integers, *[DOUBLES] * 4, integers), namespace["put_faces"])
+    with code.loop(0, rows) as j:
+        first, face = j * columns, 2 + sheet + j * (columns + 1)
+        for i, inside in code.cells(columns - 1):
+            put(first + i, first + i + 1, face + i + 1, inside)
+        last, alone = first + columns - 1, code.lanes_below(code.constant(1))
+        put(choose(wraps_x, last, first), first, face, alone)
+        put(last, choose(wraps_x, first, last), face + columns, alone)
+    with code.when(rows > 1), code.loop(0, rows + 1) as j:
+        below = choose(wraps_y, (j + rows - 1) % rows, most(j - 1, 0)) * columns
+        above = choose(wraps_y, j % rows, least(j, rows - 1)) * columns
+        for i, inside in code.cells(columns):
+            put(below + i, above + i, 2 + 3 * sheet + j * (columns + 1) + i, inside)
+    for place, extreme in enumerate((below_zero, largest)):
+        (extremes + place).store(code.largest(extreme.get()))
+    return code.finished()

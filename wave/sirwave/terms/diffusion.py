@@ -17,7 +17,8 @@ import numpy as np
 from sirwave.base.numbers import Array, Value
 from sirwave.space import faces
 from sirwave.space.stencil import CORRECTION_BOUND, correction_weights, curvature_weights, symbol
-from sirwave.terms.flux import Arithmetic, Faces, FluxMovement, Formula, Real
+from sirwave.terms.arithmetic import Arithmetic, FluxFormula, Real
+from sirwave.terms.flux import Faces, FluxMovement
 from sirwave.terms.term import Crossing, Pick
 from sirwave.theory.dispersion import Dispersion
 
@@ -34,7 +35,9 @@ class Diffusion(FluxMovement):
     unit = "{length}²/{time}"
 
     def equation(self, compartment: str) -> list[str]:
-        return [f"+ div({self.label} grad {compartment})"] * (compartment == self.compartment)
+        return (
+            [f"+ div({self.label} grad {compartment})"] if compartment == self.compartment else []
+        )
 
     def dispersion(self, pick: Pick) -> Dispersion:
         diffusivity = pick(self.sample(self.values[0]))
@@ -57,17 +60,16 @@ class Diffusion(FluxMovement):
         return self.constant is not None and self.grid.plain
 
     @staticmethod
-    def formula(arithmetic: Arithmetic, order: int, form: str) -> Formula:
+    def formula(arithmetic: Arithmetic, order: int, form: str) -> FluxFormula:
         """The form "uniform" leaves the multiplication by the conductance to the caller."""
-        least, most, choose, function = arithmetic
-        pairs, varying, radial = order // 2, form != "uniform", form == "radial"
+        least, most, choose = arithmetic
+        pairs, varying, curved = order // 2, form != "uniform", form == "curved"
         # In units of the bound, which saves a multiplication per face.
         (w1, w2, w3, w4), (c1, c2, c3, c4) = (
             [weight / CORRECTION_BOUND for weight in (*weights(max(order, 2)), 0.0, 0.0, 0.0)[:4]]
             for weights in (correction_weights, curvature_weights)
         )
 
-        @function
         def flux(
             a4: Real, a3: Real, a2: Real, a1: Real,
             b1: Real, b2: Real, b3: Real, b4: Real,
@@ -83,7 +85,7 @@ class Diffusion(FluxMovement):
                 if pairs > 3:
                     extra += w4 * (b4 - a4)
                     even += c4 * (b4 + a4)
-                if radial:
+                if curved:
                     extra += curvature * even
                 bound = abs(least(a1, b1))
                 extra = most(least(extra, bound), -bound)
@@ -123,8 +125,8 @@ class Diffusion(FluxMovement):
         for end in (0, -1):
             if grid.walls[axis][end] in ("no-flux", "outflow"):
                 conductance[end] = 0
-        curvature = grid.curvature if self.form == "radial" else 0.0
-        return Faces(np.where(rough, -conductance, conductance), curvature)
+
+        return Faces(np.where(rough, -conductance, conductance), grid.curvature)
 
     def crossings(self, state: Array) -> list[Crossing]:
         return self.crossings_of(self.faces)
@@ -141,7 +143,7 @@ class Diffusion(FluxMovement):
 
     @cached_property
     def fastest_loss(self) -> float:
-        bound = CORRECTION_BOUND * (self.order > 2)
+        bound = CORRECTION_BOUND if self.order > 2 else 0
         absorbing = np.array(self.grid.walls) == "absorbing"
         if self.constant is not None and self.grid.plain:
             per_axis = 2 * (1 + bound) + bool(absorbing.any())

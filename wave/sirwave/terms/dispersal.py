@@ -60,7 +60,7 @@ class Dispersal:
                 f"{self.key}.kernel must be the same everywhere, but an intervention with where "
                 "changes a parameter of it. Change beta or the rate of jumps there instead."
             )
-        now, dimensions = {"t": float(np.mean(self.times))}, len(self.coefficients.grid.axes)
+        now, dimensions = {"t": float(np.mean(self.times))}, len(self.coefficients.space.axes)
         scale = self.coefficients.meanings.get(f"{self.key}.scale")
         if scale is not None:
             size, written = float(evaluate(scale, now)), self.coefficients.definitions
@@ -71,7 +71,7 @@ class Dispersal:
         try:
             return _tabulated(self.formula.substitute({"t": number(now["t"])}), dimensions)
         except InputError as error:
-            when = f" at t = {now['t']:g}" * ("t" in self.formula.names)
+            when = f" at t = {now['t']:g}" if "t" in self.formula.names else ""
             raise InputError(f"{self.key}.kernel{when} {error}") from error
 
     @property

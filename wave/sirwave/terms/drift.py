@@ -19,7 +19,9 @@ from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
 from sirwave.model.evaluate import constant
 from sirwave.space import faces
-from sirwave.terms.flux import Arithmetic, Faces, FluxMovement, Formula, Real
+from sirwave.space.space import Space
+from sirwave.terms.arithmetic import Arithmetic, FluxFormula, Real
+from sirwave.terms.flux import Faces, FluxMovement
 from sirwave.terms.term import Crossing, Pick
 from sirwave.theory.dispersion import Dispersion
 
@@ -44,16 +46,18 @@ class Drift(FluxMovement):
     gathers = True
 
     @classmethod
-    def mistake(cls, entry: Any, geometry: str) -> str | None:
-        if geometry == "radial":
-            return 'has a direction, which a "radial" domain has not. Use geometry = "plane".'
-        if geometry == "line":
+    def mistake(cls, entry: Any, space: type[Space]) -> str | None:
+        if not space.has_directions:
+            return (
+                f'has a direction, which a "{space.name}" domain has not. Use geometry = "plane".'
+            )
+        if len(space.axis_names) == 1:
             return "must be one velocity on a line." if isinstance(entry, list) else None
         is_pair = isinstance(entry, list) and len(entry) == 2
         return None if is_pair else "must be a list, the pair [vx, vy], as in [0.5, 0]."
 
     def equation(self, compartment: str) -> list[str]:
-        return [f"- div({self.label} {compartment})"] * (compartment == self.compartment)
+        return [f"- div({self.label} {compartment})"] if compartment == self.compartment else []
 
     def mirrors(self, axis: int) -> bool:
         along = self.values[::-1][axis]
@@ -104,18 +108,16 @@ class Drift(FluxMovement):
         return Faces(flow, 1.0 + near + 2 * far)
 
     @staticmethod
-    def formula(arithmetic: Arithmetic, order: int, form: str) -> Formula:
-        least, most, choose, function = arithmetic
+    def formula(arithmetic: Arithmetic, order: int, form: str) -> FluxFormula:
+        least, most, choose = arithmetic
         w0, w1, w2, w3, w4, w5, w6 = map(float, _WEIGHTS[order])
 
-        @function
         def bend_between(one: Real, other: Real) -> Real:
             """Return the curvature at a face, or 0 unless those of its cells nearly agree."""
             low = least(least(4 * one - other, 4 * other - one), least(one, other))
             high = most(most(4 * one - other, 4 * other - one), most(one, other))
             return most(low, 0.0) + least(high, 0.0)
 
-        @function
         def flux(
             a4: Real, a3: Real, a2: Real, a1: Real,
             b1: Real, b2: Real, b3: Real, b4: Real,

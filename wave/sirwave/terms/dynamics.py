@@ -11,18 +11,20 @@ import numpy as np
 
 from sirwave.base.numbers import Array, Value
 from sirwave.model.evaluate import evaluate
+from sirwave.model.linearisation import growth_at, leading_eigenvalue
 from sirwave.model.model import Model
-from sirwave.space.grid import Grid
+from sirwave.space.grid import Grid, as_grid
+from sirwave.space.space import Space
 from sirwave.terms.contact import Contact
 from sirwave.terms.jumps import Jumps
 from sirwave.terms.reaction import Reaction
 from sirwave.terms.term import Movement, Pick, Term
-from sirwave.theory.r0_and_speed import Invasion, growth_at
+from sirwave.theory.r0_and_speed import Invasion
 
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
-    grid: Grid
+    space: Space
     reaction: Reaction
     movements: tuple[Movement, ...]
     contact: Contact | None = None
@@ -108,21 +110,36 @@ class Dynamics:
         return [*self.reaction.fields.values(), *moving]
 
     def is_uniform(self, time: float) -> bool:
-        return all(map(self.grid.is_uniform, self.medium(time)))
+        return all(map(self.space.is_uniform, self.medium(time)))
 
     def invasion(
         self, state: Array, size: float, time: float, pick: Pick | None = None
     ) -> Invasion:
         """Return the theory of a uniform population, with the typical coefficients or `pick`."""
-        pick = pick or self.grid.typical
+        pick = pick or self.space.typical
         movements = [each.dispersion(pick) for each in self.movements_during(time)]
         if self.contact:
             movements.append(self.contact.during(time).dispersion())
         return Invasion(self.reaction.kinetics_at(pick, time), state, movements, size)
 
+    def turnover(self, state: Array, size: float, time: float) -> float | None:
+        """Return the fastest rate of a few infected; None if their rates are not linear."""
+        few = self.invasion(state, size, time)
+        return few.turnover if few.linear else None
+
+    def contact_growth(self, state: Array, time: float) -> float:
+        """Return the rate at which a few infected would multiply by contact alone."""
+        few = self.invasion(state, float(state.sum()) or 1.0, time)
+        return max(float(leading_eigenvalue(np.nan_to_num(few.by_contact))), 0.0)
+
     def growth_field(self, state: Sequence[Value] | Array, time: float) -> Value:
         """Return the rate at which a few infected would grow in each cell."""
         return growth_at(self.reaction.kinetics(time), state)
+
+    @property
+    def grid(self) -> Grid:
+        """The space, for code that only runs on a grid."""
+        return as_grid(self.space)
 
 
 def fastest_loss(movements: Sequence[Movement]) -> float:

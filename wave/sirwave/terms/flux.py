@@ -7,35 +7,19 @@ arrays here, and is compiled for single numbers in `flux_loop`.
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from sirwave.base.numbers import Array, Value
+from sirwave.compiler.cache import kernel_address
 from sirwave.space import faces
-from sirwave.terms.term import Movement, RowLoop
-
-Real: TypeAlias = Any
-"""In a formula: one number when it is compiled, and otherwise one for each face."""
-Formula: TypeAlias = Callable[..., Any]
-"""Takes the eight cells around a face in their order, then the face's strength and detail. Returns
-what flows back, from the cell after the face into the one before."""
-
-
-class Arithmetic(NamedTuple):
-    """What a formula may use besides operators and abs."""
-
-    least: Callable[..., Any]
-    most: Callable[..., Any]
-    choose: Callable[..., Any]
-    function: Callable[[Formula], Formula]
-    """Decorates every function that the formula is made of."""
-
-
-NUMPY = Arithmetic(np.minimum, np.maximum, np.where, lambda formula: formula)
+from sirwave.terms.arithmetic import NUMPY, Arithmetic, FluxFormula
+from sirwave.terms.flux_loop import flux_loop
+from sirwave.terms.row_loop import RowLoop
+from sirwave.terms.term import Movement
 
 
 class Faces(NamedTuple):
@@ -51,8 +35,8 @@ class FluxMovement(Movement):
 
     @staticmethod
     @abstractmethod
-    def formula(arithmetic: Arithmetic, order: int, form: str) -> Formula:
-        """Return the flux at an order. `form` is "radial" or "varying"."""
+    def formula(arithmetic: Arithmetic, order: int, form: str) -> FluxFormula:
+        """Return the flux at an order. `form` is "curved" or "varying"."""
 
     @abstractmethod
     def faces_across(self, axis: int) -> Faces: ...
@@ -63,7 +47,7 @@ class FluxMovement(Movement):
 
     @property
     def form(self) -> str:
-        return "radial" if self.grid.geometry == "radial" else "varying"
+        return "curved" if np.ndim(self.grid.curvature) else "varying"
 
     def change(self, state: Array) -> Array:
         return self.change_through(self.faces, state[self.row])
@@ -83,7 +67,6 @@ class FluxMovement(Movement):
         return float(np.max(loss * self.grid.inverse_volume))
 
     def compiled(self) -> RowLoop:
-        from sirwave.compiler.cache import kernel_address
 
         grid = self.grid
         rows, columns = (1, *grid.shape)[-2:]
@@ -94,9 +77,6 @@ class FluxMovement(Movement):
         if rows > 1:
             sheets[3, :, :-1], sheets[4, :, :-1] = self.faces[0]
             neighbours += faces.ghosts(grid, 0)
-        kind = type(self)
-        address = kernel_address(
-            "terms.flux_loop", kind.__module__, kind.__name__, self.order, self.form
-        )
+        address = kernel_address(flux_loop, type(self), self.order, self.form)
         data = np.concatenate([[rows, columns], sheets.ravel(), *neighbours])
         return RowLoop(address, data, 3 * (columns + 2 * faces.GHOSTS))

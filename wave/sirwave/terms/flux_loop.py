@@ -2,94 +2,78 @@
 
 from __future__ import annotations
 
-import importlib
-from typing import Any
+from collections.abc import Callable
+from typing import Protocol
 
-from numba import types
-
-from sirwave.compiler.primitives import (
-    DOUBLES,
-    Pointer,
-    at_least,
-    at_most,
-    choose,
-    entry_point,
-    inline,
-)
+from sirwave.compiler.assembly import WHOLE, Register
 from sirwave.space.faces import GHOSTS
-from sirwave.terms.flux import Arithmetic
+from sirwave.terms.arithmetic import VECTORS, Arithmetic, FluxFormula
+from sirwave.terms.row_loop import RowCode
 
-COMPILED = Arithmetic(at_most, at_least, choose, inline)
+_AROUND = range(2 * GHOSTS)
 
 
-def build(module: str, name: str, order: int, form: str) -> Any:
-    flux = getattr(importlib.import_module(module), name).formula(COMPILED, order, form)
+class HasFormula(Protocol):
+    def formula(self, arithmetic: Arithmetic, order: int, form: str) -> FluxFormula: ...
 
-    @inline
-    def below_row(data: Pointer, work: Pointer, out: Pointer, to: int, at: Any, j: int) -> None:
-        """Put the fluxes through the faces below row `j` at `out[to:]`."""
-        source, rows, columns, left, n = at
-        sheet = (rows + 1) * (columns + 1)
-        face = 2 + 3 * sheet + j * (columns + 1) + left
-        cell = 2 + 5 * sheet + 2 * (columns + 2 * GHOSTS) + j
-        sign = cell + rows + 2 * GHOSTS
-        u = source + left
-        r0, r1, r2, r3, r4, r5, r6, r7 = (
-            u + columns * int(data[cell]), u + columns * int(data[cell + 1]),
-            u + columns * int(data[cell + 2]), u + columns * int(data[cell + 3]),
-            u + columns * int(data[cell + 4]), u + columns * int(data[cell + 5]),
-            u + columns * int(data[cell + 6]), u + columns * int(data[cell + 7]),
-        )  # fmt: skip
-        s0, s1, s2, s3, s4, s5, s6, s7 = (
-            data[sign], data[sign + 1], data[sign + 2], data[sign + 3],
-            data[sign + 4], data[sign + 5], data[sign + 6], data[sign + 7],
-        )  # fmt: skip
-        for i in range(n):
-            out[to + i] = flux(
-                s0 * work[r0 + i], s1 * work[r1 + i], s2 * work[r2 + i], s3 * work[r3 + i],
-                s4 * work[r4 + i], s5 * work[r5 + i], s6 * work[r6 + i], s7 * work[r7 + i],
-                data[face + i], data[face + sheet + i],
-            )  # fmt: skip
 
-    def add_row(
-        data: Pointer,
-        work: Pointer,
-        scratch: Pointer,
-        source: int,
-        target: int,
-        j: int,
-        left: int,
-        right: int,
-        fresh: int,
-        h: float,
-    ) -> int:
-        rows, columns, n = int(data[0]), int(data[1]), right - left
-        sheet, padded = (rows + 1) * (columns + 1), columns + 2 * GHOSTS
-        row, out = source + j * columns, target + j * columns + left
-        volume = 2 + j * (columns + 1) + left
-        # The scratch space holds the row with its ghosts, new fluxes, and those below the row.
-        fluxes, below = padded, 2 * padded
-        for i in range(n):
-            scratch[GHOSTS + i] = work[row + left + i]
-        for ghost in range(2 * GHOSTS):
-            i = ghost if ghost < GHOSTS else n + ghost
-            cell = 2 + 5 * sheet + left + i
-            scratch[i] = data[cell + padded] * work[row + int(data[cell])]
-        for i in range(n + 1):
-            scratch[fluxes + i] = flux(
-                scratch[i], scratch[i + 1], scratch[i + 2], scratch[i + 3],
-                scratch[i + 4], scratch[i + 5], scratch[i + 6], scratch[i + 7],
-                data[volume + sheet + i], data[volume + 2 * sheet + i],
-            )  # fmt: skip
-        for i in range(n):
-            work[out + i] += h * data[volume + i] * (scratch[fluxes + i + 1] - scratch[fluxes + i])
-        if rows > 1:
-            for above in range(1 - fresh, 2):
-                at = source, rows, columns, left, n
-                below_row(data, work, scratch, fluxes if above else below, at, j + above)
-            for i in range(n):
-                work[out + i] += h * data[volume + i] * (scratch[fluxes + i] - scratch[below + i])
-                scratch[below + i] = scratch[fluxes + i]
-        return 0
+def flux_loop(movement: HasFormula, order: int, form: str) -> str:
+    """The data are the numbers of rows and columns, five sheets, and the neighbours past the walls.
 
-    return entry_point(types.int64(*[DOUBLES] * 3, *[types.int64] * 6, types.float64), add_row)
+    The sheets hold 1 / volume, and the strength and the detail of the faces across x and across y.
+    """
+    row, flux = RowCode(), movement.formula(VECTORS, order, form)
+    code, data, work, count = row.code, row.data, row.work, row.right - row.left
+    rows, columns = ((data + n).load().cast("fptosi", WHOLE) for n in range(2))
+    sheet, padded = (rows + 1) * (columns + 1), columns + 2 * GHOSTS
+    volumes, neighbours = data + 2 + row.j * (columns + 1) + row.left, data + 2 + 5 * sheet
+    own, target = (
+        work + row.source + row.j * columns,
+        work + row.target + row.j * columns + row.left,
+    )
+    # The scratch space holds the row with its ghosts, new fluxes, and those below the row.
+    cells, fluxes, below = (row.scratch + n * padded for n in range(3))
+
+    def put_fluxes(
+        out: Register, around: Callable[..., list[Register]], faces: Register, n: Register
+    ) -> None:
+        for i, inside in code.cells(n):
+            on_face = ((faces + each + i).vector(inside) for each in (0, sheet))
+            (out + i).store(flux(*around(i, inside), *on_face), inside)
+
+    def add(after: Register, before: Register, keep: bool = False) -> None:
+        for i, inside in code.cells(count):
+            old, volume, new, last = (
+                (p + i).vector(inside) for p in (target, volumes, after, before)
+            )
+            (target + i).store(old + row.length * volume * (new - last), inside)
+            if keep:
+                (before + i).store(new, inside)
+
+    for i, inside in code.cells(count):
+        (cells + GHOSTS + i).store((own + row.left + i).vector(inside), inside)
+    for ghost in _AROUND:
+        place = count * int(ghost >= GHOSTS) + ghost
+        column, sign = ((neighbours + row.left + place + each).load() for each in (0, padded))
+        (cells + place).store(sign * (own + column.cast("fptosi", WHOLE)).load())
+
+    def beside(i: Register, inside: Register | None) -> list[Register]:
+        return [(cells + n + i).vector(inside) for n in _AROUND]
+
+    put_fluxes(fluxes, beside, volumes + sheet, count + 1)
+    add(fluxes + 1, fluxes)
+    with code.when(rows > 1):
+        # One loop serves both sides, so that a face's flux does not depend on where a band begins.
+        with code.loop(1 - row.fresh, 2) as above:
+            first = neighbours + 2 * padded + row.j + above
+            lines = [(first + n).load().cast("fptosi", WHOLE) * columns + row.left for n in _AROUND]
+            signs = [(first + rows + 2 * GHOSTS + n).load() for n in _AROUND]
+
+            def stacked(i: Register, inside: Register | None) -> list[Register]:
+                values = ((work + row.source + line + i).vector(inside) for line in lines)
+                return [sign * value for sign, value in zip(signs, values, strict=True)]
+
+            faces = volumes + 3 * sheet + above * (columns + 1)
+            put_fluxes(below - above * padded, stacked, faces, count)
+        add(fluxes, below, keep=True)
+    return code.finished()

@@ -13,12 +13,15 @@ from typing import Any
 import numpy as np
 
 from sirwave.base.numbers import Array, Value
+from sirwave.compiler.assembly import WHOLE
+from sirwave.compiler.cache import kernel_address
 from sirwave.compiler.thread_pool import ThreadPool
 from sirwave.model.evaluate import constant
 from sirwave.model.expression import Expr
 from sirwave.terms.convolution import Convolution
 from sirwave.terms.dispersal import Dispersal
-from sirwave.terms.term import Movement, Pick, RowLoop
+from sirwave.terms.row_loop import RowCode, RowLoop
+from sirwave.terms.term import Crossing, Movement, Pick
 from sirwave.theory.dispersion import Dispersion
 
 
@@ -54,7 +57,11 @@ class Jumps(Movement):
 
     def equation(self, compartment: str) -> list[str]:
         leaving = f"{self.label} {compartment}"
-        return [f"+ jumps({leaving}) - {leaving}"] * (compartment == self.compartment)
+        return [f"+ jumps({leaving}) - {leaving}"] if compartment == self.compartment else []
+
+    def crossings(self, state: Array) -> list[Crossing]:
+        """Individuals jump by the kernel itself, and cross no faces."""
+        return []
 
     def dispersion(self, pick: Pick) -> Dispersion:
         return self.dispersal.dispersion(self.row, pick(self.rate))
@@ -90,7 +97,6 @@ class Jumps(Movement):
         return sparse.diags_array(-self._leaving.ravel())
 
     def compiled(self) -> RowLoop:
-        from sirwave.compiler.cache import kernel_address
 
         grid, convolution = self.grid, Convolution(self.dispersal.averaging)
         data = np.concatenate([[grid.cells, grid.shape[-1]], *[self._leaving.ravel()] * 2])
@@ -101,4 +107,16 @@ class Jumps(Movement):
             np.multiply(convolution(state[self.row], departing, pool), inside, out=arriving)
             return 0.0
 
-        return RowLoop(kernel_address("terms.jumps_loop"), data, 1, before_stage)
+        return RowLoop(kernel_address(jumps_loop), data, 1, before_stage)
+
+
+def jumps_loop() -> str:
+    """The data are the numbers of cells and columns, the rates of leaving, and what arrives."""
+    row = RowCode()
+    cells, columns = ((row.data + n).load().cast("fptosi", WHOLE) for n in range(2))
+    first = row.j * columns + row.left
+    places = row.work + row.target, row.work + row.source, row.data + 2, row.data + 2 + cells
+    for i, inside in row.code.cells(row.right - row.left):
+        old, here, leaving, arriving = ((each + first + i).vector(inside) for each in places)
+        (places[0] + first + i).store(old + row.length * (arriving - leaving * here), inside)
+    return row.code.finished()

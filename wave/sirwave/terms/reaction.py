@@ -11,7 +11,7 @@ import numpy as np
 
 from sirwave.base.numbers import Array, Value
 from sirwave.model.definitions import formulas
-from sirwave.model.evaluate import Evaluator, constant, evaluate, evaluator
+from sirwave.model.evaluate import ExpressionFunction, constant, evaluate, evaluator
 from sirwave.model.expression import Expr, apply, name, number, part_mapper, parts_of
 from sirwave.model.kinetics import Kinetics, guarded
 from sirwave.model.model import Model
@@ -43,7 +43,7 @@ class Reaction(Term):
         contact: Contact | None = None,
     ) -> None:
         self._written, self._drain, self._discrete = model, drain, discrete
-        compartments, grid = frozenset(model.compartments), coefficients.grid
+        compartments, space = frozenset(model.compartments), coefficients.space
         model = model.substitute(formulas(coefficients.definitions, compartments))
         self._roots = [flow in model.root_flows for flow in model.flows]
         if drain:
@@ -58,9 +58,9 @@ class Reaction(Term):
         rates = []
         for flow in model.flows:
             rate = slotted(flow.rate)
-            if flow.source is None and grid.mask is not None:
+            if flow.source is None and space.mask is not None:
                 # No one is born in the sea.
-                rate = apply("*", rate, self._field(np.ones(grid.shape)))
+                rate = apply("*", rate, self._field(np.ones(space.shape)))
             rates.append(rate)
         model = model.with_rates(rates)
         self.contact = contact
@@ -86,7 +86,7 @@ class Reaction(Term):
 
     def _field(self, values: Value) -> Expr:
         slot = f"#f{len(self.fields)}"
-        self.fields[slot] = np.asarray(self._coefficients.grid.inside(values, 0.0))
+        self.fields[slot] = np.asarray(self._coefficients.space.inside(values, 0.0))
         return name(slot)
 
     def equation(self, compartment: str) -> list[str]:
@@ -121,7 +121,7 @@ class Reaction(Term):
         return fixed.with_values(self._timed_at(time)) if self.timed else fixed
 
     @cached_property
-    def _densities(self) -> dict[str, Evaluator]:
+    def _densities(self) -> dict[str, ExpressionFunction]:
         return {slot: evaluator(guarded(expr)) for slot, expr in self.averaged.items()}
 
     def to_average(self, slot: str, time: float, state: Sequence[Value] | Array) -> Value:
@@ -193,7 +193,7 @@ class Reaction(Term):
         return mixed.with_values(values)
 
     @cached_property
-    def _evaluated_sliding(self) -> tuple[Kinetics, dict[str, Evaluator]]:
+    def _evaluated_sliding(self) -> tuple[Kinetics, dict[str, ExpressionFunction]]:
         steps = {key: evaluator(guarded(expr)) for key, expr in self.sliding.steps.items()}
         return Kinetics(self.sliding.model, {}), steps
 

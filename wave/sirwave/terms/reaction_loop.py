@@ -14,7 +14,7 @@ from sirwave.compiler.assembly import (
     POINTER,
     WHOLE,
     Code,
-    Value,
+    Register,
     Variable,
     choose,
     least,
@@ -54,10 +54,6 @@ def reaction_source(reaction: Reaction, movers: Collection[int]) -> str:
     return code.finished(choose(is_first, code.largest(row.worst.get()), 0))
 
 
-def build(source: str) -> str:
-    return source
-
-
 class _Row:
     def __init__(self, reaction: Reaction, movers: Collection[int]) -> None:
         self.code = code = Code([*[POINTER] * 4, *[WHOLE] * 7])
@@ -88,9 +84,9 @@ class _Row:
         self._weights = [SMALL_SHARE / (small + row).load() for row in self._rows.values()]
         self.worst = Variable(code.vector(0, WHOLE))
 
-    def react(self, i: Value, mask: Value | None, *, audited: bool) -> None:
+    def react(self, i: Register, mask: Register | None, *, audited: bool) -> None:
         """A compartment's name stands for the state that gives the rates; `new` is the next."""
-        reaction, rows, new = self._reaction, self._rows, list[Value]()
+        reaction, rows, new = self._reaction, self._rows, list[Register]()
         known = {**self._slots, AHEAD: self._length}
         for name, row in rows.items():
             known[name] = (self._before[row] + i).vector(mask)

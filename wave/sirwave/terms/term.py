@@ -8,12 +8,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
+from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array, Value
-from sirwave.compiler.thread_pool import ThreadPool
 from sirwave.model.evaluate import constant
 from sirwave.model.expression import Expr, number
 from sirwave.space.grid import Grid
+from sirwave.space.space import Space
 from sirwave.terms.coefficients import Coefficients
+from sirwave.terms.row_loop import RowLoop
 from sirwave.theory.dispersion import Dispersion
 
 Pick: TypeAlias = Callable[[Value], float]
@@ -50,22 +52,6 @@ class Term(ABC):
         return True
 
 
-@dataclass(frozen=True)
-class RowLoop:
-    """A movement's compiled right-hand side, which adds to one row of the grid at a time.
-
-    It is called as `loop(data, work, scratch, source, target, j, left, right, fresh, h)`, and adds
-    h times the change of the field at `work[source:]` to row j of the one at `work[target:]`.
-    Unless `fresh`, the call before was for row j - 1, with the same scratch space.
-    """
-
-    address: int
-    data: Array
-    scratch_size: int
-    before_stage: Callable[[Array, ThreadPool], float] | None = None
-    """Brings `data` up to date with a whole state. Returns what that adds to `fastest_loss`."""
-
-
 class Crossing(NamedTuple):
     """What passes the faces across one axis per unit time and density. That axis comes first."""
 
@@ -100,7 +86,7 @@ class Movement(Term):
     """The k of the front that it is to carry."""
 
     @classmethod
-    def mistake(cls, entry: Any, geometry: str) -> str | None:
+    def mistake(cls, entry: Any, space: type[Space]) -> str | None:
         """Say what is wrong with an entry of its table, in words that follow the entry's name."""
         return None
 
@@ -164,7 +150,7 @@ class Movement(Term):
 
     def crossings(self, state: Array) -> list[Crossing]:
         """Say, for each axis, how it makes individuals hop between neighbouring cells."""
-        return []
+        raise InputError(f"[{self.table}] cannot move individuals. Remove it, or [individuals].")
 
     def jacobian(self) -> Any:
         """Return `change` as a sparse matrix; None leaves that to finite differences."""

@@ -18,10 +18,12 @@ import numpy as np
 
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
-from sirwave.model.expression import MIXED, NO_VALUES, ROW
+from sirwave.model.expression import NO_VALUES
 from sirwave.model.kinetics import Kinetics
+from sirwave.model.linearisation import leading_eigenvalue
 from sirwave.model.model import above_the_line
-from sirwave.theory.r0_and_speed import Invasion, leading_eigenvalue
+from sirwave.model.operators import MIXED, ROW
+from sirwave.theory.r0_and_speed import Invasion
 
 _RATIONAL = {"+", "-", "*", "/", "neg", "pow", "name", "number", "near", ROW, MIXED, *NO_VALUES}
 _ROUND_OFF = 1e-10

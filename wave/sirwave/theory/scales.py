@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sirwave.base.numbers import Array
+from sirwave.model.linearisation import growth_at
 from sirwave.theory.final_size import state_behind_wave
-from sirwave.theory.r0_and_speed import Invasion, growth_at
+from sirwave.theory.r0_and_speed import Invasion
 
 BURN_OUT = 14
 """The e-foldings in which something falls to a millionth."""
@@ -75,7 +76,7 @@ def scales_of(invasion: Invasion) -> Scales:
     slowest = growth if invasion.grows else max(-growth, rate / 10)
     burn_out = BURN_OUT / slowest if slowest else 0.0
     settling = min(max(fastest, rate / 3) / 2, 5 * growth if invasion.grows else math.inf)
-    speed += drift * bool(speed)
+    speed += drift if speed else 0
     settling *= _SHARP_SETTLES if sharp else 1
     steepness = steepness_at(rate)
     return Scales(rate, diffusivity, steepness, speed, drift, burn_out, settling, False, sharp)

@@ -14,9 +14,9 @@ from sirwave.analysis.run import Run
 from sirwave.base.numbers import Array, Value
 from sirwave.solver.steppers.stepper import just_inside
 
-Measure = Callable[[Any, Array], Value]
+StateFunction = Callable[[Any, Array], Value]
 """From a time and a state to a value; or from many times, and a state with a column for each."""
-MeasureFrom = Callable[[float], Measure]
+MeasureFrom = Callable[[float], StateFunction]
 """Gives the measure that holds from the start of a period."""
 
 
@@ -44,7 +44,7 @@ Skip = Callable[[float], bool]
 
 
 def periods(run: Run, skip: Skip | None = None) -> Iterator[tuple[float, float]]:
-    switches = run.problem.switches(run.problem.last_time)
+    switches = run.problem.switches(run.problem.horizon.last)
     spans = itertools.pairwise([0.0, *(t for t in switches if t <= run.time[-1]), math.inf])
     return (span for span in spans if not (skip and skip(span[0])))
 

@@ -11,12 +11,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from sirwave.analysis.outputs.curve import Curve, Measure, at_frames, at_steps
+from sirwave.analysis.outputs.curve import Curve, StateFunction, at_frames, at_steps
 from sirwave.analysis.run import Run
 from sirwave.base.numbers import Array
 from sirwave.model.amounts import is_linear
-from sirwave.model.expression import COMPARISONS
 from sirwave.model.kinetics import Kinetics
+from sirwave.model.operators import COMPARISONS
 from sirwave.problem.problem import Problem
 from sirwave.solver.steppers.methods import stepper_for
 from sirwave.solver.steppers.stepper import Stepper
@@ -38,9 +38,9 @@ def rate_of(run: Run, flows: Sequence[int]) -> Curve:
     if follow_the_means(run)[list(flows)].all():
         return _rate_from_means(run, weights)
 
-    def measure_from(start: float) -> Measure:
+    def measure_from(start: float) -> StateFunction:
         rates = _solved(problem, start).flow_rates
-        return lambda time, state: problem.grid.mean(rates(time, state)[list(flows)].sum(axis=0))
+        return lambda time, state: problem.space.mean(rates(time, state)[list(flows)].sum(axis=0))
 
     return at_frames(run, measure_from)
 
@@ -68,11 +68,11 @@ def _weights(problem: Problem, flows: Sequence[int]) -> Array:
 def _balance(problem: Problem, wanted: Array, unknown: Array) -> Array | None:
     """Find a sum of compartments that the unknown flows change just as they do the total."""
     matrix = problem.model.stoichiometry[:, unknown].copy()
-    if problem.grid.leaks:
+    if problem.space.leaks:
         for start in problem.periods:
             matrix[list(problem.dynamics(start).moving_rows)] = 0
     # The compartments that start smallest lose the fewest digits.
-    liking = np.where(problem.typical.state > 0.01 * problem.typical.size, 1e-4, 1.0)
+    liking = np.where(problem.typical.state > 0.01 * problem.magnitudes.size, 1e-4, 1.0)
     weights = (liking * np.linalg.lstsq(matrix.T * liking, wanted[unknown])[0]).round(12)
     return weights if np.allclose(weights @ matrix, wanted[unknown], 0, 1e-9) else None
 
@@ -81,7 +81,7 @@ def follow_the_means(run: Run) -> Array:
     """Per flow, whether its mean rate is its rate at the mean state."""
     problem = run.problem
     found = np.ones(len(problem.model.flows), bool)
-    for start in problem.periods if problem.grid.axes else ():
+    for start in problem.periods if problem.space.spatial else ():
         reaction = _solved(problem, start).reaction
         uneven = {*reaction.fields, *reaction.averaged}
         found &= ~(reaction.unbounded | reaction.reversible) & [
@@ -94,9 +94,9 @@ def follow_the_means(run: Run) -> Array:
 def _rate_from_means(run: Run, weights: Array) -> Curve:
     problem, used = run.problem, np.flatnonzero(np.abs(weights) > 1e-9)
 
-    def measure_from(start: float) -> Measure:
+    def measure_from(start: float) -> StateFunction:
         dynamics = _solved(problem, start)
-        if not problem.grid.axes:
+        if not problem.space.spatial:
             return lambda times, means: weights[used] @ dynamics.flow_rates(times, means)[used]
         model = replace(dynamics.model, flows=tuple(dynamics.model.flows[n] for n in used))
         return lambda times, means: (

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sirwave.analysis.outputs.curve import Curve, Measure, at_frames, at_steps
+from sirwave.analysis.outputs.curve import Curve, StateFunction, at_frames, at_steps
 from sirwave.analysis.run import Run
 from sirwave.base.numbers import Array, Value
 from sirwave.model.amounts import is_linear, of_means
@@ -32,7 +32,7 @@ def is_of_cells(problem: Problem, formula: Formula) -> bool:
 def meaning(problem: Problem, formula: Formula) -> str | None:
     """Say what it is computed from; None if both ways give the same."""
     expr = problem.coefficients.expand(formula.expr)
-    if not problem.grid.axes or is_linear(expr, problem.model.compartments):
+    if not problem.space.spatial or is_linear(expr, problem.model.compartments):
         return None
     return OF_CELLS if in_space(expr) else OF_MEANS
 
@@ -44,7 +44,7 @@ def _expanded(problem: Problem, formula: Formula, start: float) -> Expr:
         definitions = problem.equations.definitions_under(changes)
         return replace(problem.coefficients, definitions=definitions).expand(formula.expr)
 
-    return problem.remembered((formula, changes), make)
+    return problem.memo.recent((formula, changes), make)
 
 
 def _value(problem: Problem, expr: Expr, time: Value, state: Array) -> Value:
@@ -54,7 +54,7 @@ def _value(problem: Problem, expr: Expr, time: Value, state: Array) -> Value:
 
 def _from_fields(problem: Problem, expr: Expr, time: float, state: Array, of_cells: bool) -> float:
     def mean(part: Expr) -> float:
-        return problem.grid.mean(_value(problem, part, time, state))
+        return problem.space.mean(_value(problem, part, time, state))
 
     return mean(expr if of_cells else of_means(expr, problem.model.compartments, mean))
 
@@ -66,10 +66,10 @@ def formula_curve(run: Run, formula: Formula) -> Curve:
     def needs_fields(start: float) -> bool:
         return of_cells or in_space(_expanded(problem, formula, start))
 
-    def on_means(start: float) -> Measure:
+    def on_means(start: float) -> StateFunction:
         return functools.partial(_value, problem, _expanded(problem, formula, start))
 
-    def on_fields(start: float) -> Measure:
+    def on_fields(start: float) -> StateFunction:
         expr = _expanded(problem, formula, start)
         return lambda time, state: _from_fields(problem, expr, time, state, of_cells)
 
@@ -86,8 +86,8 @@ def formula_curve(run: Run, formula: Formula) -> Curve:
 
 def doubles_with_the_hosts(problem: Problem, formula: Formula) -> bool:
     expr = _expanded(problem, formula, 0.0)
-    probes = problem.typical.invasion.kinetics.probes(problem.typical.size, 1)[:, 0]
-    once, twice = (problem.grid.mean(_value(problem, expr, 0.0, p)) for p in (probes, 2 * probes))
+    probes = problem.typical.invasion.kinetics.probes(problem.magnitudes.size, 1)[:, 0]
+    once, twice = (problem.space.mean(_value(problem, expr, 0.0, p)) for p in (probes, 2 * probes))
     return bool(np.isclose(twice, 2 * once, 1e-9, 0))
 
 

@@ -16,7 +16,6 @@ from sirwave.analysis.run import Run
 from sirwave.base.numbers import Array
 from sirwave.problem.outputs import TOTAL, FlowRate, FlowTotal, Formula, Output
 from sirwave.problem.problem import Problem
-from sirwave.problem.units import HEAD_COUNT
 from sirwave.solver.steppers.methods import stepper_for
 
 _TOO_FEW_FRAMES = 0.01
@@ -26,7 +25,7 @@ _TOO_FEW_FRAMES = 0.01
 def output_curve(run: Run, name: str) -> Curve:
     if name not in run.worked_out:
         output = run.problem.outputs[name]
-        is_stored = run.problem.grid.axes and name in run.store
+        is_stored = run.problem.space.spatial and name in run.store
         if is_stored and _needs_fields(run, output):
             run.worked_out[name] = Curve(run.time, run.read(name), coarse=True)
         else:
@@ -62,11 +61,17 @@ def is_amount(problem: Problem, name: str) -> bool:
     return formulas.doubles_with_the_hosts(problem, output)
 
 
-def unit_of(problem: Problem, name: str, *, heads: bool = False) -> str:
+def output_scale(problem: Problem, name: str) -> float:
+    """Return what turns an output into the amount that tables and figures show."""
+    return problem.space.shown_scale() if is_amount(problem, name) else 1.0
+
+
+def unit_of(problem: Problem, name: str, *, shown: bool = False) -> str:
+    """With `shown`, return the unit after `output_scale`."""
     if not is_amount(problem, name):
         return ""
-    unit = HEAD_COUNT if heads else problem.units.mean
-    per_time = problem.units.rate * isinstance(problem.outputs[name], FlowRate)
+    unit = problem.units.shown if shown else problem.units.mean
+    per_time = problem.units.rate if isinstance(problem.outputs[name], FlowRate) else ""
     return f"{unit} {per_time}".strip()
 
 
@@ -109,13 +114,15 @@ def output_figures(run: Run) -> tuple[dict[str, OutputFigures], list[str]]:
     for name, output in run.problem.reporting.outputs.items():
         curve, total = output_curve(run, name), None
         peak, unsure = peak_of(run, curve)
-        rough += [f"the peak of {name}"] * unsure
+        rough += [f"the peak of {name}"] if unsure else []
         if isinstance(output, FlowRate):
             running = output_curve(run, name + TOTAL)
             total = float(running.values[-1])
             if running.coarse:
                 other = flows.integral(run.problem, curve.thinned()).values[-1]
-                rough += [f"the total of {name}"] * (len(curve.time) < 5 or _differ(total, other))
+                rough += (
+                    [f"the total of {name}"] if len(curve.time) < 5 or _differ(total, other) else []
+                )
         source = formulas.meaning(run.problem, output) if isinstance(output, Formula) else None
         figures[name] = OutputFigures(peak, float(curve.values[-1]), total, source)
     return figures, rough

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from sirwave.analysis.outputs.curve import Curve, Measure, at_frames, at_steps
+from sirwave.analysis.outputs.curve import Curve, StateFunction, at_frames, at_steps
 from sirwave.analysis.run import Run
 from sirwave.base.numbers import Array, Value
 from sirwave.model.causes import flows_caused_by
@@ -28,12 +28,12 @@ _FEW = 1e-100
 def reproduction_number(run: Run) -> Curve:
     problem = run.problem
 
-    def measure_from(start: float) -> Measure:
+    def measure_from(start: float) -> StateFunction:
         changes = problem.schedule.changes_at(start)
-        columns = problem.remembered(("causes", changes), lambda: _columns(problem, changes))
+        columns = problem.memo.recent(("causes", changes), lambda: _columns(problem, changes))
         return lambda time, state: _radius(problem, columns, time, state)
 
-    return (at_frames if problem.grid.axes else at_steps)(run, measure_from)
+    return (at_frames if problem.space.spatial else at_steps)(run, measure_from)
 
 
 def _columns(problem: Problem, changes: tuple[Change, ...]) -> list[Reaction]:
@@ -48,15 +48,17 @@ def _columns(problem: Problem, changes: tuple[Change, ...]) -> list[Reaction]:
 
 def _radius(problem: Problem, columns: list[Reaction], time: Any, state: Array) -> Value:
     """Well mixed, `state` has a column for each time."""
-    grid, rows = problem.grid, problem.model.infected_rows
+    space, rows = problem.space, problem.model.infected_rows
     state = state.copy()
-    state[rows] = np.maximum(state[rows], _FEW * problem.typical.size)
+    state[rows] = np.maximum(state[rows], _FEW * problem.magnitudes.size)
     gains, losses = np.zeros((2, *np.shape(time), len(rows), len(rows)))
     for column, (row, reaction) in enumerate(zip(rows, columns, strict=True)):
         if not (flows := reaction.model.flows):
             continue
         rates = reaction.kinetics_in(time, state).rates(state)
-        per_head = grid.means(rates) / grid.mean(state[row]) if grid.axes else rates / state[row]
+        per_head = (
+            space.means(rates) / space.mean(state[row]) if space.spatial else rates / state[row]
+        )
         signs = reaction.model.stoichiometry[rows]
         new = np.array(list(map(reaction.model.infects, flows)))
         gains[..., column] = ((signs * new) @ per_head).T

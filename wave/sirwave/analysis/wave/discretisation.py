@@ -43,14 +43,16 @@ def shape_grid_error(order: int, steepness: float) -> float:
 def resolution_warning(problem: Problem, error: float, steepness: float) -> list[str]:
     """Warn of a grid that costs over 0.1% of the speed, or 1% where no more is expected."""
     grid, method = problem.grid, problem.method
-    smooth = problem.typical.uniform and not problem.equations.extinction_density
+    smooth = problem.magnitudes.uniform and not problem.equations.extinction_density
     smooth = smooth and not problem.typical.scales.sharp
     if error <= WORTH_A_WARNING * (1 if smooth and method.accuracy.name != "draft" else 10):
         return []
     helps = not problem.typical.scales.sharp and not problem.equations.has_kernels
     wanted = ACCURACY["normal"].steepness[len(grid.axes) - 1] * ORDER_SHARE[method.order]
     share = min(wanted / steepness, 0.9 if smooth and helps else math.sqrt(WORTH_A_WARNING / error))
-    higher = ", or a higher order" * (helps and method.order < stepper_for(problem).highest_order)
+    higher = (
+        ", or a higher order" if helps and method.order < stepper_for(problem).highest_order else ""
+    )
     return [
         f"The grid is too coarse for the front: dx = {grid.spacing:.3g} may shift its speed by "
         f"{tidy(100 * error, 2):g}%. Use dx = {round_number(grid.spacing * share):g}{higher}."
@@ -60,7 +62,7 @@ def resolution_warning(problem: Problem, error: float, steepness: float) -> list
 def expected_resolution_warning(problem: Problem) -> list[str]:
     """Give the same warning from the problem alone, where no front has been measured."""
     typical = problem.typical
-    if not problem.grid.axes or not typical.scales.speed or typical.frontless:
+    if not problem.grid.spatial or not typical.scales.speed or typical.magnitudes.frontless:
         return []
     if problem.individuals and not problem.dynamics(None).contact:
         # The cells are part of that model.

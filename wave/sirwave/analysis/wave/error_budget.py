@@ -13,8 +13,8 @@ from sirwave.analysis.wave.discretisation import (
     resolution_warning,
     shape_grid_error,
 )
+from sirwave.analysis.wave.frame_range import side_room
 from sirwave.analysis.wave.front import Track
-from sirwave.analysis.wave.period import side_room
 from sirwave.analysis.wave.refinement import changes_on_refining
 from sirwave.analysis.wave.speed import COVER, Speed
 from sirwave.base.numbers import Array

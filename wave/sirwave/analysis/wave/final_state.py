@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
+from sirwave.analysis.wave.frame_range import FrameRange
 from sirwave.analysis.wave.front import Track
-from sirwave.analysis.wave.period import Period
 
 _SETTLED = 3e-5
 _FROM_SEED_AND_WALL = 14
 """Decay lengths over which a seed or a wall still marks the final size."""
 
 
-def escaped_fraction(track: Track, period: Period, part: slice, steepness: float) -> float | None:
+def escaped_fraction(
+    track: Track, period: FrameRange, part: slice, steepness: float
+) -> float | None:
     """Return S at a period's end over S at its start, where the front passed the transect."""
     transect, first, last = track.transect, period.first, period.last
     model = transect.run.problem.model

@@ -29,7 +29,7 @@ def measure_ragged_wave(run: Run) -> Wave:
     problem, origin = run.problem, seed_cell(run)
     if origin is None or not np.isfinite(run.arrival).any():
         return Wave(warnings=["There is no wave: no one is infected."])
-    if problem.typical.frontless:
+    if problem.magnitudes.frontless:
         return Wave(warnings=["There is no wave: the infection reaches the wall from the start."])
     if not any(problem.dynamics(time).spreads for time in problem.periods):
         return Wave(warnings=["There is no wave: the infected do not diffuse."])
@@ -51,7 +51,7 @@ def _theory(problem: Problem, time: float) -> Invasion | None:
     """Return the theory from a time on, if the medium is then the same everywhere and always."""
     dynamics, typical = problem.dynamics(time), problem.typical
     changed = problem.schedule.moves_until(time) or dynamics.timed
-    if changed or not (typical.uniform and dynamics.is_uniform(time)):
+    if changed or not (typical.magnitudes.uniform and dynamics.is_uniform(time)):
         return None
     return dynamics.invasion(typical.ahead.state, typical.size, time)
 
@@ -72,7 +72,7 @@ def _along(transect: Transect) -> Wave:
     advance = Advance.along(transect)
     start, end = advance.quiet_stretch(length)
     key = "wave", start, *transect.direction.tolist()
-    invasion, figures = problem.remembered(key, lambda: _expected(problem, start, transect))
+    invasion, figures = problem.memo.recent(key, lambda: _expected(problem, start, transect))
     track, way = advance.track(end), float(np.ptp(advance.at(np.array([start, end]))))
     if cause := _obstacle(run, track.met_wall, way / length, start, end):
         if invasion and not problem.typical.scales.speed:

@@ -13,15 +13,15 @@ from sirwave.analysis.run import Run
 from sirwave.analysis.wave import discretisation, notes
 from sirwave.analysis.wave.error_budget import relative_error
 from sirwave.analysis.wave.final_state import escaped_fraction
-from sirwave.analysis.wave.front import Track, Wave, shape_of, track_front
-from sirwave.analysis.wave.individuals import measure_ragged_wave
-from sirwave.analysis.wave.period import (
-    Period,
+from sirwave.analysis.wave.frame_range import (
+    FrameRange,
     last_clear_of_sides,
     quiet_period,
     theory_ahead,
     uniform_stretch,
 )
+from sirwave.analysis.wave.front import Track, Wave, shape_of, track_front
+from sirwave.analysis.wave.individuals import measure_ragged_wave
 from sirwave.analysis.wave.speed import FEWEST_FRAMES, FIRST_SHARE, Speed, fit_speed
 from sirwave.analysis.wave.transect import downstream
 from sirwave.base.numbers import Array
@@ -63,7 +63,7 @@ def measure_wave(run: Run) -> Wave:
         if back.figures is None:
             return wave
         note = f"Downstream, {wave.warnings[0][0].lower()}{wave.warnings[0][1:]}"
-        wave = Wave(WaveFigures(), [note, *back.warnings * bool(back.figures.speed)])
+        wave = Wave(WaveFigures(), [note, *(back.warnings if back.figures.speed else [])])
     found = back.figures or WaveFigures()
     theory = found.speed_theory if (found.speed_theory or 0) > 0 else None
     figures = DriftingWaveFigures(**vars(wave.figures), speed_upstream_theory=theory)
@@ -80,7 +80,7 @@ def measure_wave(run: Run) -> Wave:
     return replace(wave, figures=figures, warnings=[*wave.warnings, note])
 
 
-def _along(track: Track | None, period: Period | None = None) -> Wave:
+def _along(track: Track | None, period: FrameRange | None = None) -> Wave:
     if track is None:
         return Wave(warnings=["There is no wave: no one is infected."])
     period = period or quiet_period(track)
@@ -94,7 +94,7 @@ def _along(track: Track | None, period: Period | None = None) -> Wave:
     return _within(track, period, period, invasion)
 
 
-def _why_no_wave(track: Track, period: Period, invasion: Invasion | None) -> str | None:
+def _why_no_wave(track: Track, period: FrameRange, invasion: Invasion | None) -> str | None:
     run, problem = track.transect.run, track.transect.run.problem
     expected = problem.typical.scales.speed
     if not problem.dynamics(period.start).spreads:
@@ -111,12 +111,12 @@ def _why_no_wave(track: Track, period: Period, invasion: Invasion | None) -> str
         elif invasion.drifts and not invasion.diffusivity[problem.model.infected_rows].any():
             cause = "the infected do not diffuse, and are only carried along by the drift"
         return f"with the interventions, {cause}" if expected else cause
-    if not len(track.distance) or problem.typical.frontless:
+    if not len(track.distance) or problem.magnitudes.frontless:
         return "the infection reaches the wall from the start"
     return None
 
 
-def _within(track: Track, quiet: Period, period: Period, invasion: Invasion | None) -> Wave:
+def _within(track: Track, quiet: FrameRange, period: FrameRange, invasion: Invasion | None) -> Wave:
     """Measure the wave in a period, which is the quiet one or a part of it."""
     transect, problem = track.transect, track.transect.run.problem
     front = invasion.spreading_towards(transect.direction) if invasion else None
@@ -152,7 +152,7 @@ def _within(track: Track, quiet: Period, period: Period, invasion: Invasion | No
     return Wave(figures, warnings, track, frames, invasion)
 
 
-def _usable_frames(track: Track, period: Period) -> tuple[Array, str]:
+def _usable_frames(track: Track, period: FrameRange) -> tuple[Array, str]:
     """Return the late frames in which the front is formed and undisturbed, and why no more are."""
     run = track.transect.run
     if run.problem.dynamics(period.start).varies_in(period.start, float(run.time[period.last])):
@@ -172,7 +172,9 @@ def _usable_frames(track: Track, period: Period) -> tuple[Array, str]:
     return frames[len(frames) - int(np.argmin(np.append(formed[::-1], False))) :], short
 
 
-def _fitted(track: Track, period: Period, invasion: Invasion | None) -> tuple[Array, Speed, float]:
+def _fitted(
+    track: Track, period: FrameRange, invasion: Invasion | None
+) -> tuple[Array, Speed, float]:
     """Return the frames used, the speed, and the k dx of the leading edge."""
     transect, problem = track.transect, track.transect.run.problem
     frames, short = _usable_frames(track, period)
@@ -184,7 +186,7 @@ def _fitted(track: Track, period: Period, invasion: Invasion | None) -> tuple[Ar
     elapsed, distance = track.time[frames] - period.start, track.distance[frames]
     way, duration = distance[-1] - distance[0], elapsed[-1] - elapsed[0]
     # Against a drift, a front works its way through more of the medium than it gains.
-    lengths = max(abs(way), problem.typical.scales.drift * duration * bool(invasion))
+    lengths = max(abs(way), (problem.typical.scales.drift * duration if invasion else 0))
     lengths *= decay / (1 - FIRST_SHARE)
     if lengths < _FEWEST_LENGTHS / 3:
         walled = frames[-1] < period.last

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from sirwave.analysis.figures import WaveFigures
+from sirwave.analysis.wave.frame_range import FrameRange
 from sirwave.analysis.wave.front import Track
-from sirwave.analysis.wave.period import Period
 from sirwave.base.numbers import Array
 from sirwave.problem.problem import Problem
 from sirwave.theory.r0_and_speed import Invasion
@@ -19,7 +19,7 @@ _VISIBLE = 1e-5
 
 
 def where_measured(
-    track: Track, frames: Array, quiet: Period, period: Period, *, uniform: bool
+    track: Track, frames: Array, quiet: FrameRange, period: FrameRange, *, uniform: bool
 ) -> list[str]:
     """Say which part of the run the speed belongs to. `period` is `quiet`, or a part of it."""
     run, notes = track.transect.run, []

@@ -81,10 +81,10 @@ def profile_times(problem: Problem) -> list[float]:
 
     def times() -> list[float]:
         every, stride = problem.timing.save_every or 1.0, math.ceil(problem.frame_count / _PROFILES)
-        frames = range(stride, math.ceil(problem.last_time / every - 1e-6), stride)
+        frames = range(stride, math.ceil(problem.horizon.last / every - 1e-6), stride)
         return [tidy(frame * every) for frame in frames]
 
-    return problem.remembered("profile times", times)
+    return problem.memo.recent("profile times", times)
 
 
 def mean_shape(transect: Transect, frames: Array, length: float) -> tuple[float, float]:

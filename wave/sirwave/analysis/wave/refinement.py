@@ -17,7 +17,8 @@ from sirwave.base.numbers import Array
 from sirwave.solver.driver import simulate
 from sirwave.solver.frame import Frame
 from sirwave.solver.steppers.methods import AUTOMATIC, stepper_for
-from sirwave.space.grid import FEWEST_CELLS, Axis, Grid
+from sirwave.space.axis import Axis
+from sirwave.space.grid import FEWEST_CELLS, Grid
 
 _TRAVEL, _BEHIND, _AHEAD = 80, 40, 60
 """In decay lengths: how far the front is followed, and the room kept on either side."""

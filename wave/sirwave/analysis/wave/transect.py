@@ -10,7 +10,7 @@ import numpy as np
 
 from sirwave.analysis.run import Run
 from sirwave.base.numbers import Array, Value
-from sirwave.space.grid import Axis
+from sirwave.space.axis import Axis
 
 _BLOCK = 200_000
 """Values read at once, which bounds the memory whatever the number of frames."""
@@ -180,7 +180,7 @@ def downstream(run: Run) -> Array | None:
 def choose_transect(run: Run, origin: tuple[int, ...], arrival: Array) -> Transect:
     """Take the grid line on which the front travelled farthest, or had most room."""
     grid = run.problem.grid
-    signs = (1,) if grid.geometry == "radial" else (1, -1)
+    signs = (1, -1) if grid.has_directions else (1,)
     directions = (sign * unit for unit in np.eye(len(grid.axes))[::-1] for sign in signs)
 
     def promise(transect: Transect) -> tuple[int, int]:

@@ -14,7 +14,11 @@ from sirwave.solver.driver import simulate
 def doubt_in_speed(problem: Problem) -> float:
     """Return the share of its speed that the front's approach leaves open; 0 with no front."""
     rows, forwards = problem.model.infected_rows, int(problem.typical.fastest.downstream[0])
-    late = (frame for frame in simulate(problem, 1) if frame.time > FIRST_SHARE * problem.span)
+    late = (
+        frame
+        for frame in simulate(problem, 1)
+        if frame.time > FIRST_SHARE * problem.horizon.expected
+    )
     try:
         profiles = {frame.time: frame.state[rows].sum(axis=0)[::forwards] for frame in late}
     except RunError:

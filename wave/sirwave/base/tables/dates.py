@@ -105,7 +105,7 @@ def _time_zone(zone: re.Match[str]) -> timezone:
 
 def _in_order(numbers: re.Match[str], order: str | None) -> datetime:
     """dateutil would swap a day and a month that do not fit, where they must be refused."""
-    order = "ymd" if len(numbers[1]) == 4 else order or "dmy" * (numbers[2] == ".")
+    order = "ymd" if len(numbers[1]) == 4 else order or ("dmy" if numbers[2] == "." else "")
     named = dict(zip(order, numbers.group(1, 3, 4), strict=True))
     if len(named["y"]) not in (2, 4) or len(named["d"]) > 2:
         raise ValueError(numbers[0])

@@ -40,7 +40,7 @@ _MOST_LISTED = 8
 
 def listed(names: Sequence[str], longest: int = 30) -> str:
     shown = ", ".join(shorten(name, longest) or '""' for name in names[:_MOST_LISTED])
-    return shown + f" and {len(names) - _MOST_LISTED:,} more" * (len(names) > _MOST_LISTED)
+    return shown + (f" and {len(names) - _MOST_LISTED:,} more" if len(names) > _MOST_LISTED else "")
 
 
 class DataTable:
@@ -182,8 +182,10 @@ class DataTable:
                     'mark: --decimal "." or ",".',
                 )
             if not meanings or not np.isfinite(min(meanings)):
-                mixed = f' with the decimal mark "{marks[0]}"' * bool(
-                    readings(text) and not meanings
+                mixed = (
+                    f' with the decimal mark "{marks[0]}"'
+                    if readings(text) and not meanings
+                    else ""
                 )
                 self.refuse(row, f"{self.quoted(row, column)} is not a number{mixed}.")
             values[row] = meanings.pop()

@@ -121,7 +121,7 @@ def _in_parts(table: DataTable, named: Sequence[int]) -> list[int]:
             if {*words} & header_words(table.names[n])
             and all(re.fullmatch(pattern, text, re.I) for text in {*_whole(table, n).values()})
         ]
-        return found * (len(found) == 1)
+        return found if len(found) == 1 else []
 
     year, week = only(YEAR_WORDS, r"\d{4}"), only(WEEK_WORDS, r"[a-z]* ?\d\d?")
     month, day = (

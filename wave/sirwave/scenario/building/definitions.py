@@ -16,12 +16,12 @@ from sirwave.scenario.kernel_tables import kernel_definitions
 from sirwave.scenario.scenario import Scenario
 from sirwave.scenario.schema import MOVEMENTS
 from sirwave.scenario.values import expression
-from sirwave.space.grid import Grid
-from sirwave.terms.coefficients import POPULATION, Coefficients
+from sirwave.space.space import POPULATION, Space
+from sirwave.terms.coefficients import Coefficients
 
 
 def given_coefficients(
-    scenario: Scenario, grid: Grid, inputs: Mapping[str, Array], r0_per_beta: float | None = None
+    scenario: Scenario, space: Space, inputs: Mapping[str, Array], r0_per_beta: float | None = None
 ) -> Coefficients:
     """Return them as they are written. With `r0_per_beta`, R0 has set the size of beta."""
     spec, model = scenario.spec, scenario.model
@@ -29,7 +29,7 @@ def given_coefficients(
     if entry := CATALOGUE.get(spec.model.name):
         given = {key: expression(value) for key, value in entry.defaults.items()} | given
         if entry.capacity:
-            initial = expression(spec.initial.get("S", POPULATION if grid.chart else 1.0))
+            initial = expression(spec.initial.get("S", POPULATION if space.populated else 1.0))
             unknown = dict.fromkeys({*model.compartments, entry.capacity} - {*given}, number(0))
             given.setdefault(entry.capacity, initial.substitute(unknown))
     if r0_per_beta:
@@ -37,13 +37,13 @@ def given_coefficients(
         given["beta"] = apply("*", factor, given["beta"]) if "beta" in given else factor
     if "beta" in model.names:
         given.setdefault("beta", number(1))
-    for kind in MOVEMENTS if grid.axes else ():
+    for kind in MOVEMENTS if space.spatial else ():
         for compartment, value in getattr(spec, kind.table).items():
             written = map(expression, value if kind.vector and isinstance(value, list) else [value])
             values = (each.substitute(names.local_total(spec, model)) for each in written)
-            given.update(zip(kind.keys(compartment, len(grid.axes)), values, strict=True))
-    given |= kernel_definitions(spec) if grid.axes else {}
-    coefficients = Coefficients(grid, inputs, given)
+            given.update(zip(kind.keys(compartment, len(space.axes)), values, strict=True))
+    given |= kernel_definitions(spec) if space.spatial else {}
+    coefficients = Coefficients(space, inputs, given)
     if not spec.groups:
         return coefficients
     return replace(coefficients, definitions=given | split_contacts(scenario, coefficients)[1])
@@ -62,5 +62,10 @@ def writer_of(scenario: Scenario, given: Coefficients) -> Writer:
     shares = tuple(shares_of(scenario, given).tolist())
     contacts = MatrixCoupling(split_contacts(scenario, given)[0])
     return Writer(
-        names.splitting(spec, scenario.model), shares, given.definitions, contacts, changed
+        scenario.model,
+        names.splitting(spec, scenario.model),
+        shares,
+        given.definitions,
+        contacts,
+        changed,
     )

@@ -1,4 +1,4 @@
-"""Putting what was read onto the grid."""
+"""Putting what was read onto the space."""
 
 from __future__ import annotations
 
@@ -12,13 +12,14 @@ from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
 from sirwave.scenario.reading.input_files import Content, PlacedMap
 from sirwave.scenario.reading.python_values import Function, Labelled
-from sirwave.space.grid import Grid, rebin
+from sirwave.space.axis import rebin
+from sirwave.space.space import Space
 
 
 def as_field(
     content: Content,
     text: str,
-    grid: Grid,
+    space: Space,
     coordinates: Mapping[str, Array],
     crs: str | None,
     notes: list[str],
@@ -26,77 +27,48 @@ def as_field(
     """On a map, `crs` is the coordinate system of a raster that names none."""
     assert not isinstance(content, PlacedMap)
     if isinstance(content, np.ndarray):
-        return _stretched(content, text, grid)
+        return _stretched(content, text, space)
     if isinstance(content, Function):
-        return content.sample(coordinates, grid.shape)
-    if isinstance(content, Labelled) and (not grid.chart or _lies_on(content, grid)):
-        return _aligned(content, text, grid)
+        return content.sample(coordinates, space.shape)
+    if isinstance(content, Labelled) and space.shares_axes_with(content.axes):
+        return _aligned(content, text, space)
+    from sirwave.gis.laying import laid_on
     from sirwave.gis.outline import Outline
-    from sirwave.gis.raster import Raster, north_up
+    from sirwave.gis.raster import Raster
 
     if isinstance(content, Labelled):
         content = Raster.from_centres(content.values, content.axes, crs)
-
     assert isinstance(content, Outline | Raster)
-    notes += content.notes
-    if isinstance(content, Outline):
-        assert grid.chart is not None
-        inside = content.covers(north_up(grid.chart), grid.chart.crs, grid.chart.land.shape)[::-1]
-        if not grid.values(inside).any():
-            notes.append(f"{text} covers no cell of the map, so it is 0 everywhere.")
-        return 1.0 * inside
-    if not grid.chart:
-        if content.tilted:
-            notes.append(f"{text} is rotated; its rows and columns are laid along x and y.")
-        return _stretched(content.upright(), text, grid)
-    if content.transform is None:
-        from sirwave.gis.raster_files import unplaced
-
-        raise InputError(unplaced(text))
-    if content.crs is None:
-        notes.append(f"{text} names no coordinate system; that of the population is used.")
-    return replace(content, crs=content.crs or crs).on_chart(grid.chart)
+    return _stretched(laid_on(space, content, text, crs, notes), text, space)
 
 
-def _stretched(array: Array, text: str, grid: Grid) -> Array:
-    """Average an array that spans the domain onto the grid."""
-    axes = ", ".join(axis.name for axis in grid.axes)
+def _stretched(array: Array, text: str, space: Space) -> Array:
+    """Average an array that spans the domain onto the space."""
+    axes = ", ".join(axis.name for axis in space.axes)
     # Another resolution is fine; another shape of domain means the wrong file, or swapped axes.
-    ratios = [have / want for have, want in zip(array.shape, grid.shape, strict=False)]
-    slack = 1.05 + 2 / min(grid.shape)
-    if array.ndim != len(grid.shape) or (
+    ratios = [have / want for have, want in zip(array.shape, space.shape, strict=False)]
+    slack = 1.05 + 2 / min(space.shape)
+    if array.ndim != len(space.shape) or (
         max(ratios) > slack * min(ratios) and min(array.shape) > 1
     ):
-        raise InputError(f"{text} has shape {array.shape}, but the grid ({axes}) has {grid.shape}.")
-    return rebin(array, grid.shape) * (grid.cells / array.size)
+        raise InputError(
+            f"{text} has shape {array.shape}, but the grid ({axes}) has {space.shape}."
+        )
+    return rebin(array, space.shape) * (space.cells / array.size)
 
 
-def _lies_on(array: Labelled, grid: Grid) -> bool:
-    """Whether an array has a map's own x and y, as one that came from a result does."""
-    return all(
-        axis.name in array.axes and _are_centres(array.axes[axis.name], axis.centres, axis.spacing)
-        for axis in grid.axes
-    )
-
-
-def _are_centres(given: Array | None, centres: Array, spacing: float) -> bool:
-    return given is None or (
-        len(given) == len(centres) and bool(np.abs(given - centres).max() < 1e-4 * spacing)
-    )
-
-
-def _aligned(array: Labelled, text: str, grid: Grid) -> Array:
+def _aligned(array: Labelled, text: str, space: Space) -> Array:
     """Match an array's axes to the grid's by name, and its cells by their coordinates."""
-    names = [axis.name for axis in grid.axes]
+    names = list(space.axis_names)
     if strangers := [name for name in array.axes if name not in names]:
         raise InputError(f"{text} has the axis {strangers[0]}; the grid has {', '.join(names)}.")
     order = [list(array.axes).index(name) for name in names if name in array.axes]
     missing = [index for index, name in enumerate(names) if name not in array.axes]
     values = np.expand_dims(array.values.transpose(order), missing)
-    for index, axis in enumerate(grid.axes):
+    for index, axis in enumerate(space.axes):
         given, count = array.axes.get(axis.name), values.shape[index]
         spanning = replace(axis, cells=count)
-        if _are_centres(given, spanning.centres, spanning.spacing) or given is None:
+        if given is None or spanning.has_centres(given):
             shape = (*values.shape[:index], axis.cells, *values.shape[index + 1 :])
             values = rebin(values, shape) * (axis.cells / count)
             continue

@@ -10,6 +10,7 @@ import numpy as np
 from sirwave.base import limits
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
+from sirwave.gis.map import Map
 from sirwave.scenario import names
 from sirwave.scenario.building.definitions import given_coefficients
 from sirwave.scenario.building.fields import as_field
@@ -17,8 +18,9 @@ from sirwave.scenario.building.reporting import regions_key
 from sirwave.scenario.reading.input_files import FeatureSource, FieldSource, MapSource, PlacedMap
 from sirwave.scenario.scenario import Scenario
 from sirwave.scenario.values import expression
-from sirwave.space.grid import AXES, FEWEST_CELLS, Axis, Grid
-from sirwave.terms.coefficients import POPULATION
+from sirwave.space.axis import Axis
+from sirwave.space.grid import FEWEST_CELLS
+from sirwave.space.space import POPULATION, Space
 
 _LARGEST_GAP = 0.05
 """The share of a map that a raster may leave uncovered, as two coastlines never quite agree."""
@@ -26,15 +28,17 @@ _LARGEST_GAP = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Site:
-    grid: Grid
+    space: Space
     inputs: Mapping[str, Array]
     notes: list[str]
 
 
-def regular_grid(scenario: Scenario, extents: Mapping[str, tuple[float, float]], dx: float) -> Grid:
+def regular_grid(
+    scenario: Scenario, extents: Mapping[str, tuple[float, float]], dx: float
+) -> Space:
     domain = scenario.spec.domain
     assert domain is not None
-    counts = {axis: (extents[axis][1] - extents[axis][0]) / dx for axis in AXES[domain.geometry]}
+    counts = {axis: (extents[axis][1] - extents[axis][0]) / dx for axis in extents}
     way_out = f"Use a larger dx than {dx:.3g}, or a smaller domain."
     limits.require(
         float(np.prod([max(n, 1) for n in counts.values()])), limits.CELLS, "cells", way_out
@@ -43,7 +47,7 @@ def regular_grid(scenario: Scenario, extents: Mapping[str, tuple[float, float]],
         message = f"is {dx:g}, which leaves fewer than {FEWEST_CELLS} cells. Use a smaller one."
         scenario.mistakes().fail(("domain", "dx"), message)
     axes = (Axis(axis, *extents[axis], max(round(n), FEWEST_CELLS)) for axis, n in counts.items())
-    return Grid(domain.geometry, tuple(axes), domain.boundary)
+    return scenario.spec.grid_kind(tuple(axes), domain.boundary)
 
 
 def on_map(scenario: Scenario) -> Site:
@@ -55,27 +59,29 @@ def on_map(scenario: Scenario) -> Site:
     assert domain is not None
     raster = MapSource(scenario).content()
     if isinstance(raster, PlacedMap):
-        grid = Grid("map", raster.axes, domain.boundary, raster.chart.land > 0, raster.chart)
-        if domain.dx and not np.isclose(grid.spacing, domain.dx, rtol=1 / min(grid.shape)):
+        assert isinstance(raster.space, Map)
+        where = raster.space.georeference
+        space = replace(raster.space, boundary=domain.boundary, mask=where.land > 0)
+        if domain.dx and not np.isclose(space.spacing, domain.dx, rtol=1 / min(space.shape)):
             message = "cannot be changed, as a result keeps the population only on its own cells."
             scenario.mistakes().fail(("domain", "dx"), message)
-        return on_grid(scenario, grid, {POPULATION: raster.density}, [], raster.chart.crs)
+        return site_on(scenario, space, {POPULATION: raster.density}, [], where.crs)
     dx, source = domain.dx, "population" if domain.population else "region"
     try:
         if isinstance(raster, Outline) and dx:
             raster, dx = Raster.filling(raster, dx), None
         assert isinstance(raster, Raster)
         notes = list(raster.notes)
-        grid, density = map_grid(raster, domain.population_is == "count", dx, notes)
+        space, density = map_grid(raster, domain.population_is == "count", dx, notes)
     except InputError as error:
         scenario.mistakes().fail(("domain", source), f": {error}")
-    grid = replace(grid, boundary=domain.boundary)
-    return on_grid(scenario, grid, {POPULATION: density}, notes, raster.crs)
+    space = replace(space, boundary=domain.boundary)
+    return site_on(scenario, space, {POPULATION: density}, notes, raster.crs)
 
 
-def on_grid(
+def site_on(
     scenario: Scenario,
-    grid: Grid,
+    space: Space,
     inputs: dict[str, Array] | None = None,
     notes: list[str] | None = None,
     crs: str | None = None,
@@ -87,30 +93,31 @@ def on_grid(
     inputs, notes = dict(inputs or {}), list(notes or [])
     places = names.files(scenario.spec)
     coordinates = {
-        name: inputs[name] if name == POPULATION else grid.coordinate(name)
-        for name in (names.coordinates(scenario.spec) if places else ())
+        name: inputs[name] if name == POPULATION else space.coordinate(name)
+        for name in (scenario.spec.space.coordinates if places else ())
     }
     for text, place in places.items():
         content = FieldSource(scenario, text).content()
         try:
-            inputs[text] = as_field(content, text, grid, coordinates, crs, notes)
+            inputs[text] = as_field(content, text, space, coordinates, crs, notes)
         except InputError as error:
             scenario.mistakes().fail(place, f": {error}")
     domain = scenario.spec.domain
     if domain and domain.mask is not None:
-        coefficients = given_coefficients(scenario, grid, inputs)
+        coefficients = given_coefficients(scenario, space, inputs)
         inside = (
             np.nan_to_num(coefficients.value(coefficients.expand(expression(domain.mask)))) != 0
         )
-        grid = replace(
-            grid, mask=np.array(grid.inside(np.broadcast_to(inside, grid.shape), False), order="C")
+        space = replace(
+            space,
+            mask=np.array(space.inside(np.broadcast_to(inside, space.shape), False), order="C"),
         )
-        if not np.any(grid.mask):
+        if not np.any(space.mask):
             scenario.mistakes().fail(("domain", "mask"), "leaves no cell. It must be true inside.")
     for text, place in places.items():
         gaps = np.isnan(inputs[text])
-        share = grid.mean(1.0 * gaps) if place != ("domain", "mask") else 0
-        if share > (_LARGEST_GAP if grid.chart else 0):
+        share = space.mean(1.0 * gaps) if place != ("domain", "mask") else 0
+        if share > (_LARGEST_GAP if space.on_earth else 0):
             scenario.mistakes().fail(place, f": {text} has no data for {share:.2%} of the domain.")
         if share:
             notes.append(
@@ -125,7 +132,7 @@ def on_grid(
         from sirwave.gis.regions import Regions
 
         regions = FeatureSource(scenario, entry).content()
-        assert isinstance(regions, Regions) and grid.chart and grid.mask is not None
-        found, cells, remarks = regions.on_chart(grid.chart, grid.mask)
+        assert isinstance(regions, Regions) and isinstance(space, Map) and space.mask is not None
+        found, cells, remarks = regions.on_map(space.georeference, space.mask)
         inputs[regions_key(entry, found)], notes = cells, notes + remarks
-    return Site(grid, inputs, notes)
+    return Site(space, inputs, notes)

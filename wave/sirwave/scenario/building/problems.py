@@ -16,23 +16,22 @@ from sirwave.problem.problem import Individuals, Labels, Method, Problem, Timing
 from sirwave.problem.start import Start
 from sirwave.problem.typical import TypicalPlace
 from sirwave.scenario import names
+from sirwave.scenario.building.expanded_model import ExpandedModel
 from sirwave.scenario.building.r0_changes import invasion_for
 from sirwave.scenario.building.reporting import build_reporting
 from sirwave.scenario.building.schedules import build_schedule
-from sirwave.scenario.building.written import Written
 from sirwave.scenario.scenario import Scenario
 from sirwave.scenario.schema import ALL_MOVEMENTS, Spec
 from sirwave.scenario.values import expression
 from sirwave.solver.steppers.methods import METHODS
-from sirwave.space.grid import Grid
-from sirwave.terms.coefficients import POPULATION
+from sirwave.space.space import POPULATION, Space
 
 
 def build_problem(
-    scenario: Scenario, grid: Grid, inputs: Mapping[str, Array], r0_per_beta: float | None = None
+    scenario: Scenario, space: Space, inputs: Mapping[str, Array], r0_per_beta: float | None = None
 ) -> Problem:
     """`r0_per_beta` need not be worked out again for a scenario that was built before."""
-    spec, written = scenario.spec, Written(scenario, grid, inputs, r0_per_beta)
+    spec, written = scenario.spec, ExpandedModel(scenario, space, inputs, r0_per_beta)
     start = _start(written)
     typical = _typical(written, start)
     if (r0_key := names.r0_key(spec, scenario.model)) and not r0_per_beta:
@@ -63,14 +62,14 @@ def method_of(spec: Spec) -> Method:
     return Method(solver.method, order, solver.dt, ACCURACY[solver.accuracy])
 
 
-def build_start(scenario: Scenario, grid: Grid, inputs: Mapping[str, Array]) -> Start:
-    return _start(Written(scenario, grid, inputs))
+def build_start(scenario: Scenario, space: Space, inputs: Mapping[str, Array]) -> Start:
+    return _start(ExpandedModel(scenario, space, inputs))
 
 
-def _start(written: Written) -> Start:
+def _start(written: ExpandedModel) -> Start:
     """One value is split among the groups, and all of a compartment starts in its first stage."""
     scenario, writer = written.scenario, written.writer
-    given = scenario.spec.initial | default_susceptibles(scenario, written.grid)
+    given = scenario.spec.initial | default_susceptibles(scenario, written.space)
     values = dict.fromkeys(written.model.compartments, number(0))
     for key in sorted(given, key=lambda key: key not in scenario.model.compartments):
         expr = written.expanded(given[key])
@@ -86,14 +85,14 @@ def _start(written: Written) -> Start:
     return Start(written.model, written.coefficients, values)
 
 
-def _typical(written: Written, start: Start) -> TypicalPlace:
+def _typical(written: ExpandedModel, start: Start) -> TypicalPlace:
     density = written.scenario.spec.model.extinction_density
     extinction = expression(density) if density else None
     model = start.model
     return TypicalPlace(Equations(model, written.coefficients, ALL_MOVEMENTS, extinction), start)
 
 
-def default_susceptibles(scenario: Scenario, grid: Grid) -> dict[str, float | str]:
+def default_susceptibles(scenario: Scenario, space: Space) -> dict[str, float | str]:
     """Return the initial values of the susceptibles, where the scenario gives none."""
     spec, roles = scenario.spec, scenario.model.roles
     classes, entry = roles.unvaccinated, CATALOGUE.get(spec.model.name)
@@ -102,18 +101,20 @@ def default_susceptibles(scenario: Scenario, grid: Grid) -> dict[str, float | st
     given = {"S"} if classes == ("S",) else {*roles.susceptible}
     if not classes or not given.isdisjoint(spec.initial):
         return {}
-    if grid.chart:
-        return dict.fromkeys(classes, POPULATION + f" / {len(classes)}" * (len(classes) > 1))
+    if space.populated:
+        return dict.fromkeys(
+            classes, POPULATION + (f" / {len(classes)}" if len(classes) > 1 else "")
+        )
     if entry and entry.capacity and entry.capacity in spec.parameters:
         return dict.fromkeys(classes, entry.capacity)
     return dict.fromkeys(classes, 1 / len(classes))
 
 
 def _with_beta_from_r0(
-    written: Written, given: TypicalPlace, key: str
-) -> tuple[Written, TypicalPlace]:
+    written: ExpandedModel, given: TypicalPlace, key: str
+) -> tuple[ExpandedModel, TypicalPlace]:
     coefficients = written.given
-    wanted = coefficients.grid.typical(coefficients.value(coefficients.meanings[key]))
+    wanted = coefficients.space.typical(coefficients.value(coefficients.meanings[key]))
     if per_beta := invasion_for(given, key).r0:
         written = replace(written, r0_per_beta=per_beta)
         typical = _typical(written, given.start)

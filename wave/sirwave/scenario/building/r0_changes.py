@@ -17,7 +17,7 @@ from sirwave.problem.schedule import Change, in_force
 from sirwave.problem.switches import switch_times
 from sirwave.problem.typical import TypicalPlace
 from sirwave.scenario import names
-from sirwave.scenario.building.written import Written
+from sirwave.scenario.building.expanded_model import ExpandedModel
 from sirwave.theory.r0_and_speed import Invasion
 
 _WITHOUT_AN_END = 1000
@@ -37,7 +37,7 @@ def _r0(typical: TypicalPlace, key: str, changes: Sequence[Change], time: float)
 
 
 def beta_per_r0(
-    written: Written,
+    written: ExpandedModel,
     typical: TypicalPlace,
     change: Change,
     earlier: Sequence[Change],
@@ -70,7 +70,7 @@ def _frozen(expr: Expr, time: float) -> Expr:
 
 
 def _times_of_change(
-    written: Written, typical: TypicalPlace, change: Change, earlier: Sequence[Change]
+    written: ExpandedModel, typical: TypicalPlace, change: Change, earlier: Sequence[Change]
 ) -> list[float]:
     """List its start, and the later times at which a parameter other than beta jumps."""
     given = written.given
@@ -79,14 +79,14 @@ def _times_of_change(
     exprs = [without_beta.expand(flow.rate) for flow in (*model.flows, *model.group_flows)]
     exprs += [expr for key, expr in given.meanings.items() if key.startswith("groups.")]
     end = written.scenario.spec.time.end or (
-        change.start + _WITHOUT_AN_END / (typical.fastest_flow or 1.0)
+        change.start + _WITHOUT_AN_END / (typical.magnitudes.fastest_flow or 1.0)
     )
     times = switch_times([*exprs, *(each.value for each in earlier)], end)
     times |= {time for each in earlier for time in (each.start, each.end)}
     return [change.start, *sorted(time for time in times if change.start < time < change.end)]
 
 
-def notes_on_r0_changes(written: Written, problem: Problem) -> Iterator[str]:
+def notes_on_r0_changes(written: ExpandedModel, problem: Problem) -> Iterator[str]:
     """Say where the typical place's R0 is not what an intervention makes it out to be."""
     spec, typical, schedule = written.scenario.spec, problem.typical, problem.schedule
     for index, entry in enumerate(spec.interventions):
@@ -109,7 +109,9 @@ def notes_on_r0_changes(written: Written, problem: Problem) -> Iterator[str]:
         own = [change for change in schedule.possible_changes if change.entry == index]
         changes = sorted([*schedule.changes_at(start), *own], key=lambda change: change.entry)
         end = min([c.end for c in changes] + [t for t in problem.periods if t > start] + [math.inf])
-        for time in np.linspace(start, max(min(end, problem.span), start), 8, endpoint=False):
+        for time in np.linspace(
+            start, max(min(end, problem.horizon.expected), start), 8, endpoint=False
+        ):
             found = _r0(typical, key, changes, time)
             if not math.isclose(found, constant(wanted), rel_tol=_AS_SET):
                 yield (

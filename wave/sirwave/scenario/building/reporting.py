@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from sirwave.model.expression import Expr, apply, name, number
 from sirwave.problem.outputs import FlowRate, Formula, Output, Reporting, unasked
 from sirwave.scenario import names
-from sirwave.scenario.building.written import Written
+from sirwave.scenario.building.expanded_model import ExpandedModel
 from sirwave.scenario.values import flow_ends
 from sirwave.terms.coefficients import FILE
 
@@ -20,7 +20,7 @@ def regions_key(entry: str, found: list[str]) -> str:
     return _REGIONS + json.dumps([entry, found])
 
 
-def build_reporting(written: Written) -> Reporting:
+def build_reporting(written: ExpandedModel) -> Reporting:
     spec, regions = written.scenario.spec, dict[str, Expr]()
     for entry in spec.regions:
         for label, inside in _regions(written, entry):
@@ -31,7 +31,7 @@ def build_reporting(written: Written) -> Reporting:
     return Reporting({key: _output(written, key) for key in spec.outputs}, regions)
 
 
-def _output(written: Written, key: str) -> Output:
+def _output(written: ExpandedModel, key: str) -> Output:
     spec = written.scenario.spec
     if ends := flow_ends(text := spec.outputs[key]):
         return FlowRate(written.model.flows_between(*ends))
@@ -40,7 +40,7 @@ def _output(written: Written, key: str) -> Output:
     return unasked(written.model)[text.strip()]
 
 
-def _regions(written: Written, entry: str) -> Iterator[tuple[str, Expr]]:
+def _regions(written: ExpandedModel, entry: str) -> Iterator[tuple[str, Expr]]:
     spec = written.scenario.spec
     if entry not in names.features(spec):
         yield entry, written.expanded(spec.regions[entry])

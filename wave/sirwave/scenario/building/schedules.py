@@ -11,13 +11,13 @@ from sirwave.model.expression import Expr, apply, number
 from sirwave.problem.schedule import Change, Move, Outbreak, Schedule, Trigger
 from sirwave.problem.typical import TypicalPlace
 from sirwave.scenario import names
+from sirwave.scenario.building.expanded_model import ExpandedModel
 from sirwave.scenario.building.r0_changes import beta_per_r0
-from sirwave.scenario.building.written import Written
 from sirwave.scenario.schema import Intervention
 
 
 @dataclass(frozen=True)
-class Measure:
+class ExpandedIntervention:
     """One intervention, with its values expanded and its groups not yet written out."""
 
     index: int
@@ -30,7 +30,7 @@ class Measure:
     groups: list[int] | None
 
 
-def build_schedule(written: Written, typical: TypicalPlace) -> Schedule:
+def build_schedule(written: ExpandedModel, typical: TypicalPlace) -> Schedule:
     changes, moves, triggers = list[Change](), list[Move](), list[Trigger]()
     for measure in measures(written, typical):
         own = tuple(_changes(written, measure)), tuple(moves_of(written, measure))
@@ -44,12 +44,12 @@ def build_schedule(written: Written, typical: TypicalPlace) -> Schedule:
     return Schedule(tuple(changes), tuple(moves), tuple(_outbreaks(written)), tuple(triggers))
 
 
-def measures(written: Written, typical: TypicalPlace) -> list[Measure]:
+def measures(written: ExpandedModel, typical: TypicalPlace) -> list[ExpandedIntervention]:
     given = list(_as_given(written))
     return [_with_beta_for_r0(written, typical, measure, given) for measure in given]
 
 
-def _as_given(written: Written) -> Iterator[Measure]:
+def _as_given(written: ExpandedModel) -> Iterator[ExpandedIntervention]:
     spec, model = written.scenario.spec, written.scenario.model
     for index, entry in enumerate(spec.interventions):
         start = _constant(written, entry.begins)
@@ -64,7 +64,7 @@ def _as_given(written: Written) -> Iterator[Measure]:
         for kind in ("set", "scale"):
             for given, quantity in getattr(entry, kind).items():
                 one = names.group_of_key(spec, given)
-                confined = groups if one is None else [one] * (one in (groups or [one]))
+                confined = groups if one is None else ([one] if one in (groups or [one]) else [])
                 value = written.expanded(quantity)
                 for key in names.changeable(spec, model)[given]:
                     key = "beta" if kind == "scale" and names.is_r0(spec, model, key) else key
@@ -73,10 +73,10 @@ def _as_given(written: Written) -> Iterator[Measure]:
         if given := entry.move:
             fraction = apply("*", *map(written.expanded, (given.fraction, given.efficacy)))
             move = Move(start, given.source, given.to, where, fraction, index)
-        yield Measure(index, entry, start, end, changes, move, groups)
+        yield ExpandedIntervention(index, entry, start, end, changes, move, groups)
 
 
-def _changes(written: Written, measure: Measure) -> Iterator[Change]:
+def _changes(written: ExpandedModel, measure: ExpandedIntervention) -> Iterator[Change]:
     writer = written.writer
     for change, groups in measure.changes:
         for group in [None] if groups is None else groups:
@@ -88,7 +88,7 @@ def _changes(written: Written, measure: Measure) -> Iterator[Change]:
                     yield replace(change, key=key, value=value, where=change.where and where)
 
 
-def moves_of(written: Written, measure: Measure) -> Iterator[Move]:
+def moves_of(written: ExpandedModel, measure: ExpandedIntervention) -> Iterator[Move]:
     writer, splitting = written.writer, written.writer.splitting
     if move := measure.move:
         for group in measure.groups or splitting.indices:
@@ -100,13 +100,16 @@ def moves_of(written: Written, measure: Measure) -> Iterator[Move]:
             yield from (replace(own, source=s) for s in splitting.stages_of(move.source, group))
 
 
-def _constant(written: Written, quantity: float | str) -> float:
+def _constant(written: ExpandedModel, quantity: float | str) -> float:
     return written.given.constant(written.read(quantity))
 
 
 def _with_beta_for_r0(
-    written: Written, typical: TypicalPlace, measure: Measure, others: list[Measure]
-) -> Measure:
+    written: ExpandedModel,
+    typical: TypicalPlace,
+    measure: ExpandedIntervention,
+    others: list[ExpandedIntervention],
+) -> ExpandedIntervention:
     """Turn a change that sets R0 into one that sets beta."""
     spec, model = written.scenario.spec, written.scenario.model
 
@@ -138,7 +141,7 @@ def _with_beta_for_r0(
     return replace(measure, changes=[(as_beta(each), groups) for each, groups in measure.changes])
 
 
-def _outbreaks(written: Written) -> Iterator[Outbreak]:
+def _outbreaks(written: ExpandedModel) -> Iterator[Outbreak]:
     for outbreak in written.scenario.spec.outbreaks:
         given = {key: getattr(outbreak, key) for key in ("x", "y", "r", "lon", "lat")}
         place = {key: _constant(written, at) for key, at in given.items() if at is not None}

@@ -10,13 +10,14 @@ from typing import Any
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import tidy
 from sirwave.model.evaluate import evaluate
-from sirwave.model.expression import EACH, Expr, apply, name, number
+from sirwave.model.expression import Expr, apply, name, number
 from sirwave.model.model import Model
+from sirwave.model.operators import EACH
 from sirwave.model.writing_out import contact_entry
 from sirwave.problem.schedule import Change
 from sirwave.scenario import names
-from sirwave.scenario.building.schedules import Measure, measures, moves_of
-from sirwave.scenario.building.written import Written
+from sirwave.scenario.building.expanded_model import ExpandedModel
+from sirwave.scenario.building.schedules import ExpandedIntervention, measures, moves_of
 from sirwave.scenario.choosing.individuals import without_chance
 from sirwave.scenario.mistakes import Mistakes
 from sirwave.scenario.plan import Plan
@@ -35,10 +36,10 @@ def well_mixed(plan: Plan) -> Scenario:
     An intervention in part of the domain acts on everyone, in proportion to that part.
     """
     scenario, problem = plan.scenario, plan.problem
-    spec, grid = scenario.spec, problem.grid
-    if not grid.axes:
+    spec, space = scenario.spec, problem.space
+    if not space.spatial:
         return without_chance(plan)
-    mixing = _Mixing(plan, Written.of(plan))
+    mixing = _Mixing(plan, ExpandedModel.of(plan))
     kept = ("title", "units", "model", "groups", "outputs")
     tables = {key: value for key, value in spec.tables().items() if key in kept}
     tables["model"].pop("extinction_density", None)
@@ -60,7 +61,7 @@ def well_mixed(plan: Plan) -> Scenario:
         for entry in mixing.interventions(measure)
     ]
     tables["outbreaks"] = [
-        {"at": outbreak.time, "cases": outbreak.cases / grid.size}
+        {"at": outbreak.time, "cases": outbreak.cases / space.size}
         for outbreak in problem.schedule.outbreaks
         if outbreak.time > 0
     ]
@@ -72,7 +73,7 @@ def well_mixed(plan: Plan) -> Scenario:
 @dataclass(frozen=True)
 class _Mixing:
     plan: Plan
-    written: Written
+    written: ExpandedModel
 
     def _averaged(self, expr: Expr) -> Expr:
         given = self.written.given
@@ -81,7 +82,7 @@ class _Mixing:
             names = (in_space(name(word)) and word not in given.definitions for word in part.names)
             return in_space(part) and all(names) and part.ops.isdisjoint([EACH, "share"])
 
-        return expr.map_parts(only_space, lambda part: number(given.grid.mean(given.value(part))))
+        return expr.map_parts(only_space, lambda part: number(given.space.mean(given.value(part))))
 
     def _of_group(self, expr: Expr, group: int) -> float | str:
         """Average, and write as a scenario would."""
@@ -103,16 +104,16 @@ class _Mixing:
 
     def initial(self) -> dict[str, Quantity]:
         problem, splitting = self.plan.problem, self.written.writer.splitting
-        means = problem.grid.means(problem.initial_state(moves=False))
+        means = problem.space.means(problem.initial_state(moves=False))
         return {
             each: [
                 float(means[problem.model.rows(splitting.stages_of(each, group))].sum())
                 for group in splitting.indices
             ]
-            for each in splitting.model.compartments
+            for each in splitting.compartments
         }
 
-    def interventions(self, measure: Measure) -> Iterator[dict[str, Any]]:
+    def interventions(self, measure: ExpandedIntervention) -> Iterator[dict[str, Any]]:
         """Yield one for each group that it treats in its own way, or one for all."""
         groups, entry = self.written.scenario.spec.group_names, measure.entry
         period = {"start": measure.start, "when": entry.when, "until": entry.until}
@@ -135,7 +136,7 @@ class _Mixing:
                     | action
                 )
 
-    def _actions(self, measure: Measure, group: int) -> dict[str, Any]:
+    def _actions(self, measure: ExpandedIntervention, group: int) -> dict[str, Any]:
         actions: dict[str, Any] = {}
         for change, groups in measure.changes:
             key = self._as_given(change.key)
@@ -154,10 +155,10 @@ class _Mixing:
             (each for each in moves_of(self.written, measure) if each.source in parts), None
         )
         if move and measure.move:
-            grid, state = problem.grid, problem.initial_state(moves=False)
+            space, state = problem.space, problem.initial_state(moves=False)
             source = state[problem.model.rows(parts)].sum(axis=0)
             weight = source if source.any() else 1.0
-            fraction = grid.mean(weight * move.share(problem.coefficients)) / grid.mean(weight)
+            fraction = space.mean(weight * move.share(problem.coefficients)) / space.mean(weight)
             ends = {"from": measure.move.source, "to": measure.move.target}
             actions["move"] = ends | {"fraction": min(tidy(fraction, 14), 1.0)}
         return actions

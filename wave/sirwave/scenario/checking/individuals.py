@@ -31,28 +31,28 @@ def check_individuals(scenario: Scenario, problem: Problem) -> None:
 
 def _check_population(scenario: Scenario, problem: Problem) -> None:
     assert scenario.spec.individuals is not None
-    grid, model, given = problem.grid, problem.model, scenario.spec.individuals.per_unit
-    hosts = grid.typical(problem.start.total(model.roles.counted))
+    space, model, given = problem.space, problem.model, scenario.spec.individuals.per_unit
+    hosts = space.typical(problem.start.total(model.roles.counted))
     if not model.roles.infectable:
-        hosts = problem.typical.size
-    if not grid.axes:
+        hosts = problem.magnitudes.size
+    if not space.spatial:
         is_fraction = 0 < hosts < 1 + _ABOUT_ONE and bool(model.roles.infectable or hosts < _ONE)
     else:
-        is_fraction = not grid.chart and abs(hosts - 1) <= _ABOUT_ONE
+        is_fraction = not space.populated and abs(hosts - 1) <= _ABOUT_ONE
     if given is None and is_fraction:
         scenario.mistakes().fail(
             _PER_UNIT,
             f"is missing, and the hosts add up to {hosts:.3g}, as fractions do. Say how many "
             "individuals an amount of 1 stands for, as in per_unit = 1000; 1 if they are heads.",
         )
-    everyone = problem.headcount(grid.mean(problem.start.total(model.compartments)))
+    everyone = problem.headcount(space.mean(problem.start.total(model.compartments)))
     way_out = "Lower [individuals] per_unit, or leave that table out: so many need no chance."
     limits.require(everyone, limits.INDIVIDUALS, "individuals", way_out)
 
 
 def _check_first_cases(scenario: Scenario, problem: Problem) -> None:
     assert problem.individuals is not None
-    grid, per_unit, mistakes = problem.grid, problem.individuals.per_unit, scenario.mistakes()
+    space, per_unit, mistakes = problem.space, problem.individuals.per_unit, scenario.mistakes()
     seeds: dict[Place, float] = {
         ("outbreaks", index, "cases"): outbreak.cases * per_unit
         for index, outbreak in enumerate(problem.schedule.outbreaks)
@@ -62,7 +62,7 @@ def _check_first_cases(scenario: Scenario, problem: Problem) -> None:
         for name in scenario.spec.initial
         if {*problem.model.parts([name])} & {*problem.model.infected}
     ]:
-        seeds["initial", named[0]] = problem.headcount(grid.mean(problem.start.infected))
+        seeds["initial", named[0]] = problem.headcount(space.mean(problem.start.infected))
     for place, count in seeds.items():
         if 0 < count < _ONE:
             mistakes.add(
@@ -80,8 +80,8 @@ def _check_rates(scenario: Scenario, problem: Problem) -> None:
     reaction, state = problem.dynamics(0.0).reaction, problem.initial_state()
     rates = reaction.kinetics(0.0).rates(state)
     for index in map(int, np.flatnonzero(reaction.signed)):
-        lowest = float(problem.grid.values(rates[index]).min())
-        if lowest < -1e-9 * problem.typical.fastest_flow * problem.typical.size:
+        lowest = float(problem.space.values(rates[index]).min())
+        if lowest < -1e-9 * problem.magnitudes.fastest_flow * problem.magnitudes.size:
             message = no_event(problem.model.flows[index], f"is {lowest:.3g} at the start")
             scenario.mistakes().fail(place_of_flow(scenario, problem, index), f": {message}")
 
@@ -90,13 +90,16 @@ def notes_on_individuals(plan: Plan) -> Iterator[str]:
     problem, spec = plan.problem, plan.scenario.spec
     if not problem.individuals:
         return
-    if problem.grid.axes and not spec.contact:
+    if problem.space.spatial and not spec.contact:
         hosts = show(tidy(problem.hosts_per_cell, 3))
         yield (
             f"Only cell mates meet, so the cells are part of the model: one holds about {hosts} "
             "hosts, and another dx gives other figures."
-            + " This dx was chosen for you; give your own in [domain]."
-            * ("domain.dx" in plan.chosen)
+            + (
+                " This dx was chosen for you; give your own in [domain]."
+                if "domain.dx" in plan.chosen
+                else ""
+            )
         )
     if problem.equations.extinction_density:
         yield "Individuals die out by themselves. The extinction density acts too: leave it out."

@@ -22,11 +22,11 @@ def check_kernels(spec: Spec, model: Model, dropped: set[Place], mistakes: Mista
         names.compartment(key, model.compartments, ("jumps", key), mistakes)
     for place, table in kernel_tables(spec).items():
         used, given = formula(table).names, numbers(table)
-        if spec.domain and spec.domain.geometry == "radial":
+        if not spec.space.has_directions:
             mistakes.add(
                 place,
-                'does not go with "radial". Use geometry = "plane": with the seed in its middle, '
-                "only a quarter of it is computed.",
+                f'does not go with "{spec.space.name}". Use geometry = "plane": with the seed in '
+                "its middle, only a quarter of it is computed.",
             )
         if any(each[: len(place)] == place for each in dropped):
             continue
@@ -66,7 +66,7 @@ def check_near(
 
 def check_on_grid(spec: Spec, problem: Problem, mistakes: Mistakes) -> None:
     """Refuse a kernel that is no density, or that the grid cannot apply, in any period."""
-    for time in problem.periods if kernel_tables(spec) and problem.grid.axes else ():
+    for time in problem.periods if kernel_tables(spec) and problem.space.spatial else ():
         try:
             dynamics = problem.dynamics(time, stepper_for(problem).stepping(problem))
             for term in dynamics.kernel_terms:

@@ -26,7 +26,6 @@ from sirwave.scenario.mistakes import Mistakes, Place
 from sirwave.scenario.schema import MOVEMENTS, TABLES, Spec, keys_of
 from sirwave.scenario.values import expression
 from sirwave.solver.steppers.methods import METHODS
-from sirwave.space.grid import AXES
 from sirwave.terms.coefficients import COORDINATES, FILE
 
 _LARGEST = 1e100
@@ -52,7 +51,7 @@ def _check_movements(spec: Spec, model: Model, mistakes: Mistakes) -> None:
     for kind in MOVEMENTS:
         for key, entry in getattr(spec, kind.table).items():
             names.compartment(key, model.compartments, (kind.table, key), mistakes)
-            if spec.domain and (mistake := kind.mistake(entry, spec.domain.geometry)):
+            if spec.domain and (mistake := kind.mistake(entry, spec.space)):
                 mistakes.add((kind.table, key), mistake)
     for index, intervention in enumerate(spec.interventions):
         for key, value in intervention.set.items():
@@ -60,11 +59,7 @@ def _check_movements(spec: Spec, model: Model, mistakes: Mistakes) -> None:
             # One component at a time is in order, and so is 0 for all of them.
             whole = not key[-1:].isdigit() or "." not in key
             changed = names.movement_at(spec, model, place) if whole and value != 0 else None
-            if (
-                changed
-                and spec.domain
-                and (mistake := changed.mistake(value, spec.domain.geometry))
-            ):
+            if changed and spec.domain and (mistake := changed.mistake(value, spec.space)):
                 mistakes.add(place, mistake)
 
 
@@ -102,7 +97,7 @@ def _check_parameters(
     """Return the parameters that lack a value, each of which has been reported."""
     entry = CATALOGUE.get(spec.model.name)
     optional = entry.optional if entry else set()
-    built_in = {"t", "pi", *names.coordinates(spec)}
+    built_in = {"t", "pi", *spec.space.coordinates}
     needed = {word for word in model.names - built_in if not word.startswith(FILE)}
     missing = needed - {*spec.parameters} - optional
     used = names.used_names(spec, model)
@@ -117,7 +112,7 @@ def _check_parameters(
     explained = faulty | ({"beta"} if faulty & {*names.R0_KEYS} else set())
     used |= {*names.R0_KEYS} if "beta" in needed else set()
     owner = f'"{spec.model.name}"' if entry else "this model"
-    axes = AXES[spec.domain.geometry] if spec.domain else ()
+    axes = spec.space.axis_names
     for key in spec.parameters:
         if key in model.compartments:
             mistakes.add(("parameters", key), f"is a compartment. Did you mean initial.{key}?")
@@ -148,7 +143,7 @@ def _home_of(key: str, model: Model) -> str:
         spellings = {f"{kind.symbol}_{name}": name for name in model.compartments}
         spellings |= dict.fromkeys([kind.symbol, kind.table], model.roles.reported[0])
         homes += [f"{kind.table}.{spellings[key]}"] if key in spellings else []
-    homes += ["individuals.per_unit"] * (key == "individuals")
+    homes += ["individuals.per_unit"] if key == "individuals" else []
     return f"Did you mean {homes[0]}?" if homes else ""
 
 
@@ -166,7 +161,7 @@ def _check_expressions(
         mistakes.fail((table, loop[0]), f"depends on itself: {' -> '.join(loop)}.")
     except InputError as error:
         mistakes.fail(("parameters",), f": {error}")
-    space = COORDINATES if any(p[0] == "domain" for p in dropped) else names.coordinates(spec)
+    coordinates = COORDINATES if any(p[0] == "domain" for p in dropped) else spec.space.coordinates
     parameters = {"pi", *definitions, *unknown, *(model.names - {"t", *COORDINATES})}
     check_near(spec, model, meanings, dropped, mistakes)
     meanings |= {key: e for key, e in names.local_total(spec, model).items() if key == "share"}
@@ -176,9 +171,9 @@ def _check_expressions(
     outputs = {key: e.substitute(meanings) for key, e in names.formula_outputs(spec).items()}
     parts = set(names.splitting(spec, model).names)
     for place, expr in names.quantities(spec):
-        allowed, key = _allowed(place, model, space), names.key_at(spec, model, place)
+        allowed, key = _allowed(place, model, coordinates), names.key_at(spec, model, place)
         if place == ("parameters", "basic_R0") and names.is_r0(spec, model, "basic_R0"):
-            allowed = _allowed(("parameters", "R0"), model, space)
+            allowed = _allowed(("parameters", "R0"), model, coordinates)
         if place[0] == "outputs" or _is_a_condition(place):
             allowed |= parts
         if _is_a_condition(place):
@@ -195,10 +190,14 @@ def _check_expressions(
             allowed = {"t"}
         strangers = {w for w in expr.names - parameters - allowed if not w.startswith(FILE)}
         full = expr.substitute(meanings)
-        variables = ("t", *space, *model.compartments)
+        variables = ("t", *coordinates, *model.compartments)
         varying = {w for w in full.names if w in variables or w.startswith(FILE)} - allowed
-        varying = {w for w in varying if not (w.startswith(FILE) and space and space[0] in allowed)}
-        if shapes_a_kernel and (varying or strangers & {*space}):
+        varying = {
+            w
+            for w in varying
+            if not (w.startswith(FILE) and coordinates and coordinates[0] in allowed)
+        }
+        if shapes_a_kernel and (varying or strangers & {*coordinates}):
             mistakes.add(
                 place,
                 "must be the same everywhere. For a place with less contact or fewer jumps, vary "
@@ -226,25 +225,25 @@ def _is_a_condition(place: Place) -> bool:
     return place[0] == "time" or (place[0] == "interventions" and place[2] in ("when", "until"))
 
 
-def _allowed(place: Place, model: Model, space: tuple[str, ...]) -> set[str]:
+def _allowed(place: Place, model: Model, coordinates: tuple[str, ...]) -> set[str]:
     """List the names besides parameters that the expression at `place` may use."""
     if _is_a_condition(place):
         return {"t", "N", *model.compartments}
     if place[0] == "outputs":
-        return {"t", "N", *space, *model.compartments}
+        return {"t", "N", *coordinates, *model.compartments}
     if place[0] == "groups":
         return {"t"} if place[1] == "contacts" else set()
     if place[:2] == ("model", "flows") or (place[0] == "parameters" and place[1] != "R0"):
-        return {"t", "N", *space, *model.compartments}
+        return {"t", "N", *coordinates, *model.compartments}
     if place[0] == "diffusion":
-        return {"t", "N", *space, *model.compartments}
+        return {"t", "N", *coordinates, *model.compartments}
     if place[0] == "initial":
-        return {"t", *space, *model.compartments}
+        return {"t", *coordinates, *model.compartments}
     if place[0] == "outbreaks" or (
         place[0] == "interventions" and place[2] in ("start", "end", "at")
     ):
         return set()
-    return {*space} if place[0] in ("domain", "regions") else {"t", *space}
+    return {*coordinates} if place[0] in ("domain", "regions") else {"t", *coordinates}
 
 
 def _check_events(spec: Spec, model: Model, dropped: set[Place], mistakes: Mistakes) -> None:
@@ -290,11 +289,9 @@ def _check_events(spec: Spec, model: Model, dropped: set[Place], mistakes: Mista
     if (reacting := sum(entry.reacts for entry in spec.interventions)) > limits.TRIGGERS:
         message = f"has {reacting:,} with when or until; the limit is {limits.TRIGGERS}."
         mistakes.add(("interventions",), message)
-    axes = sorted(AXES[spec.domain.geometry]) if spec.domain else []
-    options = [["lat", "lon"], axes] if spec.domain and spec.domain.geometry == "map" else [axes]
+    options = [sorted(keys) for keys in spec.space.place_keys]
     for index, outbreak in enumerate(spec.outbreaks):
         given = [key for key in ("lat", "lon", "r", "x", "y") if getattr(outbreak, key) is not None]
-        fits = given in options or (not given and axes == ["r"])
-        if not fits and not any(p[0] in ("outbreaks", "domain") for p in dropped):
+        if given not in options and not any(p[0] in ("outbreaks", "domain") for p in dropped):
             wanted = " and ".join(options[0]) or "no place, without a [domain]"
             mistakes.add(("outbreaks", index), f"takes {wanted}.")

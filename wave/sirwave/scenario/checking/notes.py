@@ -9,23 +9,21 @@ import numpy as np
 from sirwave.problem.problem import Problem
 from sirwave.scenario import names
 from sirwave.scenario.building.contacts import contacts_at_start
+from sirwave.scenario.building.expanded_model import ExpandedModel
 from sirwave.scenario.building.r0_changes import notes_on_r0_changes
-from sirwave.scenario.building.written import Written
 from sirwave.scenario.checking.groups import notes_on_groups
 from sirwave.scenario.checking.stages import notes_on_stages
 from sirwave.scenario.plan import Plan
 from sirwave.scenario.scenario import Scenario
 from sirwave.space.kernels.averaging import distortion
 
-_NEARLY_GLOBAL = 330
-"""Degrees of longitude past which a user may expect a map to wrap."""
 _DISTORTED = 0.02
 _SHARP = 0.3
 """A field whose second difference is above this share of its range has detail of a cell or two."""
 
 
 def notes_on(plan: Plan) -> list[str]:
-    scenario, problem, written = plan.scenario, plan.problem, Written.of(plan)
+    scenario, problem, written = plan.scenario, plan.problem, ExpandedModel.of(plan)
     return [
         *scenario.notes,
         *_populations(scenario),
@@ -57,15 +55,15 @@ def _populations(scenario: Scenario) -> Iterator[str]:
             yield f"{name} starts empty and stays so. Give it a value in [initial]."
 
 
-def _groups(written: Written) -> Iterator[str]:
+def _groups(written: ExpandedModel) -> Iterator[str]:
     scenario, shares = written.scenario, np.array(written.writer.shares)
     contacts = contacts_at_start(scenario, written.given)
     return notes_on_groups(scenario.spec, scenario.model, shares, contacts)
 
 
-def _idle_parts(written: Written, problem: Problem) -> Iterator[str]:
+def _idle_parts(written: ExpandedModel, problem: Problem) -> Iterator[str]:
     scenario, coefficients = written.scenario, problem.coefficients
-    if np.ndim(problem.start.infected) and not problem.typical.seed:
+    if np.ndim(problem.start.infected) and not problem.magnitudes.seed:
         yield (
             "[initial] infects no cell centre. If the seed is narrower than dx, "
             "widen it or lower dx."
@@ -75,12 +73,12 @@ def _idle_parts(written: Written, problem: Problem) -> Iterator[str]:
             written.expanded(1.0 if entry.where is None else entry.where)
         )
         if not any(
-            "t" in e.names or problem.grid.values(coefficients.value(e)).any() for e in versions
+            "t" in e.names or problem.space.values(coefficients.value(e)).any() for e in versions
         ):
             yield f"Intervention #{number} covers no cell centre, so it has no effect."
     yield from _after_the_end(scenario, problem, written)
     for name, inside in problem.reporting.regions.items():
-        if not problem.grid.values(coefficients.value(inside)).any():
+        if not problem.space.values(coefficients.value(inside)).any():
             yield f'The region "{name}" covers no cell centre, so it has no figures.'
     if problem.timing.end is None and problem.dynamics(None).reaction.timed:
         yield (
@@ -89,7 +87,7 @@ def _idle_parts(written: Written, problem: Problem) -> Iterator[str]:
         )
 
 
-def _after_the_end(scenario: Scenario, problem: Problem, written: Written) -> Iterator[str]:
+def _after_the_end(scenario: Scenario, problem: Problem, written: ExpandedModel) -> Iterator[str]:
     spec, end, when = scenario.spec, problem.timing.end, problem.units.when
     events = {f"Intervention #{n}": each.begins for n, each in enumerate(spec.interventions, 1)}
     events |= {f"Outbreak #{n}": each.at for n, each in enumerate(spec.outbreaks, 1)}
@@ -104,7 +102,7 @@ def _after_the_end(scenario: Scenario, problem: Problem, written: Written) -> It
 
 def _movement(scenario: Scenario, problem: Problem) -> Iterator[str]:
     spec, grid = scenario.spec, problem.grid
-    if not grid.chart:
+    if not grid.populated:
         return
     wander = any(spec.diffusion.get(name) for name in scenario.model.infected)
     divided = any(
@@ -130,7 +128,7 @@ def _contact_at_coasts(problem: Problem) -> Iterator[str]:
     # Dividing by near(N) makes up for the empty cells.
     if not contact or not all(node.vanishes_with(*model.infected) for node in model.averaged):
         return
-    if problem.grid.mask is not None and (share := problem.grid.mean(contact.near(1.0))) < 0.99:
+    if problem.space.mask is not None and (share := problem.space.mean(contact.near(1.0))) < 0.99:
         yield (
             f"On average {1 - share:.0%} of the contact falls on the sea or on masked cells, where "
             "it infects no one. R0 leaves that out, so near a coast the true one is lower. "
@@ -140,16 +138,12 @@ def _contact_at_coasts(problem: Problem) -> Iterator[str]:
 
 def _space(problem: Problem) -> Iterator[str]:
     grid, invasion = problem.grid, problem.typical.invasion
-    if grid.chart and not grid.wraps(1) and np.ptp(grid.chart.lon) > _NEARLY_GLOBAL:
-        yield (
-            "The map nearly spans the globe, but its east and west edges do not meet, so nothing "
-            "crosses between them. A raster of exactly 360 degrees of longitude would wrap."
-        )
+    yield from grid.notes()
     for row in np.flatnonzero(invasion.velocity.any(axis=1)):
         field = np.broadcast_to(problem.start.fields[row], grid.shape)
         unsmoothed = np.abs(invasion.velocity[row]) * grid.spacing > 2 * invasion.diffusivity[row]
         bends = (np.abs(np.diff(field, 2, int(axis))).max() for axis in np.flatnonzero(unsmoothed))
-        if not grid.chart and max(bends, default=0) > _SHARP * np.ptp(field):
+        if not grid.populated and max(bends, default=0) > _SHARP * np.ptp(field):
             yield (
                 f"{problem.model.compartments[row]} starts with an edge or a peak as narrow as a "
                 "cell, which the drift will blur over a few cells. A smaller dx keeps it sharper."

@@ -13,23 +13,26 @@ from sirwave.model.kinetics import Kinetics, guarded
 from sirwave.problem.problem import Problem
 from sirwave.problem.start import Start
 from sirwave.scenario import names
-from sirwave.scenario.building.written import Written
+from sirwave.scenario.building.expanded_model import ExpandedModel
 from sirwave.scenario.checking.meaning import check_value
 from sirwave.scenario.mistakes import Place
 from sirwave.scenario.scenario import Scenario
 from sirwave.scenario.values import expression
-from sirwave.space.grid import cell_of
+from sirwave.space.space import cell_of
 from sirwave.terms.coefficients import in_space
 
 
 def check_fields(scenario: Scenario, start: Start) -> None:
     """Refuse a quantity that is negative or not finite somewhere, or at some time."""
-    spec, model, grid = scenario.spec, scenario.model, start.coefficients.grid
-    written, mistakes = Written(scenario, grid, start.coefficients.inputs), scenario.mistakes()
+    spec, model, space = scenario.spec, scenario.model, start.coefficients.space
+    written, mistakes = (
+        ExpandedModel(scenario, space, start.coefficients.inputs),
+        scenario.mistakes(),
+    )
     origins = written.writer.splitting.origins
     for key, field in zip(start.model.compartments, start.fields, strict=True):
         place: Place = ("initial", key if key in spec.initial else origins[key][0])
-        check_value(spec, model, place, grid.values(field).squeeze(), mistakes)
+        check_value(spec, model, place, space.values(field).squeeze(), mistakes)
     for place, quantity in names.quantities(spec):
         expr = written.given.expand(quantity.substitute(names.local_total(spec, model)))
         is_kernel = place[-1] == "kernel" and place[0] != "parameters"
@@ -43,15 +46,15 @@ def check_fields(scenario: Scenario, start: Start) -> None:
             for own in written.for_each_group(expr):
                 for values in _over_time(written, place, own):
                     check_value(spec, model, place, values, mistakes)
-        elif place[0] == "diffusion" and grid.axes:
+        elif place[0] == "diffusion" and space.spatial:
             state = dict(zip(start.model.compartments, start.fields, strict=True))
             for own in written.for_each_group(written.writer.for_all(expr)):
-                at_start = grid.values(written.given.value(guarded(own), known=state))
+                at_start = space.values(written.given.value(guarded(own), known=state))
                 check_value(spec, model, place, at_start, mistakes)
     mistakes.check()
 
 
-def _over_time(written: Written, place: Place, expr: Expr) -> Iterator[Value]:
+def _over_time(written: ExpandedModel, place: Place, expr: Expr) -> Iterator[Value]:
     """Yield the values that an expression takes while it is in force."""
     spec, coefficients = written.scenario.spec, written.given
     first, last = 0.0, spec.time.end or 0.0
@@ -66,7 +69,7 @@ def _over_time(written: Written, place: Place, expr: Expr) -> Iterator[Value]:
         yield coefficients.value(expr, np.linspace(first, last, 2001))
     else:
         for time in np.linspace(first, last, 9 if "t" in expr.names else 1):
-            yield coefficients.grid.values(coefficients.value(expr, time))
+            yield coefficients.space.values(coefficients.value(expr, time))
 
 
 def check_signs(scenario: Scenario, problem: Problem) -> None:
@@ -76,10 +79,10 @@ def check_signs(scenario: Scenario, problem: Problem) -> None:
     coefficients, model = problem.start.coefficients, problem.model.spelled_out
     mistakes, lowest = scenario.mistakes(), {}
     for word in sorted(model.names):
-        values = problem.grid.values(coefficients.value(coefficients.expand(name(word))))
+        values = problem.space.values(coefficients.value(coefficients.expand(name(word))))
         lowest[word] = float(values.min() if word in coefficients.definitions else values.mean())
     kinetics = Kinetics(model, lowest)
-    backwards = (kinetics.rates(kinetics.probes(problem.typical.size)) < 0).all(axis=1)
+    backwards = (kinetics.rates(kinetics.probes(problem.magnitudes.size)) < 0).all(axis=1)
     for index in map(int, np.flatnonzero(backwards)):
         flow = model.flows[index]
         used = sorted(flow.rate.names & {*coefficients.parameters})
@@ -108,26 +111,24 @@ def place_of_flow(scenario: Scenario, problem: Problem, index: int) -> Place:
 
 
 def check_outbreaks(scenario: Scenario, problem: Problem) -> None:
-    grid, sources = problem.grid, problem.model.roles.outbreak_sources
+    space, sources = problem.space, problem.model.roles.outbreak_sources
     mistakes = scenario.mistakes()
     for index, outbreak in enumerate(problem.schedule.outbreaks):
         place, title = outbreak.place, scenario.spec.outbreaks[index].name
         where = ", ".join(f"{key} = {value:g}" for key, value in place.items())
         subject = f'("{title}") at {where}' if title else f"at {where}"
-        people = grid.mean(problem.start.total(sources)) * grid.size
-        if grid.axes and (cell := grid.locate(place)) is None:
+        people = space.mean(problem.start.total(sources)) * space.size
+        if (cell := space.locate(place)) is None:
             swapped = {"lon": place.get("lat", 0.0), "lat": place.get("lon", 0.0)}
-            hint = " Are lon and lat swapped?" if "lon" in place and grid.locate(swapped) else ""
-            domain = "map" if grid.chart else "domain"
-            mistakes.add(("outbreaks", index), f"{subject} is off the {domain}.{hint}")
-        elif grid.mask is not None and not grid.mask[cell]:
-            nearest = cell_of(np.argmin(grid.inside(grid.distance(place), np.inf)), grid.shape)
-            why = "in the sea, or where the map has no data" if grid.chart else "masked out"
-            if grid.chart and scenario.spec.domain and scenario.spec.domain.mask is not None:
-                why = f"masked out, or {why}"
+            hint = " Are lon and lat swapped?" if "lon" in place and space.locate(swapped) else ""
+
+            mistakes.add(("outbreaks", index), f"{subject} is off the {space.noun}.{hint}")
+        elif space.mask is not None and not space.mask[cell]:
+            nearest = cell_of(np.argmin(space.inside(space.distance(place), np.inf)), space.shape)
+            why = space.why_uninhabited(getattr(scenario.spec.domain, "mask", None) is not None)
             mistakes.add(
                 ("outbreaks", index),
-                f"{subject} is {why}. The nearest land is at {grid.describe_place(nearest)}.",
+                f"{subject} is {why}. The nearest land is at {space.describe_place(nearest)}.",
             )
         elif sources and outbreak.cases > people:
             mistakes.add(

@@ -33,7 +33,7 @@ def check_reporting(spec: Spec, model: Model, mistakes: Mistakes) -> None:
     for key in spec.regions:
         if not spec.domain:
             mistakes.add(("regions", key), "needs a [domain].")
-        elif key in names.features(spec) and spec.domain.geometry != "map":
+        elif key in names.features(spec) and not spec.space.on_earth:
             mistakes.add(("regions", key), 'is an outline, which needs geometry = "map".')
 
 

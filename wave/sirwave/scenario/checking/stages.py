@@ -13,14 +13,14 @@ from sirwave.base.report import show
 from sirwave.problem.equations import Equations
 from sirwave.problem.problem import Problem
 from sirwave.scenario import names
-from sirwave.scenario.building.written import Written
+from sirwave.scenario.building.expanded_model import ExpandedModel
 from sirwave.scenario.values import flow_ends
 from sirwave.theory.r0_and_speed import Invasion
 
 _NOTABLE = 0.01
 
 
-def notes_on_stages(written: Written, problem: Problem) -> Iterator[str]:
+def notes_on_stages(written: ExpandedModel, problem: Problem) -> Iterator[str]:
     """A stay with less spread gives the other exits more time to act, which changes the split."""
     spec, model = written.scenario.spec, written.scenario.model
     for key, count in spec.model.stages.items():
@@ -54,16 +54,16 @@ def notes_on_stages(written: Written, problem: Problem) -> Iterator[str]:
         yield note
 
 
-def _without_stages(written: Written, problem: Problem) -> Invasion:
+def _without_stages(written: ExpandedModel, problem: Problem) -> Invasion:
     writer = replace(written.writer, splitting=replace(written.writer.splitting, stages=()))
     coefficients = replace(written.given, definitions=writer.written_definitions)
     state = problem.model.summed(problem.typical.state, writer.model.compartments)
     dynamics = Equations(writer.model, coefficients, ()).dynamics()
-    return dynamics.invasion(state, problem.typical.size, 0.0)
+    return dynamics.invasion(state, problem.magnitudes.size, 0.0)
 
 
 def _splits(
-    written: Written, plain: Invasion, exits: list[int], staged: tuple[int, ...], count: int
+    written: ExpandedModel, plain: Invasion, exits: list[int], staged: tuple[int, ...], count: int
 ) -> tuple[Array, Array]:
     """Return the share that leaves by each exit without and with stages, in the first group."""
     groups = len(written.writer.splitting.indices)

@@ -11,7 +11,7 @@ from sirwave.problem.accuracy import ACCURACY
 from sirwave.problem.problem import Problem
 from sirwave.scenario.choosing.probe import Extents, probe, seed_bounds
 from sirwave.scenario.scenario import Scenario
-from sirwave.space.grid import AXES
+from sirwave.space.grid import Line
 from sirwave.terms.coefficients import in_space
 from sirwave.theory.scales import Scales, speed_towards
 
@@ -36,7 +36,7 @@ def choose_walls(scenario: Scenario) -> dict[str, str]:
     """Let the healthy drift out of a chosen domain. Piled up, they would start a new epidemic."""
     spec = scenario.spec
     assert spec.domain is not None
-    given = {"boundary", *AXES[spec.domain.geometry]} & spec.domain.model_fields_set
+    given = {"boundary", *spec.space.axis_names} & spec.domain.model_fields_set
     carried = {name for name, velocity in spec.drift.items() if velocity not in (0, [0, 0])}
     return {} if given or carried <= {*scenario.model.infected} else {"domain.boundary": "outflow"}
 
@@ -45,12 +45,15 @@ def choose_extents(scenario: Scenario, patience: float) -> tuple[Extents, float 
     """Return the domain's extents and, if they had to be chosen, the duration that they hold."""
     domain = scenario.spec.domain
     assert domain is not None
-    given = {axis: getattr(domain, axis) for axis in AXES[domain.geometry]}
+    given = {axis: getattr(domain, axis) for axis in scenario.spec.space.axis_names}
     if all(given.values()):
         return given, None
 
     def around_origin(reach: float) -> Extents:
-        return {axis: extent or (-reach * (axis != "r"), reach) for axis, extent in given.items()}
+        return {
+            axis: extent or ((-reach if axis != "r" else 0.0), reach)
+            for axis, extent in given.items()
+        }
 
     # Each look at the fields improves the length scale on which the next one is taken.
     unmasked = (
@@ -66,11 +69,11 @@ def choose_extents(scenario: Scenario, patience: float) -> tuple[Extents, float 
             return around_origin(round_up(width)), None
         if end is None:
             natural = natural_duration(scenario, problem.typical.scales, len(given))
-            end = patience * natural + problem.last_switch
+            end = patience * natural + problem.horizon.last_switch
         reaches = {axis: _reaches(problem, index, end) for index, axis in enumerate(given)}
         reach = max(map(max, reaches.values()))
     lopsided = any(map(in_space, problem.expressions)) or isinstance(domain.mask, str)
-    one_sided = domain.geometry == "line" and problem.grid.walls[0][0] == "no-flux"
+    one_sided = isinstance(problem.grid, Line) and problem.grid.walls[0][0] == "no-flux"
     mirrored = all(
         term.mirrors(0) for time in problem.periods for term in problem.dynamics(time).terms
     )

@@ -41,7 +41,7 @@ def fewest_cases(problem: Problem) -> float:
     """Return the least amount that a chosen outbreak may have; 0 for densities."""
     if not problem.individuals:
         return 0.0
-    hosts = problem.typical.host_density * problem.grid.size * problem.individuals.per_unit
+    hosts = problem.magnitudes.host_density * problem.space.size * problem.individuals.per_unit
     cases = np.clip(np.floor(_LARGEST_SHARE * hosts + 1e-6), 1, _FIRST_CASES)
     return float(cases / problem.individuals.per_unit)
 
@@ -51,7 +51,7 @@ def without_chance(plan: Plan) -> Scenario:
     if not plan.problem.individuals:
         return plan.scenario
     solver = {"accuracy": plan.problem.method.accuracy.name}
-    if plan.problem.grid.axes:
+    if plan.problem.space.spatial:
         return plan.scenario.with_values({"individuals": None, "solver": solver | {"order": 2}})
     frames = {"time.save_every": None} if "time.save_every" in plan.chosen else {}
     return plan.scenario.with_values({"individuals": None, "solver": solver} | frames)

@@ -21,13 +21,17 @@ _CHEAP = 3e7
 
 def choose_method(scenario: Scenario, problem: Problem) -> dict[str, Any]:
     solver, method = scenario.spec.solver, problem.method
-    if not problem.grid.axes or problem.individuals:
+    if not problem.space.spatial or problem.individuals:
         return {}
     chosen: dict[str, Any] = {}
     if problem.typical.scales.sharp and not solver.order:
         # A higher order gains nothing at a sharp edge, and needs shorter steps.
         method = replace(method, order=2)
-    if method.name == AUTOMATIC and problem.span and _is_stiff(problem, bool(solver.order)):
+    if (
+        method.name == AUTOMATIC
+        and problem.horizon.expected
+        and _is_stiff(problem, bool(solver.order))
+    ):
         chosen["solver.method"] = STIFF
         method = replace(method, order=min(method.order, SplitStepper.highest_order))
     return chosen | ({} if method.order == solver.order else {"solver.order": method.order})
@@ -35,15 +39,19 @@ def choose_method(scenario: Scenario, problem: Problem) -> dict[str, Any]:
 
 def _is_stiff(problem: Problem, order_given: bool) -> bool:
     """Whether diffusion would force so many explicit steps that the split method is faster."""
-    span, dt, stepping = problem.span, problem.method.dt, ExplicitStepper.stepping(problem)
+    span, dt, stepping = (
+        problem.horizon.expected,
+        problem.method.dt,
+        ExplicitStepper.stepping(problem),
+    )
     times = {0.0, span / 2, *(time for time in problem.schedule.planned if time < span)}
     periods = [problem.dynamics(time, stepping).movements_during(time) for time in times]
     explicit, least = (
         span / min(map(stepper.stable_step, periods)) for stepper in (ExplicitStepper, SplitStepper)
     )
-    fast = float(np.percentile(problem.grid.values(problem.growth_field), 90))
+    fast = float(np.percentile(problem.space.values(problem.growth_field), 90))
     growth = max(problem.typical.scales.rate, fast)
     split = span / dt if dt else max(span * growth, 50) / SplitStepper.e_foldings(problem)
     # An order or a step that was asked for is kept as long as that costs little.
-    cheap = (order_given or dt) and explicit * (problem.grid.cells + 2000) < _CHEAP
+    cheap = (order_given or dt) and explicit * (problem.space.cells + 2000) < _CHEAP
     return explicit > _STIFF * max(split, least) and not cheap

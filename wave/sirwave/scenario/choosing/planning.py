@@ -9,8 +9,9 @@ from typing import Any
 from sirwave.analysis.wave.trial import doubt_in_speed
 from sirwave.base import limits
 from sirwave.base.numbers import tidy
+from sirwave.gis.map import Map
 from sirwave.problem.problem import Problem, Timing
-from sirwave.scenario.building.grids import Site, on_grid, on_map, regular_grid
+from sirwave.scenario.building.grids import Site, on_map, regular_grid, site_on
 from sirwave.scenario.building.problems import build_problem, build_start, method_of
 from sirwave.scenario.checking.individuals import check_individuals, notes_on_individuals
 from sirwave.scenario.checking.kernels import check_on_grid
@@ -26,7 +27,7 @@ from sirwave.scenario.plan import Plan
 from sirwave.scenario.scenario import Scenario
 from sirwave.solver.cost import check_cost, expected_steps
 from sirwave.solver.steppers.methods import stepper_for
-from sirwave.space.grid import Grid
+from sirwave.space.space import WellMixed
 
 _LONGER = 3
 _AFFORDABLE = 3e7
@@ -46,7 +47,7 @@ def make_plan(scenario: Scenario, *, until_over: bool = False) -> Plan:
         return plan
     if "time.end" in plan.chosen and _approaches_slowly(problem):
         return sketch(scenario, patience=_LONGER)
-    if problem.grid.axes or problem.timing.end is not None or stepper_for(problem).discrete:
+    if problem.space.spatial or problem.timing.end is not None or stepper_for(problem).discrete:
         return plan
     open_ended = replace(problem, timing=_timing(problem, scenario))
     found = _with_values(plan, choose_times(scenario, open_ended, length_of_epidemic(problem)))
@@ -57,13 +58,13 @@ def make_plan(scenario: Scenario, *, until_over: bool = False) -> Plan:
 def sketch(scenario: Scenario, *, until_over: bool = False, patience: float = 1) -> Plan:
     """Make the choices from theory alone. `patience` multiplies the duration of a chosen domain."""
     site, chosen, duration = _choose_site(for_choosing_cells(scenario), patience)
-    check_fields(scenario, build_start(scenario, site.grid, site.inputs))
-    unseeded = build_problem(scenario, site.grid, site.inputs)
+    check_fields(scenario, build_start(scenario, site.space, site.inputs))
+    unseeded = build_problem(scenario, site.space, site.inputs)
     check_signs(scenario, unseeded)
     check_outbreaks(scenario, unseeded)
     chosen |= choose_initial(scenario, unseeded) | choose_seed(scenario)
     scenario = scenario.with_values(chosen)
-    plan = Plan(scenario, build_problem(scenario, site.grid, site.inputs), chosen, [])
+    plan = Plan(scenario, build_problem(scenario, site.space, site.inputs), chosen, [])
     check_individuals(scenario, plan.problem)
     plan = _with_values(
         plan, choose_times(scenario, plan.problem, None if until_over else duration)
@@ -95,8 +96,10 @@ def _timing(problem: Problem, scenario: Scenario) -> Timing:
 def _choose_site(scenario: Scenario, patience: float) -> tuple[Site, dict[str, Any], float | None]:
     """Return the grid, what was chosen for it, and the duration that a chosen extent holds."""
     domain = scenario.spec.domain
-    if domain is None or domain.geometry == "map":
-        return on_map(scenario) if domain else on_grid(scenario, Grid()), {}, None
+    if domain is None:
+        return site_on(scenario, WellMixed()), {}, None
+    if scenario.spec.space is Map:
+        return on_map(scenario), {}, None
     walls = choose_walls(scenario)
     scenario = scenario.with_values(walls) if walls else scenario
     extents, duration = choose_extents(scenario, patience)
@@ -108,9 +111,9 @@ def _choose_site(scenario: Scenario, patience: float) -> tuple[Site, dict[str, A
             # Whole cells from the origin, so that round positions fall on faces.
             cells = math.floor(extent[0] / dx + 1e-9), math.ceil(extent[1] / dx - 1e-9)
             extents[axis] = chosen[f"domain.{axis}"] = tidy(cells[0] * dx), tidy(cells[1] * dx)
-    site = on_grid(scenario, regular_grid(scenario, extents, dx))
-    if domain.dx and any(abs(axis.spacing / dx - 1) > 1e-6 for axis in site.grid.axes):
-        sizes = " by ".join(f"{axis.spacing:.6g}" for axis in reversed(site.grid.axes))
+    site = site_on(scenario, regular_grid(scenario, extents, dx))
+    if domain.dx and any(abs(axis.spacing / dx - 1) > 1e-6 for axis in site.space.axes):
+        sizes = " by ".join(f"{axis.spacing:.6g}" for axis in reversed(site.space.axes))
         site.notes.append(f"dx = {dx:g} does not divide the domain; the cells measure {sizes}.")
     return site, chosen, duration
 
@@ -128,16 +131,16 @@ def _approaches_slowly(problem: Problem) -> bool:
     """Try a 1-D run whose front is not plainly pulled, to see if it settles in time."""
     typical, scales = problem.typical, problem.typical.scales
     plainly_pulled = scales.pulled and not problem.equations.extinction_density
-    if len(problem.grid.axes) != 1 or plainly_pulled or not scales.speed:
+    if len(problem.space.axes) != 1 or plainly_pulled or not scales.speed:
         return False
     if (
-        not typical.uniform
-        or typical.frontless
-        or problem.switches(problem.span)
+        not typical.magnitudes.uniform
+        or typical.magnitudes.frontless
+        or problem.switches(problem.horizon.expected)
         or problem.schedule.triggers
     ):
         return False
-    steps = max(expected_steps(problem), problem.span * scales.rate)
-    if not stepper_for(problem).compiled or problem.grid.cells * steps > _AFFORDABLE:
+    steps = max(expected_steps(problem), problem.horizon.expected * scales.rate)
+    if not stepper_for(problem).compiled or problem.space.cells * steps > _AFFORDABLE:
         return False
     return doubt_in_speed(problem) > problem.method.accuracy.approach

@@ -8,12 +8,12 @@ import numpy as np
 
 from sirwave.problem.problem import Problem
 from sirwave.scenario import names
-from sirwave.scenario.building.grids import on_grid, regular_grid
+from sirwave.scenario.building.grids import regular_grid, site_on
 from sirwave.scenario.building.problems import build_problem
 from sirwave.scenario.reading.input_files import FieldSource, PlacedMap
 from sirwave.scenario.reading.python_values import Function, Labelled
 from sirwave.scenario.scenario import Scenario
-from sirwave.space.grid import AXES, Axis, Grid
+from sirwave.space.axis import Axis
 
 Extents = dict[str, tuple[float, float]]
 _PROBE_CELLS = (4096, 256)
@@ -27,10 +27,10 @@ def probe(scenario: Scenario, extents: Extents) -> Problem:
         grid = regular_grid(scenario, extents, domain.dx or native)
     else:
         cells = _PROBE_CELLS[len(extents) - 1]
-        axes = tuple(Axis(axis, *extents[axis], cells) for axis in AXES[domain.geometry])
-        grid = Grid(domain.geometry, axes, domain.boundary)
-    site = on_grid(scenario, grid)
-    return build_problem(scenario, site.grid, site.inputs)
+        axes = tuple(Axis(axis, *extents[axis], cells) for axis in extents)
+        grid = scenario.spec.grid_kind(axes, domain.boundary)
+    site = site_on(scenario, grid)
+    return build_problem(scenario, site.space, site.inputs)
 
 
 def native_spacing(scenario: Scenario, extents: Extents) -> float | None:

@@ -14,7 +14,7 @@ from sirwave.problem.problem import Problem
 from sirwave.scenario.building.problems import default_susceptibles
 from sirwave.scenario.choosing.individuals import fewest_cases
 from sirwave.scenario.scenario import Scenario
-from sirwave.space.grid import cell_of
+from sirwave.space.space import cell_of
 
 
 def choose_initial(scenario: Scenario, problem: Problem) -> dict[str, Any]:
@@ -26,10 +26,10 @@ def choose_initial(scenario: Scenario, problem: Problem) -> dict[str, Any]:
         return chosen
     seeds = {f"initial.{name}": density for name, density in _seeded_hosts(problem).items()}
     total, fewest = sum(seeds.values()), fewest_cases(problem)
-    if not grid.axes:
+    if not grid.spatial:
         share = max(1e-6, fewest / total)
         return chosen | {key: tidy(share * density, 12) for key, density in seeds.items()}
-    if grid.chart:
+    if grid.populated:
         people = problem.initial_state().sum(axis=0) * grid.volume
         best = people
         if (
@@ -83,6 +83,6 @@ def _seeded_hosts(problem: Problem) -> dict[str, float]:
         weights.update(dict.fromkeys(targets, amount / len(targets)))
     weights = +weights or Counter(roles.reported)
     return {
-        name: problem.typical.host_density * (part / weights.total())
+        name: problem.magnitudes.host_density * (part / weights.total())
         for name, part in weights.items()
     }

@@ -10,7 +10,7 @@ from sirwave.analysis.wave.discretisation import pulled_grid_error, shape_grid_e
 from sirwave.base.numbers import Value, round_number, tidy
 from sirwave.problem.accuracy import ORDER_SHARE
 from sirwave.problem.problem import Problem
-from sirwave.scenario.building.grids import on_grid, regular_grid
+from sirwave.scenario.building.grids import regular_grid, site_on
 from sirwave.scenario.building.problems import build_start
 from sirwave.scenario.choosing.probe import Extents, native_spacing, probe, seed_bounds
 from sirwave.scenario.scenario import Scenario
@@ -38,12 +38,12 @@ def choose_spacing(scenario: Scenario, extents: Extents) -> float:
         order = scenario.spec.solver.order or stepper_for(problem).default_order
         resolved = problem.method.accuracy.steepness[kind] / scales.steepness
         resolved /= _SHARP_EDGE[kind] if scales.sharp else 1
-        # The origin of a radial grid is of second order, whatever the stencil.
-        share = min(ORDER_SHARE[order], 0.5 if grid.geometry == "radial" else 1)
+
+        share = min(ORDER_SHARE[order], grid.finest_share)
         dx = _as_exact_as_diffusion(problem, min(dx, resolved * share), resolved * share, order)
         if typical.fastest.kernel_length:
             dx = min(dx, max(_local_spacing(problem) * share, finest))
-        if not typical.uniform:
+        if not typical.magnitudes.uniform:
             dx = min(dx, max(resolved / 2 / _contrast(problem), finest))
     if stepper_for(problem).discrete and problem.method.dt:
         # Finer than this, the given step would overdraw a cell.
@@ -54,7 +54,7 @@ def choose_spacing(scenario: Scenario, extents: Extents) -> float:
         return tidy(native / math.ceil(native / dx - 1e-9))
     while dx / 2 >= finest and not _seed_is_resolved(scenario, problem, dx):
         dx /= 2
-    if kind == 0 or not typical.uniform:
+    if kind == 0 or not typical.magnitudes.uniform:
         return round_number(dx)
     # In the plane the cost grows too fast to give any spacing away to a round number.
     return tidy(max(lengths) / (2 * math.ceil(max(lengths) / dx / 2 - 1e-6)))
@@ -124,7 +124,7 @@ def _seed_is_resolved(scenario: Scenario, problem: Problem, dx: float) -> bool:
 
     def seen(spacing: float) -> float:
         grid = regular_grid(scenario, window, spacing)
-        inputs = on_grid(scenario, grid).inputs if problem.coefficients.inputs else {}
+        inputs = site_on(scenario, grid).inputs if problem.coefficients.inputs else {}
         return grid.mean(np.broadcast_to(build_start(scenario, grid, inputs).infected, grid.shape))
 
     coarse, fine = seen(dx), seen(dx / 3)

@@ -21,10 +21,10 @@ _FRAMES = (400, 200, 50)
 def choose_times(scenario: Scenario, problem: Problem, duration: float | None) -> dict[str, Any]:
     """`duration` is the one that a chosen domain was made for."""
     timing, dt, scales = problem.timing, problem.method.dt, problem.typical.scales
-    if timing.end is None and duration is None and problem.grid.axes and not scales.drift:
+    if timing.end is None and duration is None and problem.space.spatial and not scales.drift:
         # This refuses a model that has no time scale.
-        natural_duration(scenario, scales, len(problem.grid.axes))
-    span = timing.end if timing.end is not None else duration or problem.expected_duration
+        natural_duration(scenario, scales, len(problem.space.axes))
+    span = timing.end if timing.end is not None else duration or problem.horizon.expected
     every = timing.save_every or _frame_interval(problem, span)
     if stepper_for(problem).discrete and dt and abs(every / dt - round(every / dt)) > 1e-6:
         message = f"is {every:g}; difference equations need a whole number of steps dt = {dt:g}."
@@ -36,10 +36,10 @@ def choose_times(scenario: Scenario, problem: Problem, duration: float | None) -
 
 
 def _frame_interval(problem: Problem, span: float) -> float:
-    dt, every = problem.method.dt, round_number((span or 1.0) / _FRAMES[len(problem.grid.axes)])
+    dt, every = problem.method.dt, round_number((span or 1.0) / _FRAMES[len(problem.space.axes)])
     if not stepper_for(problem).discrete or not dt:
         return every
-    each_step = not problem.grid.axes and span / dt <= 20_000
+    each_step = not problem.space.spatial and span / dt <= 20_000
     return dt if each_step else tidy(dt * max(round(every / dt), 1))
 
 
@@ -48,9 +48,9 @@ def length_of_epidemic(problem: Problem) -> float:
     reached: list[float] = []
     try:
         *_, last = simulate(
-            problem, observers=[Progress(reached.append)], times=[problem.last_time]
+            problem, observers=[Progress(reached.append)], times=[problem.horizon.last]
         )
     except RunError:
         # The run proper meets the same failure, and keeps its frames.
-        return 1.1 * (max(reached, default=0) or problem.expected_duration)
+        return 1.1 * (max(reached, default=0) or problem.horizon.expected)
     return 1.001 * last.time

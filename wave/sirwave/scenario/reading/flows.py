@@ -11,7 +11,8 @@ from sirwave.base.errors import InputError, suggest
 from sirwave.model.catalogue import CATALOGUE
 from sirwave.model.definitions import formulas
 from sirwave.model.expression import SHARE, apply, name, total
-from sirwave.model.model import Flow, Model, carriers
+from sirwave.model.flow import Flow
+from sirwave.model.model import Model, carriers
 from sirwave.model.splitting import in_group
 from sirwave.scenario.mistakes import Mistakes, Place
 from sirwave.scenario.names import compartment, definitions, local_total

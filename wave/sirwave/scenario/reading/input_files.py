@@ -20,7 +20,7 @@ from sirwave.scenario.mistakes import Place
 from sirwave.scenario.reading.python_values import Function, Labelled
 from sirwave.scenario.scenario import Scenario
 from sirwave.scenario.values import FROM_PYTHON, file_and_band, is_outline
-from sirwave.space.grid import Axis, Chart
+from sirwave.space.space import Space
 
 if TYPE_CHECKING:
     from sirwave.gis.outline import Outline
@@ -40,8 +40,7 @@ _LEFT_IN_PYTHON = (
 class PlacedMap:
     """A population from Python as a result keeps it: on its grid already."""
 
-    chart: Chart
-    axes: tuple[Axis, ...]
+    space: Space
     density: Array
 
 
@@ -161,10 +160,9 @@ def _placed(array: Content | None, crs: str | None, outline: Outline | None) -> 
 
 
 def sources(scenario: Scenario) -> list[Source]:
-    domain = scenario.spec.domain
     fields: list[Source] = [FieldSource(scenario, text) for text in names.files(scenario.spec)]
     fields += [FeatureSource(scenario, key) for key in names.features(scenario.spec)]
-    return [MapSource(scenario), *fields] if domain and domain.geometry == "map" else [*fields]
+    return [MapSource(scenario), *fields] if scenario.spec.space.populated else fields
 
 
 def _read_npy(path: Path) -> Array:

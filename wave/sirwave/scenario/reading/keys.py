@@ -12,6 +12,7 @@ from pydantic import ValidationError
 
 from sirwave.base.errors import suggest
 from sirwave.base.text import match_name, plain_math
+from sirwave.scenario.geometries import GEOMETRIES
 from sirwave.scenario.mistakes import Mistakes, Place
 from sirwave.scenario.schema import TABLES, Spec, keys_of
 from sirwave.scenario.values import is_row_of_numbers
@@ -110,7 +111,8 @@ def _missing(place: Place) -> str:
     if place == ("model",):
         return 'is missing. Add a [model] table, for example with name = "sir".'
     if place[-1] == "geometry":
-        return 'is missing. Choose "line", "radial", "plane" or "map".'
+        *others, last = (f'"{name}"' for name in GEOMETRIES)
+        return f"is missing. Choose {', '.join(others)} or {last}."
     return "is missing."
 
 

@@ -18,9 +18,11 @@ from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
 from sirwave.base.tables.cells import as_cell
 from sirwave.base.text import shorten
+from sirwave.scenario.geometries import GEOMETRIES
 from sirwave.scenario.mistakes import Mistakes, Place
 from sirwave.scenario.schema import MOVEMENTS
 from sirwave.scenario.values import is_a_date, is_row_of_numbers
+from sirwave.space.space import WellMixed
 from sirwave.terms.coefficients import COORDINATES
 
 _AXIS_NAMES = {"longitude": "lon", "latitude": "lat"}
@@ -72,8 +74,9 @@ class Function:
 def take_out(data: dict[str, Any], contents: dict[str, Any], mistakes: Mistakes) -> dict[str, Any]:
     """Return the tables as plain data, and add what was taken out of them to `contents`."""
     domain = data.get("domain")
-    geometry = str(domain.get("geometry")).lower() if isinstance(domain, dict) else ""
-    vectors = [kind.table for kind in MOVEMENTS if kind.vector and geometry in ("plane", "map")]
+    named = str(domain.get("geometry")).lower() if isinstance(domain, dict) else ""
+    space = GEOMETRIES.get(named, WellMixed)
+    vectors = [kind.table for kind in MOVEMENTS if kind.vector and len(space.axis_names) > 1]
     texts, extents = repr(_only_text(data)), dict[str, list[float]]()
 
     groups = list(data["groups"].get("names", ())) if isinstance(data.get("groups"), dict) else []
@@ -110,8 +113,8 @@ def take_out(data: dict[str, Any], contents: dict[str, Any], mistakes: Mistakes)
         return name
 
     data = plain(data, ())
-    if geometry in ("line", "radial", "plane"):
-        data["domain"] = extents | data["domain"]
+    if spanned := {axis: extent for axis, extent in extents.items() if axis in space.keys}:
+        data["domain"] = spanned | data["domain"]
     return data
 
 

@@ -12,6 +12,7 @@ from sirwave.compiler.thread_pool import ThreadPool
 from sirwave.problem.problem import Problem
 from sirwave.solver.individuals.hops import packed_ways
 from sirwave.solver.individuals.jump_trees import jump_trees
+from sirwave.solver.individuals.kernels import steps_loop
 from sirwave.solver.individuals.loops.job import CONTACT, GOES_ON, MOVE, Job
 from sirwave.solver.individuals.period import Period
 from sirwave.solver.individuals.population import Population
@@ -28,29 +29,29 @@ _CROWDED_HOPS = 5
 class Engine:
     def __init__(self, problem: Problem, population: Population, threads: int) -> None:
         assert problem.individuals is not None
-        self._problem, self._population, grid = problem, population, problem.grid
-        self._take = callable_at(kernel_address("solver.individuals.loops.steps"), 1)
-        self._threads = threads if len(grid.axes) == 2 else 1
+        self._problem, self._population, space = problem, population, problem.space
+        self._take = callable_at(kernel_address(steps_loop), 1)
+        self._threads = threads if len(space.axes) == 2 else 1
         self.pool: ThreadPool | None = None
-        self.job, (rows, columns) = Job(), (1, 1, *grid.shape)[-2:]
+        self.job, (rows, columns) = Job(), (1, 1, *space.shape)[-2:]
         self.job.put(
             seed=problem.individuals.seed,
             leap=leap_share(problem),
             compartments=len(population.counts),
             rows=rows,
             columns=columns,
-            cells=grid.cells,
+            cells=space.cells,
             counts=population.counts,
             sizes=population.sizes,
-            arrival=np.full(grid.cells, np.inf),
+            arrival=np.full(space.cells, np.inf),
         )
-        if grid.axes:
-            walkers = np.zeros(2 * grid.cells)
+        if space.spatial:
+            walkers = np.zeros(2 * space.cells)
             self.job.put(walkers=walkers, walking=walkers.astype(np.int64), stack=np.zeros(_STACK))
 
     def begin(self, period: Period) -> None:
         """Take up a period, and the population as it is now."""
-        self._period, counts, cells = period, self._population.counts, self._problem.grid.cells
+        self._period, counts, cells = period, self._population.counts, self._problem.space.cells
         flows, totals = len(period.flows.origins), counts.sum(axis=1)
         self._steady: set[str] = set()
         self.job.put(

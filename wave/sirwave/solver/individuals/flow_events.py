@@ -12,19 +12,12 @@ import numpy as np
 
 from sirwave.base.numbers import Array
 from sirwave.compiler.cache import kernel_address
-from sirwave.model.expression import (
-    ROW,
-    TIME_TABLES,
-    Expr,
-    apply,
-    name,
-    number,
-    terms_of_row,
-    total,
-)
-from sirwave.model.model import Flow, Model
+from sirwave.model.expression import TIME_TABLES, Expr, apply, name, number, terms_of_row, total
+from sirwave.model.flow import Flow
+from sirwave.model.model import Model
+from sirwave.model.operators import ROW
 from sirwave.problem.problem import Problem
-from sirwave.solver.individuals.loops.single_events import EventLoop
+from sirwave.solver.individuals.loops.single_events import EventLoop, event_loop
 from sirwave.terms.dynamics import Dynamics
 
 
@@ -135,7 +128,7 @@ class FlowEvents:
     def packed(self) -> dict[str, Array | float]:
         """Its part of the job."""
         reaction, model = self._dynamics.reaction, self.model
-        grid = self._problem.grid
+        space = self._problem.space
         rows = {each: row for row, each in enumerate([*model.compartments, None])}
         acts = ~np.array(reaction.idle)[self.origins]
         infects = [n in self._problem.model.host_infections for n in range(len(model.flows))]
@@ -153,11 +146,11 @@ class FlowEvents:
         fields = (reaction.fields.get(each, 0.0) for each in names)
         quicker, constants = self._divided_once()
         loop = EventLoop(quicker, list(self.slots), names, constants, self._conditions)
-        generator, has_contact = "solver.individuals.loops.single_events", self.at_a_distance.any()
+        has_contact = self.at_a_distance.any()
         return {
-            "event_loop": kernel_address(generator, loop.source),
-            "survey_loop": kernel_address(generator, loop.survey_source) if has_contact else 0,
-            "survey": np.zeros(grid.cells * has_contact),
+            "event_loop": kernel_address(event_loop, loop.source),
+            "survey_loop": kernel_address(event_loop, loop.survey_source) if has_contact else 0,
+            "survey": np.zeros(space.cells * has_contact),
             "contacts": model.contacts.matrix.T.copy() if model.contacts else np.empty(0),
             "mixing": np.empty(loop.room_for_mixing),
             "flows": len(model.flows),
@@ -165,5 +158,5 @@ class FlowEvents:
             "ends": np.array([(rows[f.source], rows[f.target]) for f in model.flows], np.int64),
             "traits": np.array(traits, float),
             "roles": np.array([[c in each for c in model.compartments] for each in marks], float),
-            "fields": np.array([np.broadcast_to(field, grid.shape) for field in fields], float),
+            "fields": np.array([np.broadcast_to(field, space.shape) for field in fields], float),
         }

@@ -6,6 +6,7 @@ a step of second order. A contact is taken in two halves by the weak trapezoidal
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -16,11 +17,11 @@ from sirwave.problem.problem import Problem
 from sirwave.solver.individuals.flow_events import FlowEvents
 from sirwave.solver.individuals.hops import moving_rows, packed_ways
 from sirwave.solver.individuals.jump_trees import jump_trees
+from sirwave.solver.individuals.kernels import walks_loop
 from sirwave.solver.individuals.loops.job import CONTACT, LOCAL, LOSES, MIRRORS, MOVE, RECORD, WRAPS
 from sirwave.solver.individuals.timetable import Timetable
 from sirwave.solver.steppers.stepper import Segment
 from sirwave.terms.convolution import Convolution
-from sirwave.theory.r0_and_speed import leading_eigenvalue
 
 _FATES = {"periodic": WRAPS, "absorbing": LOSES, "no-flux": MIRRORS, "outflow": MIRRORS}
 
@@ -28,15 +29,15 @@ _FATES = {"periodic": WRAPS, "absorbing": LOSES, "no-flux": MIRRORS, "outflow": 
 class Period:
     def __init__(self, problem: Problem, segment: Segment) -> None:
         self._problem, self.segment, dynamics = problem, segment, segment.dynamics
-        watched = [] if problem.grid.axes else problem.conditions
-        self.flows = problem.remembered(dynamics, lambda: FlowEvents(problem, dynamics, watched))
+        watched = [] if problem.space.spatial else problem.conditions
+        self.flows = problem.memo.recent(dynamics, lambda: FlowEvents(problem, dynamics, watched))
         self.timetable = Timetable(problem, segment, list(self.flows.slots.values()))
         self.has_contact = bool(self.flows.at_a_distance.any())
         self.movements_change = any(m.timed or m.depends_on_state for m in dynamics.movements)
 
     @cached_property
     def stages(self) -> list[tuple[int, float, float]]:
-        middle = [(CONTACT, 0.0, 0.5), (CONTACT, 0.5, 1.0)] * self.has_contact
+        middle = [(CONTACT, 0.0, 0.5), (CONTACT, 0.5, 1.0)] if self.has_contact else []
         if self.segment.dynamics.movements:
             middle = [(MOVE, 0.0, 0.5), *middle, (MOVE, 0.5, 1.0)] if middle else [(MOVE, 0.0, 1.0)]
         halves = [(LOCAL, 0.0, 0.5), *middle, (LOCAL, 0.5, 1.0)]
@@ -45,9 +46,8 @@ class Period:
     @cached_property
     def contact_growth(self) -> float:
         """The rate at which the typical place's infected would multiply by contact alone."""
-        typical, start = self._problem.typical, self.segment.start
-        ahead = self._problem.dynamics(start).invasion(typical.fastest.state, typical.size, start)
-        return max(float(leading_eigenvalue(np.nan_to_num(ahead.by_contact))), 0.0)
+        problem, start = self._problem, self.segment.start
+        return problem.dynamics(start).contact_growth(problem.pace.ahead, start)
 
     @cached_property
     def convolution(self) -> Convolution:
@@ -62,15 +62,15 @@ class Period:
         if not (movements := segment.dynamics.movements_during(segment.inside(segment.start))):
             return packed | {"mover_count": 0}
         rows, walls = moving_rows(movements), [("no-flux", "no-flux"), *grid.walls][-2:]
-        area = grid.chart.width * grid.chart.height if grid.chart else 1.0
+
         return {
             **packed,
             **packed_ways(grid, movements, self._problem.initial_state()),
             **jump_trees(grid, movements),
-            "move_loop": kernel_address("solver.individuals.loops.walks"),
+            "move_loop": kernel_address(walks_loop),
             "movers": np.array(rows, np.int64),
             "mover_count": len(rows),
             "walls": np.array([[_FATES[wall] for wall in pair] for pair in walls], np.int64),
             "land": np.full(grid.shape, grid.land, float),
-            "area": np.full(grid.shape, area, float),
+            "area": np.full(grid.shape, math.prod(grid.cell_sizes), float),
         }

@@ -9,6 +9,7 @@ from sirwave.compiler.cache import callable_at, kernel_address
 from sirwave.compiler.memory import address_of
 from sirwave.problem.problem import Problem
 from sirwave.problem.schedule import Moved, Schedule
+from sirwave.solver.individuals.kernels import thinning_loop
 from sirwave.solver.individuals.loops.job import Job
 
 _WHOLE = 1e-9
@@ -18,8 +19,8 @@ _WHOLE = 1e-9
 def cell_sizes(problem: Problem) -> Array:
     """Return, for each cell, the individuals that make a density of 1."""
     assert problem.individuals is not None
-    size = problem.individuals.per_unit * problem.grid.volume
-    return np.full(problem.grid.shape, size, float).reshape(-1)
+    size = problem.individuals.per_unit * problem.space.volume
+    return np.full(problem.space.shape, size, float).reshape(-1)
 
 
 def rounded(amounts: Array, key: int) -> Array:
@@ -48,27 +49,27 @@ class Population:
         self.counts = rounded(amounts, random_key(self._seed, "start"))
 
     def densities(self) -> Array:
-        return (self.counts / self._divisors).reshape(-1, *self._problem.grid.shape)
+        return (self.counts / self._divisors).reshape(-1, *self._problem.space.shape)
 
     def density(self, row: int) -> Array:
-        return (self.counts[row] / self._divisors).reshape(self._problem.grid.shape)
+        return (self.counts[row] / self._divisors).reshape(self._problem.space.shape)
 
     def jump(self, time: float, schedule: Schedule) -> list[Moved]:
         """Carry out the outbreaks and then the moves that are due."""
         problem, counts, found = self._problem, self.counts, []
         for index, outbreak in enumerate(schedule.outbreaks):
             if outbreak.time == time:
-                transfers = outbreak.transfers(problem.model, problem.grid, self.densities())
+                transfers = outbreak.transfers(problem.model, problem.space, self.densities())
                 self._transfer(transfers, random_key(self._seed, "outbreak", index))
         for move in schedule.moves:
             if move.time == time:
                 source, *target = problem.model.rows(filter(None, [move.source, move.target]))
-                chances = np.full(problem.grid.shape, move.share(problem.coefficients), float)
+                chances = np.full(problem.space.shape, move.share(problem.coefficients), float)
                 key = random_key(self._seed, "move", move.entry, source, float(time))
                 moved = _thinned(counts[source], chances, key)
                 counts[source] -= moved
                 counts[target] += moved
-                found.append(Moved(move, (moved / self._divisors).reshape(problem.grid.shape)))
+                found.append(Moved(move, (moved / self._divisors).reshape(problem.space.shape)))
         return found
 
     def _transfer(self, transfers: list[tuple[int | None, list[int], Array]], key: int) -> None:
@@ -86,6 +87,6 @@ def _thinned(counts: Array, chances: Array, key: int) -> Array:
     """Take each individual with its cell's chance."""
     job, taken = Job(), counts.copy()
     job.put(cells=len(counts), key=key)
-    thin = callable_at(kernel_address("solver.individuals.loops.thinning"), 3)
+    thin = callable_at(kernel_address(thinning_loop), 3)
     thin(job.address, address_of(taken), address_of(chances))
     return taken

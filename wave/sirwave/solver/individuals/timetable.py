@@ -12,10 +12,10 @@ import numpy as np
 from sirwave.base.numbers import GAUSS_POINTS, Array, tidy
 from sirwave.model.evaluate import evaluate
 from sirwave.model.expression import Expr
+from sirwave.model.linearisation import at_each_place
 from sirwave.problem.problem import Problem
 from sirwave.solver.individuals.hops import leaving_rates
 from sirwave.solver.steppers.stepper import Segment
-from sirwave.theory.r0_and_speed import at_each_place
 
 _MIXED = 5
 """Well mixed, leaps cost so little that they are made this many times shorter."""
@@ -30,7 +30,7 @@ _STEPS_AT_ONCE, _KEPT_STEPS = 2048, 200_000
 
 
 def leap_share(problem: Problem) -> float:
-    return problem.method.accuracy.leap / (1 if problem.grid.axes else _MIXED)
+    return problem.method.accuracy.leap / (1 if problem.space.spatial else _MIXED)
 
 
 @dataclass(frozen=True)
@@ -93,11 +93,11 @@ class Timetable:
         return self._fastest_rate(self._segment.start)
 
     def _fastest_rate(self, time: float) -> float:
-        problem, typical, time = self._problem, self._problem.typical, self._segment.inside(time)
+        problem, time = self._problem, self._segment.inside(time)
         grid, dynamics = problem.grid, problem.dynamics(self._segment.start)
-        ahead = dynamics.invasion(typical.fastest.state, typical.size, time)
-        rates = [typical.fastest_flow, ahead.turnover if ahead.linear else 0.0]
-        if ahead.linear and not (typical.uniform and dynamics.is_uniform(time)):
+        ahead = dynamics.turnover(problem.pace.ahead, problem.magnitudes.size, time)
+        rates = [problem.magnitudes.fastest_flow, ahead or 0.0]
+        if ahead is not None and not (problem.magnitudes.uniform and dynamics.is_uniform(time)):
             turnover = at_each_place(
                 dynamics.reaction.kinetics(time),
                 problem.start.fields,

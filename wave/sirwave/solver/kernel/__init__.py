@@ -1,1 +1,1 @@
-"""The compiled time steps. A file named `*_loop` is what numba compiles."""
+"""The compiled time steps. A file named `*_loop` writes a loop as LLVM code."""

@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-from sirwave.compiler.assembly import POINTER, WHOLE, Code, Value, least, most
+from sirwave.compiler.assembly import POINTER, WHOLE, Code, Register, least, most
 from sirwave.solver.kernel.layout import ARRIVAL_JOB
 
 
-def build(kinds: int) -> str:
+def arrival_loop(kinds: int) -> str:
     """The infected are the sum of so many compartments. A cell that is waiting has the time NaN."""
     code = Code([POINTER] * 5)
     address, before, after, starts, arrival = code.arguments
     job, offsets = address.record(ARRIVAL_JOB), [(starts + n).load(WHOLE) for n in range(kinds)]
 
-    def infected(state: Value, mask: Value | None) -> Value:
+    def infected(state: Register, mask: Register | None) -> Register:
         first, *others = ((state + offset).vector(mask) for offset in offsets)
         return sum(others, first)
 
-    def look(cell: Value, inside: Value | None) -> None:
+    def look(cell: Register, inside: Register | None) -> None:
         high = infected(after + cell, inside)
         with code.when(code.any(above := high >= job.threshold)):
             known = (arrival + cell).vector(above)

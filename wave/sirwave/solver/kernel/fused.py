@@ -14,6 +14,7 @@ from sirwave.compiler.memory import address_of, aligned
 from sirwave.compiler.thread_pool import ThreadPool
 from sirwave.solver.active_region import Box, land_spans
 from sirwave.solver.kernel import layout
+from sirwave.solver.kernel.fused_loop import fused_loop
 from sirwave.solver.kernel.step import CompiledStep
 from sirwave.terms.contact import Contact
 from sirwave.terms.diffusion import Diffusion
@@ -37,7 +38,7 @@ class FusedStep(CompiledStep):
         if diffusions:
             form = "uniform" if self._uniform else diffusions[0].form
             stencil = diffusions[0].order, len(self._grid.axes), form
-        self._kernel = kernel_address("solver.kernel.fused_loop", *stencil)
+        self._kernel = kernel_address(fused_loop, *stencil)
         self._work_rows = layout.Rings.of(*stencil[:2]).work_rows(self._count)
         # An odd number of cache lines per row keeps the rows of a stencil out of one cache set.
         self._pitch = 8 * (math.ceil((self._columns + 2 * layout.GHOSTS + 1) / 8) | 1)

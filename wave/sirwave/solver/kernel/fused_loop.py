@@ -18,7 +18,7 @@ from sirwave.compiler.assembly import (
     WHOLE,
     Code,
     Operand,
-    Value,
+    Register,
     Variable,
     choose,
     least,
@@ -35,15 +35,14 @@ from sirwave.solver.kernel.layout import (
     Rings,
 )
 from sirwave.solver.kernel.runge_kutta import Averages, copy
+from sirwave.terms.arithmetic import VECTORS
 from sirwave.terms.diffusion import Diffusion
-from sirwave.terms.flux import Arithmetic
 
-_VECTORS = Arithmetic(least, most, choose, lambda formula: formula)
 _AROUND = range(-3, 5)
 """The cells around a face, counted from the one before it."""
 
 
-def build(order: int, dimensions: int, form: str) -> str:
+def fused_loop(order: int, dimensions: int, form: str) -> str:
     """Compile the step for a stencil. Order 0 leaves diffusion out."""
     return _Pipeline(order, dimensions, form).step()
 
@@ -69,11 +68,11 @@ class _Pipeline:
         self.is_walled = job.bottom_edge.differs(WRAP)
         self.averages = Averages(code, job, old, new, self.table, volume, totals)
         self.half, self.form, self.rings = order // 2, form, Rings.of(order, dimensions)
-        self.flux = Diffusion.formula(_VECTORS, order, form)
+        self.flux = Diffusion.formula(VECTORS, order, form)
         self.worst = Variable(code.constant(0))
 
     @property
-    def width(self) -> Value:
+    def width(self) -> Register:
         return self.job.right - self.job.left
 
     def step(self) -> str:
@@ -100,29 +99,29 @@ class _Pipeline:
                         self.mirror(level, 2 * job.top - 1 - j, j, job.top_edge)
         return code.finished(self.worst.get())
 
-    def offset(self, slot: Value) -> Value:
+    def offset(self, slot: Register) -> Register:
         return slot * self.job.compartments * self.job.pitch + 2 * GHOSTS
 
-    def row(self, level: Value, j: Value) -> Value:
+    def row(self, level: Register, j: Register) -> Register:
         """The offset of a row of the compartments that diffuse."""
         return self.offset(level * (self.rings.size + 1) + _turn(j, self.rings.size))
 
-    def still(self, j: Value) -> Value:
+    def still(self, j: Register) -> Register:
         """The offset of a row of the others, which change in place."""
         return self.offset(_turn(j, self.rings.still))
 
-    def constant(self, which: int, c: Value) -> Value:
+    def constant(self, which: int, c: Register) -> Register:
         return (self.table + which * self.job.compartments + c).load()
 
     @contextmanager
-    def movers(self) -> Iterator[Value]:
+    def movers(self) -> Iterator[Register]:
         with (
             self.code.loop(0, self.job.compartments) as c,
             self.code.when(self.constant(MOVER, c) >= 0),
         ):
             yield c
 
-    def advance(self, level: Value, j: Value, is_first: Value) -> None:
+    def advance(self, level: Register, j: Register, is_first: Register) -> None:
         """Bring a row to a level."""
         code, job, work = self.code, self.job, self.work
         source, target, still = self.row(level - 1, j), self.row(level, j), self.still(j)
@@ -155,7 +154,7 @@ class _Pipeline:
             with self.movers() as c:
                 self.fill_ghosts(work + target + c * job.pitch)
 
-    def fill_ghosts(self, row: Value) -> None:
+    def fill_ghosts(self, row: Register) -> None:
         job, end = self.job, row + self.width
         wraps = job.left_edge.equals(WRAP)
         left, right = (
@@ -166,7 +165,7 @@ class _Pipeline:
             (row - 1 - ghost).store(left * choose(wraps, last, first))
             (end + ghost).store(right * choose(wraps, first, last))
 
-    def mirror(self, level: Value, j: Value, ghost: Value, edge: Value) -> None:
+    def mirror(self, level: Register, j: Register, ghost: Register, edge: Register) -> None:
         source, target = (self.work + self.row(level, each) for each in (j, ghost))
         with self.movers() as c:
             copy(
@@ -176,7 +175,9 @@ class _Pipeline:
                 edge.cast("sitofp", REAL),
             )
 
-    def diffuse(self, level: Value, j: Value, in_grid: Value, c: Value, is_first: Value) -> None:
+    def diffuse(
+        self, level: Register, j: Register, in_grid: Register, c: Register, is_first: Register
+    ) -> None:
         """Diffuse a row for one Euler stage, into the next level.
 
         Each flux is worked out once: that through a left face comes from the vector before, and
@@ -191,7 +192,7 @@ class _Pipeline:
         x_faces = inverse_volume + (1 + 2 * self.constant(MOVER, c).cast("fptosi", WHOLE)) * sheet
         y_faces = x_faces + sheet
 
-        def flux(cells: list[Value], faces: Value, i: Operand) -> Value:
+        def flux(cells: list[Register], faces: Register, i: Operand) -> Register:
             # What the order or the form does not use is never loaded.
             around = ((cell + i).vector() for cell in cells)
             return self.flux(*around, (faces + i).vector(), (faces + sheet + i).vector())
@@ -218,6 +219,6 @@ class _Pipeline:
             (target + i).store(value + gain)
 
 
-def _turn(j: Value, size: int | Value) -> Value:
+def _turn(j: Register, size: int | Register) -> Register:
     """Return a row's place in a ring. Rows below the grid have negative numbers."""
     return (j + size * STAGES * GHOSTS) % size

@@ -13,13 +13,14 @@ from sirwave.compiler.memory import address_of, aligned
 from sirwave.compiler.thread_pool import ThreadPool
 from sirwave.solver.active_region import land_spans
 from sirwave.solver.kernel import layout
+from sirwave.solver.kernel.implicit_loop import implicit_loop
 from sirwave.terms.diffusion import Diffusion
 
 _BUNDLE = 2 * LANES
 """With two vectors of lines, the processor works on one while the other waits for a division."""
 
 
-class Sweep:
+class LineSolver:
     """Implicit diffusion of one field along one axis."""
 
     def __init__(self, diffusion: Diffusion, axis: int, pool: ThreadPool) -> None:
@@ -46,7 +47,8 @@ class Sweep:
         if grid.mask is not None and not wraps:
             self._spans = land_spans(np.asarray(bundled(along(grid.mask)).any(axis=2)))
         # The three-point stencil's leading error is that of a further diffusion over this time.
-        fourth_order = diffusion.order > 2 and diffusion.constant and not grid.chart
+        even = np.ndim(grid.cell_sizes[axis]) == 0
+        fourth_order = diffusion.order > 2 and diffusion.constant and even
         self._excess = (
             grid.axes[axis].spacing ** 2 / (12 * (diffusion.constant or 1)) if fourth_order else 0
         )
@@ -65,7 +67,7 @@ class Sweep:
             for n, work in enumerate(self._work)
         ]
         self._kernel, self._pool = (
-            kernel_address("solver.kernel.implicit_loop", lanes, int(wraps)),
+            kernel_address(implicit_loop, lanes, int(wraps)),
             pool,
         )
 

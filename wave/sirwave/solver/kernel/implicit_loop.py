@@ -14,7 +14,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from sirwave.compiler.assembly import POINTER, WHOLE, Code, Value, Variable, choose, least
+from sirwave.compiler.assembly import POINTER, WHOLE, Code, Register, Variable, choose, least
 from sirwave.solver.kernel.layout import LINE_JOB
 
 _NO_DENORMALS = 1e-290
@@ -22,7 +22,7 @@ _NO_DENORMALS = 1e-290
 _PIVOT, _CARRY, _ECHO, _START, _ONCE, _TWICE = range(6)
 
 
-def build(lanes: int, wraps: int) -> str:
+def implicit_loop(lanes: int, wraps: int) -> str:
     """The sweep diffuses some bundles in place, and returns the bits of the largest change."""
     code = Code([POINTER] * 6, fused=True, lanes=lanes)
     address, field, work, faces, volume, spans = code.arguments
@@ -61,31 +61,31 @@ class _Bundle:
     def __init__(
         self,
         code: Code,
-        work: Value,
-        faces: Value,
-        volume: Value,
-        low: Value,
-        high: Value,
+        work: Register,
+        faces: Register,
+        volume: Register,
+        low: Register,
+        high: Register,
         wraps: int,
     ) -> None:
         self.code, self._work, self._faces, self._volume = code, work, faces, volume
         self.low, self.high, self._wraps, self._end = low, high, wraps, high - wraps
 
-    def at(self, row: int, i: Value) -> Value:
+    def at(self, row: int, i: Register) -> Register:
         return self._work + (row * self.high + i) * self.code.lanes
 
-    def face(self, i: Value) -> Value:
+    def face(self, i: Register) -> Register:
         return (self._faces + i * self.code.lanes).vector()
 
-    def volume(self, i: Value) -> Value:
+    def volume(self, i: Register) -> Register:
         return (self._volume + i * self.code.lanes).vector()
 
     @contextmanager
-    def cells(self) -> Iterator[Value]:
+    def cells(self) -> Iterator[Register]:
         with self.code.loop(self.low, self._end) as i:
             yield i
 
-    def diffuse(self, duration: Value, share: Value) -> Value:
+    def diffuse(self, duration: Register, share: Register) -> Register:
         """Leave the outcome in the row _ONCE, and return which lanes have gone negative."""
         time, lowest = share * duration, Variable(self.code.vector(0.0))
         self._factor(time)
@@ -98,7 +98,7 @@ class _Bundle:
             lowest.set(least(lowest.get(), value))
         return lowest.get() < 0
 
-    def _factor(self, time: Value) -> None:
+    def _factor(self, time: Register) -> None:
         """Eliminate. The echo of a periodic line's last cell in the others is kept."""
         excess = Variable(time * self.face(self.low))
         with self.cells() as i:
@@ -115,7 +115,7 @@ class _Bundle:
                 _ECHO,
             )
 
-    def _substitute(self, given: Callable[[Value], Value], row: int) -> None:
+    def _substitute(self, given: Callable[[Register], Register], row: int) -> None:
         """Solve for a right-hand side, into a work row."""
         code = self.code
         value, carry = (Variable(code.vector(0.0)) for _ in range(2))
@@ -128,7 +128,7 @@ class _Bundle:
             value.set(self.at(row, i).vector() + self.at(_CARRY, i).vector() * value.get())
             self.at(row, i).store(value.get())
 
-    def _solve(self, time: Value, source: int, row: int) -> None:
+    def _solve(self, time: Register, source: int, row: int) -> None:
         self._substitute(lambda i: self.volume(i) * self.at(source, i).vector(), row)
         if not self._wraps:
             return

@@ -15,7 +15,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from types import SimpleNamespace
 
-from sirwave.compiler.assembly import REAL, WHOLE, Code, Value, Variable, choose, most
+from sirwave.compiler.assembly import REAL, WHOLE, Code, Register, Variable, choose, most
 from sirwave.solver.kernel.layout import FLOOR, SMALL
 
 
@@ -25,23 +25,23 @@ class Averages:
 
     code: Code
     job: SimpleNamespace
-    old: Value
-    new: Value
-    table: Value
-    volume: Value
-    totals: Value
+    old: Register
+    new: Register
+    table: Register
+    volume: Register
+    totals: Register
 
-    def _cell(self, c: Value, j: Value) -> Value:
+    def _cell(self, c: Register, j: Register) -> Register:
         return (c * self.job.rows + j) * self.job.columns + self.job.left
 
     @property
-    def _width(self) -> Value:
+    def _width(self) -> Register:
         return self.job.right - self.job.left
 
-    def begin(self, c: Value, j: Value, work: Value) -> None:
+    def begin(self, c: Register, j: Register, work: Register) -> None:
         copy(self.old + self._cell(c, j), work, self._width)
 
-    def halfway(self, c: Value, j: Value, work: Value, is_own: Value) -> None:
+    def halfway(self, c: Register, j: Register, work: Register, is_own: Register) -> None:
         """`kept` waits in the new state, unless the row is another thread's."""
         cell = self._cell(c, j)
         for i, inside in self.code.cells(self._width):
@@ -51,7 +51,7 @@ class Averages:
                 (self.new + cell + i).store(start + 0.9 * change, inside)
             (work + i).store(start + 0.4 * change, inside)
 
-    def finish(self, c: Value, j: Value, work: Value, rough: Value) -> Value:
+    def finish(self, c: Register, j: Register, work: Register, rough: Register) -> Register:
         """Write the new state, note its sum and its largest value, and return the error's bits.
 
         `rough` is where y9 lies.
@@ -76,7 +76,7 @@ class Averages:
         return code.largest(worst.get())
 
 
-def copy(source: Value, target: Value, count: Value, sign: Value | None = None) -> None:
+def copy(source: Register, target: Register, count: Register, sign: Register | None = None) -> None:
     for i, inside in source.code.cells(count):
         values = (source + i).vector(inside)
         (target + i).store(values if sign is None else sign * values, inside)

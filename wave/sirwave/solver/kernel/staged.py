@@ -11,6 +11,7 @@ from sirwave.compiler.memory import address_of
 from sirwave.compiler.thread_pool import ThreadPool
 from sirwave.solver.active_region import Box
 from sirwave.solver.kernel import layout
+from sirwave.solver.kernel.staged_loop import staged_loop
 from sirwave.solver.kernel.step import CompiledStep
 from sirwave.terms.contact import Contact
 from sirwave.terms.convolution import Convolution
@@ -24,7 +25,7 @@ _OVERDRAWN = 1.0
 class StagedStep(CompiledStep):
     def __init__(self, dynamics: Dynamics, movements: Sequence[Movement], pool: ThreadPool) -> None:
         super().__init__(dynamics, range(len(dynamics.model.compartments)), pool)
-        self._kernel = kernel_address("solver.kernel.staged_loop")
+        self._kernel = kernel_address(staged_loop)
         # Outside the box, whatever moves is zero.
         self._work = np.zeros((2, self._count, self._rows, self._columns))
         self._movements = np.zeros((pool.threads, len(movements), layout.MOVEMENT_FIELDS), np.int64)

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from types import SimpleNamespace
 
-from sirwave.compiler.assembly import POINTER, TRUTH, WHOLE, Code, Value, Variable
+from sirwave.compiler.assembly import POINTER, TRUTH, WHOLE, Code, Register, Variable
 from sirwave.solver.kernel.layout import (
     DATA,
     LOOP,
@@ -20,7 +20,7 @@ from sirwave.solver.kernel.layout import (
 from sirwave.solver.kernel.runge_kutta import Averages, copy
 
 
-def build() -> str:
+def staged_loop() -> str:
     """Stage 0 only takes in the old state."""
     code = Code([POINTER] * 10, fused=True)
     address, old, new, work, table, scalars, fields, movements, volume, totals = code.arguments
@@ -48,12 +48,12 @@ def build() -> str:
 
 def _move_row(
     job: SimpleNamespace,
-    j: Value,
-    work: Value,
-    movements: Value,
-    source: Value,
-    target: Value,
-    length: Value,
+    j: Register,
+    work: Register,
+    movements: Register,
+    source: Register,
+    target: Register,
+    length: Register,
 ) -> None:
     code = j.code
     with code.loop(0, job.movements * MOVEMENT_FIELDS, MOVEMENT_FIELDS) as m:

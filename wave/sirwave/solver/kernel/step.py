@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Sequence
 import numpy as np
 
 from sirwave.base.numbers import Array, Value
-from sirwave.compiler.cache import kernel_address
+from sirwave.compiler.cache import kernel_address, written_already
 from sirwave.compiler.memory import address_of
 from sirwave.compiler.thread_pool import ThreadPool
 from sirwave.compiler.vector_code import packed_matrix
@@ -29,7 +29,7 @@ class CompiledStep(ABC):
         self._grid, self._pool = grid, pool
         self._rows, self._columns = (1, *grid.shape)[-2:]
         self._count = len(reaction.model.compartments)
-        self._react = kernel_address("terms.reaction_loop", reaction_source(reaction, moved_rows))
+        self._react = kernel_address(written_already, reaction_source(reaction, moved_rows))
         self._table = np.zeros((layout.CONSTANTS, self._count))
         self.small, self.floor = self._table[layout.SMALL], self._table[layout.FLOOR]
         """Per compartment: below `small` errors are absolute; below `floor` values are dropped."""

@@ -9,9 +9,9 @@ from sirwave.compiler.cache import callable_at, kernel_address
 from sirwave.compiler.memory import address_of
 from sirwave.problem.problem import Problem
 from sirwave.solver.frame import Frame
+from sirwave.solver.kernel.arrival_loop import arrival_loop
 from sirwave.solver.kernel.layout import ARRIVAL_JOB
 from sirwave.solver.observers.observer import Moment, Observer
-from sirwave.theory.final_size import peak_fraction
 
 _PREVALENCE = 1e-3
 
@@ -22,12 +22,12 @@ def arrival_density(problem: Problem) -> float:
     It is one number for the whole domain, set by the thinly settled parts. One that followed the
     local population would make arrival times as rough as that population.
     """
-    r0 = problem.typical.invasion.r0 or 0.0
-    prevalence = min(_PREVALENCE, peak_fraction(r0) / 10) if r0 > 1 else _PREVALENCE
-    size, susceptible = problem.typical.host_density, problem.model.roles.susceptible
-    if problem.typical.uniform or not susceptible:
+    peak = problem.pace.peak_share
+    prevalence = _PREVALENCE if peak is None else min(_PREVALENCE, peak / 10)
+    size, susceptible = problem.magnitudes.host_density, problem.model.roles.susceptible
+    if problem.magnitudes.uniform or not susceptible:
         return prevalence * size
-    people = problem.grid.values(problem.start.total(susceptible))
+    people = problem.space.values(problem.start.total(susceptible))
     thin = np.percentile(people[people > 0], 10) if people.any() else size
     return prevalence * max(float(thin), 1e-4 * size)
 
@@ -47,12 +47,12 @@ class Arrivals(Observer):
 
 class ArrivalTimes(Arrivals):
     def __init__(self, problem: Problem, reached: Array | None) -> None:
-        grid, model = problem.grid, problem.model
-        super().__init__(np.full(grid.cells, np.nan), reached)
-        self._starts = grid.cells * np.array(model.rows(model.roles.infected_hosts), np.int64)
-        self._shape, self._threshold = (1, *grid.shape)[-2:], arrival_density(problem)
+        space, model = problem.space, problem.model
+        super().__init__(np.full(space.cells, np.nan), reached)
+        self._starts = space.cells * np.array(model.rows(model.roles.infected_hosts), np.int64)
+        self._shape, self._threshold = (1, *space.shape)[-2:], arrival_density(problem)
         self._job = np.zeros(1, ARRIVAL_JOB)
-        self._look = callable_at(kernel_address("solver.kernel.arrival_loop", len(self._starts)), 5)
+        self._look = callable_at(kernel_address(arrival_loop, len(self._starts)), 5)
         self._own = [address_of(each) for each in (self._job, self._starts, self._times)]
 
     def see(self, moment: Moment) -> None:

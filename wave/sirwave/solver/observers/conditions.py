@@ -8,8 +8,9 @@ import numpy as np
 
 from sirwave.base.numbers import Array, Value
 from sirwave.model.evaluate import evaluator, joint_evaluator
-from sirwave.model.expression import COMPARISONS, Expr, apply
+from sirwave.model.expression import Expr, apply
 from sirwave.model.kinetics import guarded
+from sirwave.model.operators import COMPARISONS
 from sirwave.problem.problem import Problem
 
 

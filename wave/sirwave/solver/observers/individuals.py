@@ -12,7 +12,7 @@ from sirwave.solver.steppers.stepper import Stepper
 
 class NoneLeft(Observer):
     def __init__(self, problem: Problem, stepper: IndividualStepper) -> None:
-        self._stepper, self._end = stepper, problem.last_time
+        self._stepper, self._end = stepper, problem.horizon.last
         self._last_jump = max(problem.schedule.jump_times, default=0.0)
 
     def ending(self, moment: Moment, frame_is_due: bool) -> str | None:
@@ -23,5 +23,5 @@ class NoneLeft(Observer):
 
 def observers_of(problem: Problem, stepper: Stepper, reached: Array | None) -> list[Observer]:
     assert isinstance(stepper, IndividualStepper)
-    arrivals = [Arrivals(stepper.arrival, reached)] if problem.grid.axes else []
+    arrivals = [Arrivals(stepper.arrival, reached)] if problem.space.spatial else []
     return [*arrivals, *([NoneLeft(problem, stepper)] if problem.timing.end is None else [])]

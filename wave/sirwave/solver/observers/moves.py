@@ -15,7 +15,7 @@ from sirwave.solver.observers.observer import Observer
 class MoveCounts(Observer):
     def __init__(self, problem: Problem, earlier: Frame | None) -> None:
         """`earlier` is the frame from which a run goes on."""
-        self._grid, self._classes = problem.grid, problem.model.roles.susceptible
+        self._space, self._classes = problem.space, problem.model.roles.susceptible
         self._moved: dict[int, float] | None = {}
         self._spared, self._has_changed = earlier.spared if earlier else None, False
         if earlier and earlier.checkpoint and problem.schedule.moves_until(earlier.time):
@@ -25,10 +25,10 @@ class MoveCounts(Observer):
         if self._moved is None:
             return
         for move, density in moved:
-            self._moved[move.entry] = self._moved.get(move.entry, 0.0) + self._grid.mean(density)
+            self._moved[move.entry] = self._moved.get(move.entry, 0.0) + self._space.mean(density)
             leaves = move.source in self._classes and move.target not in self._classes
             # The first frame already shows what happened at t = 0.
-            if leaves and move.time > 0 and self._grid.axes:
+            if leaves and move.time > 0 and self._space.spatial:
                 self._spared = np.add(density, 0.0 if self._spared is None else self._spared)
                 self._has_changed = True
 

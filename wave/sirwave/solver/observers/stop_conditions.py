@@ -16,8 +16,9 @@ from sirwave.solver.observers.conditions import Condition
 from sirwave.solver.observers.observer import Moment, Observer
 from sirwave.solver.observers.watch import Watch
 from sirwave.solver.steppers.stepper import Stepper
-from sirwave.theory.scales import BURN_OUT
 
+_LOOKS = 14
+"""A model with no decay time is judged so many times in its expected duration."""
 _STEPS_TO_SETTLE = 30_000
 """A well-mixed run with no end time that needs more than this is on a cycle."""
 
@@ -68,7 +69,7 @@ def embers(problem: Problem, time: float, state: Sequence[Array] | Array) -> flo
     if not np.any(few):
         return 0.0
     growth = problem.dynamics(time).growth_field(list(state), time)
-    return problem.grid.mean(infected * few * (growth > 0))
+    return problem.space.mean(infected * few * (growth > 0))
 
 
 class Rest(Observer):
@@ -76,10 +77,10 @@ class Rest(Observer):
 
     def __init__(self, problem: Problem, memory: RestMemory | None, interpolated: bool) -> None:
         self._problem, self._rows = problem, problem.model.infected_rows
-        self._mixed, self._interpolated = not problem.grid.axes, interpolated
-        self._interval = (problem.typical.scales.burn_out or problem.expected_duration) / BURN_OUT
+        self._mixed, self._interpolated = not problem.space.spatial, interpolated
+        self._interval = problem.pace.decay_time or problem.horizon.expected / _LOOKS
         self._tolerance = 1e-8 if self._mixed else 1e-6
-        self._memory, self._steps, self._end = memory or RestMemory(), 0, problem.last_time
+        self._memory, self._steps, self._end = memory or RestMemory(), 0, problem.horizon.last
 
     def ending(self, moment: Moment, frame_is_due: bool) -> str | None:
         self._steps += 1
@@ -98,7 +99,7 @@ class Rest(Observer):
         if infected > last.highest:
             self._memory = last = replace(last, highest=infected)
         too_soon = last.time is not None and time < last.time + self._interval
-        if too_soon or time < self._problem.last_switch:
+        if too_soon or time < self._problem.horizon.last_switch:
             return False
         self._memory = replace(last, time=time, means=means.tolist())
         if last.time is None:

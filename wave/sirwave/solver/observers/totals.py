@@ -51,7 +51,7 @@ class RegionCurves(Observer):
 
     def __init__(self, problem: Problem, regions: Sequence[Array]) -> None:
         """`regions` has the flat indices of each one's cells, which may repeat."""
-        volume = np.broadcast_to(problem.grid.volume, problem.grid.shape).ravel()
+        volume = np.broadcast_to(problem.space.volume, problem.space.shape).ravel()
         self._reported, self._rows = problem.model.reported_rows, _Rows(len(regions))
         self._regions = []
         for each in regions:

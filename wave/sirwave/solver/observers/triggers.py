@@ -65,7 +65,7 @@ class Triggers(Observer):
     def _refuse_endless(self, trigger: Trigger, time: float) -> None:
         own = [switch.time for switch in self.switches if switch.entry == trigger.entry]
         lately = time - own[-_IN_A_ROW] if len(own) >= _IN_A_ROW else None
-        rate = self._problem.typical.fastest_flow or 1 / self._problem.span
+        rate = self._problem.magnitudes.fastest_flow or 1 / self._problem.horizon.expected
         if (lately is not None and lately * rate < _INSTANT) or len(own) > limits.SWITCHES:
             raise RunError(
                 f"Intervention #{trigger.entry + 1} would switch on and off without end: it has "

@@ -94,7 +94,7 @@ class _Step:
     def means(self, time: float) -> Array:
         if time not in self._means:
             state = self._moment.before if time == self.start else self._stepper.state_at(time)
-            self._means[time] = self._stepper.problem.grid.means(state)
+            self._means[time] = self._stepper.problem.space.means(state)
         return self._means[time]
 
     def gaps(self, time: float) -> list[float]:

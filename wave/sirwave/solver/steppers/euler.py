@@ -13,7 +13,7 @@ from sirwave.problem.problem import Problem
 from sirwave.solver.frame import StepMemory
 from sirwave.solver.negligible import TINY
 from sirwave.solver.steppers.stepper import Segment, Stepper
-from sirwave.space.grid import cell_of
+from sirwave.space.space import cell_of
 
 
 class EulerStepper(Stepper):
@@ -45,7 +45,7 @@ class EulerStepper(Stepper):
             new = self.state + change
         if not np.abs(new).max() < self.ceiling:
             self.blow_up(new)
-        new[np.abs(new) < TINY * self.problem.typical.size] = 0
+        new[np.abs(new) < TINY * self.problem.magnitudes.size] = 0
         if new.min() < 0:
             # Emptying a compartment exactly leaves a rounding error of either sign.
             new[(new < 0) & (new > -1e-14 * self.state.max(axis=0))] = 0
@@ -56,7 +56,7 @@ class EulerStepper(Stepper):
     def _refuse(self, new: Array, length: float) -> None:
         index = cell_of(new.argmin(), new.shape)
         before, after = self.state[index], new[index]
-        place = f" at {self.problem.grid.describe_place(index[1:])}" if index[1:] else ""
+        place = f" at {self.problem.space.describe_place(index[1:])}" if index[1:] else ""
         raise InputError(
             f"The step dt = {self._dt:g} is too long: at t = {self.time:g} it would take "
             f"{self.problem.model.compartments[index[0]]}{place} from {before:.4g} to {after:.4g}, "

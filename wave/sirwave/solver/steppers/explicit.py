@@ -49,14 +49,11 @@ class ExplicitStepper(Stepper):
     @classmethod
     def longest_step(cls, problem: Problem) -> float:
         """Return the step that the accuracy allows for the leading edge of a front."""
-        typical, scales = problem.typical, problem.typical.scales
+
         # Error control alone must do where nothing small grows, or at no one rate, as on a map.
-        uneven_map = problem.grid.chart and not typical.uniform
-        if problem.method.dt or not scales.rate or not typical.invasion.grows or uneven_map:
+        uneven_map = problem.grid.populated and not problem.magnitudes.uniform
+        if problem.method.dt or uneven_map or not (rise := problem.pace.edge_rise):
             return super().longest_step(problem)
-        growth = scales.rate if scales.pulled else typical.invasion.growth_rate or 0.0
-        # At a fixed place the leading edge rises at twice the growth rate, and faster downstream.
-        rise = 2 * growth + scales.drift * scales.steepness
         return problem.method.accuracy.step[len(problem.grid.axes) - 1] / rise
 
     @classmethod
@@ -88,11 +85,11 @@ class ExplicitStepper(Stepper):
         e_foldings = problem.method.accuracy.step[len(problem.grid.axes) - 1]
         if problem.method.dt:
             e_foldings = _GIVEN_STEP
-        elif problem.typical.frontless and problem.grid.cells <= 100_000:
+        elif problem.magnitudes.frontless and problem.grid.cells <= 100_000:
             # With no front the grid has no error, so a cheap run may as well have none either.
             e_foldings = problem.method.accuracy.step[0] / 7
             self._longest /= 3.5
-        elif problem.grid.chart and not problem.typical.uniform:
+        elif problem.grid.populated and not problem.magnitudes.uniform:
             # Towns one cell wide set the step, and no grid resolves their fronts anyway.
             e_foldings *= 1.7
         self._tolerance = _ESTIMATE * e_foldings**4
@@ -152,7 +149,7 @@ class ExplicitStepper(Stepper):
     def _set_scales(self, largest: list[float]) -> None:
         """Tell the kernel what counts as small in each compartment."""
         self._largest = largest
-        size, rows = self.problem.typical.size, self.problem.model.infected_rows
+        size, rows = self.problem.magnitudes.size, self.problem.model.infected_rows
         infected = max(largest[row] for row in rows) or 1e-6 * size
         for row, value in enumerate(largest):
             scale = infected if row in rows else max(value, 1e-3 * size)

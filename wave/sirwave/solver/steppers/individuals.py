@@ -29,7 +29,7 @@ from sirwave.solver.individuals.population import Population
 from sirwave.solver.individuals.timetable import Steps, Timetable, leap_share
 from sirwave.solver.observers.conditions import Condition
 from sirwave.solver.steppers.stepper import Segment, Stepper
-from sirwave.space.grid import cell_of
+from sirwave.space.space import cell_of
 
 _CELL_STEPS = 2_000_000
 """A call to the loops does no more than this, so that an interrupt is heeded soon."""
@@ -53,7 +53,7 @@ class IndividualStepper(Stepper):
     @classmethod
     def longest_step(cls, problem: Problem) -> float:
         segment = Segment(problem.dynamics(0.0, cls.stepping(problem)), 0.0, math.inf)
-        leap = leap_share(problem) / (problem.typical.fastest_flow or 1e-300)
+        leap = leap_share(problem) / (problem.magnitudes.fastest_flow or 1e-300)
         return min(Timetable(problem, segment, []).longest(0.0, 0.0), 2 * leap)
 
     @classmethod
@@ -69,7 +69,10 @@ class IndividualStepper(Stepper):
         assert problem.individuals is not None
         self._population = Population(problem, state)
         self._engine = Engine(problem, self._population, threads)
-        self._job, self._amount = self._engine.job, problem.individuals.per_unit * problem.grid.size
+        self._job, self._amount = (
+            self._engine.job,
+            problem.individuals.per_unit * problem.space.size,
+        )
         self._host_rows = problem.model.rows(problem.model.roles.infected_hosts)
         self._earlier_events = np.zeros(len(problem.model.flows))
         self._period: Period | None = None
@@ -84,7 +87,7 @@ class IndividualStepper(Stepper):
             row = int(np.searchsorted(self.passed[:, 0], time))
             events = self._earlier_events + self._passed_events[row, : len(events)]
         peak = min(self._job["peak_time"], self.time), self._job["peak"] / self._amount
-        return Counted(events.tolist(), None if self.problem.grid.axes else peak)
+        return Counted(events.tolist(), None if self.problem.space.spatial else peak)
 
     def _events(self) -> Array:
         """Count the events of each flow so far, leaving out those in which it ran backwards."""
@@ -110,7 +113,7 @@ class IndividualStepper(Stepper):
 
     def start(self, segment: Segment, memory: object = None) -> None:
         self._earlier_events = self._events()
-        self._period = self.problem.remembered(segment, lambda: Period(self.problem, segment))
+        self._period = self.problem.memo.recent(segment, lambda: Period(self.problem, segment))
         self._engine.begin(self._period)
         if self._job["level"] > self._job["peak"]:
             self._job.put(peak=self._job["level"], peak_time=self.time)
@@ -125,18 +128,18 @@ class IndividualStepper(Stepper):
 
     def step(self, target: float) -> None:
         assert self._period is not None
-        job, grid, self.previous = self._job, self.problem.grid, self.state
+        job, space, self.previous = self._job, self.problem.space, self.state
         if self._next == len(self._steps.edges) - 1:
             self._use(self._period.timetable.steps(self.time, target), 0)
             job.put(history=np.empty((len(self._steps.slots), len(self.state) + job["flows"])))
-        if grid.axes and self.problem.conditions:
+        if space.spatial and self.problem.conditions:
             self._shorten_near_a_switch()
         # On a grid, conditions and regions are looked at after every step. Well mixed, the loop
         # watches the conditions.
-        watched = grid.axes and (self.problem.conditions or self.problem.reporting.regions)
-        at_once = 1 if watched else _CELL_STEPS // grid.cells + 1
+        watched = space.spatial and (self.problem.conditions or self.problem.reporting.regions)
+        at_once = 1 if watched else _CELL_STEPS // space.cells + 1
         first, last = self._next, min(self._next + at_once, len(self._steps.slots))
-        holding = 0 if grid.axes or not self._tests else self._holding(self.means())
+        holding = 0 if space.spatial or not self._tests else self._holding(self.means())
         job.put(conditions=holding, ends_when_over=not self.is_over)
         outcome = self._engine.take(self._steps, first, last)
         if outcome in (BAD_RATE, TOO_MANY):
@@ -169,7 +172,11 @@ class IndividualStepper(Stepper):
 
     def _shorten_near_a_switch(self) -> None:
         """Halve the next step while the means could change enough in it to turn a condition."""
-        edges, slots, rate = self._steps.edges, self._steps.slots, self.problem.typical.fastest_flow
+        edges, slots, rate = (
+            self._steps.edges,
+            self._steps.slots,
+            self.problem.magnitudes.fastest_flow,
+        )
         means, length = self.means(), edges[self._next + 1] - self.time
         ill = np.isin(range(len(means)), self.problem.model.infected_rows)
         now, whole = self._holding(means), length
@@ -202,9 +209,9 @@ class IndividualStepper(Stepper):
 
     def _fail(self, outcome: int) -> NoReturn:
         assert self._period is not None
-        grid, model, time = self.problem.grid, self.problem.model, self._job["time"]
-        cell = cell_of(self._job["cell"], grid.shape) if grid.axes else ()
-        where = f"{grid.describe_place(cell)}, " * bool(cell) + f"t = {time:.6g}"
+        space, model, time = self.problem.space, self.problem.model, self._job["time"]
+        cell = cell_of(self._job["cell"], space.shape) if space.spatial else ()
+        where = (f"{space.describe_place(cell)}, " if cell else "") + f"t = {time:.6g}"
         if outcome == TOO_MANY:
             raise RunError(
                 f"The model blew up: at {where} it is on its way to over {MOST_INDIVIDUALS:g} "
@@ -212,7 +219,7 @@ class IndividualStepper(Stepper):
             )
         state = self._population.densities()
         kinetics = self._period.segment.dynamics.reaction.kinetics_in(time, state)
-        rates = kinetics.rates(state).reshape(-1, grid.cells)[:, self._job["cell"]]
+        rates = kinetics.rates(state).reshape(-1, space.cells)[:, self._job["cell"]]
         is_net = [flow.source is None for flow in model.flows]
         worst = int(np.where(np.isfinite(rates), np.where(is_net, np.inf, rates), -np.inf).argmin())
         raise RunError(no_event(model.flows[worst], f"becomes {rates[worst]:.3g} at {where}"))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sirwave.base.numbers import Array
-from sirwave.space.grid import Grid
+from sirwave.space.space import Space
 from sirwave.terms.dynamics import Dynamics
 
 
@@ -24,12 +24,12 @@ def jacobian(dynamics: Dynamics, time: float, state: Array) -> Any:
 
 def jacobian_pattern(dynamics: Dynamics) -> Any:
     """Return where the Jacobian may have entries, for finite differences to find them."""
-    grid, count = dynamics.grid, len(dynamics.model.compartments)
-    spreads = [(each.row, _neighbours(grid, each.reach)) for each in dynamics.movements]
-    return _assembled(np.ones((count, count, grid.cells)), spreads)
+    space, count = dynamics.space, len(dynamics.model.compartments)
+    spreads = [(each.row, _neighbours(space, each.reach)) for each in dynamics.movements]
+    return _assembled(np.ones((count, count, space.cells)), spreads)
 
 
-def _neighbours(grid: Grid, reach: int) -> Any:
+def _neighbours(space: Space, reach: int) -> Any:
     """Join each cell to those within reach along a grid line."""
     from scipy import sparse
 
@@ -38,7 +38,7 @@ def _neighbours(grid: Grid, reach: int) -> Any:
         others = (cells + np.tile(np.arange(-reach, reach + 1), count)) % count
         return sparse.csr_array((np.ones(len(cells)), (cells, others)))
 
-    return functools.reduce(sparse.kronsum, map(along, reversed(grid.shape)))
+    return functools.reduce(sparse.kronsum, map(along, reversed(space.shape)))
 
 
 def _assembled(blocks: Array, spreads: list[tuple[int, Any]]) -> Any:

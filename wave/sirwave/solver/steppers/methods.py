@@ -24,6 +24,6 @@ def stepper_for(problem: Problem) -> type[Stepper]:
         # Imported here, so that a run of densities need not wait for it.
         from sirwave.solver.steppers.individuals import IndividualStepper, MixedIndividualStepper
 
-        return IndividualStepper if problem.grid.axes else MixedIndividualStepper
+        return IndividualStepper if problem.space.spatial else MixedIndividualStepper
     named = METHODS[problem.method.name]
-    return ScipyStepper if named.compiled and not problem.grid.axes else named
+    return ScipyStepper if named.compiled and not problem.space.spatial else named

@@ -46,7 +46,7 @@ class ScipyStepper(Stepper):
         super().__init__(problem, time, state, threads)
         self._method = self.describe(problem)
         self._drain = self.stepping(problem).drain
-        self._mixed = not problem.grid.axes
+        self._mixed = not problem.space.spatial
         self._rtol = problem.method.accuracy.tolerance * (1e-4 if self._mixed else 1)
         self._infected = problem.model.infected_rows
         self._stalled = 0
@@ -61,12 +61,12 @@ class ScipyStepper(Stepper):
 
     def _shaped(self, flat: Array) -> Array:
         return (
-            flat if self._mixed else np.moveaxis(flat.reshape(*self.problem.grid.shape, -1), -1, 0)
+            flat if self._mixed else np.moveaxis(flat.reshape(*self.problem.space.shape, -1), -1, 0)
         )
 
     def _derivative(self, elapsed: float, flat: Array) -> Array:
         # LSODA's difference quotients overflow on values that are nearly denormal.
-        state = self._shaped(flat * (np.abs(flat) > TINY * self.problem.typical.size))
+        state = self._shaped(flat * (np.abs(flat) > TINY * self.problem.magnitudes.size))
         return self._flat(self._segment.derivative(self._origin + elapsed, state))
 
     def _launch(self, target: float) -> None:
@@ -93,29 +93,29 @@ class ScipyStepper(Stepper):
         """Return, per unknown, the value below which its error need no longer be relative."""
         problem, rough = self.problem, self._segment.dynamics.reaction.rough_rows
         level = (
-            max(self._level, 1e-200 * problem.typical.size)
+            max(self._level, 1e-200 * problem.magnitudes.size)
             if self._level
-            else 1e-6 * problem.typical.size
+            else 1e-6 * problem.magnitudes.size
         )
         small = np.full(
             len(self.state),
-            (1e-2 if rough else 1e-19 if self._mixed else 1e-10) * problem.typical.size,
+            (1e-2 if rough else 1e-19 if self._mixed else 1e-10) * problem.magnitudes.size,
         )
         # The infected need relative accuracy: in a trough, and in the leading edge of a front.
         small[self._infected] = level * (_RESCALE if self._mixed else 1e-8)
-        if self._method == "LSODA" and not self._mixed and problem.typical.invasion.grows:
+        if self._method == "LSODA" and not self._mixed and problem.pace.growth:
             # Its Adams steps are unstable wherever they are not watched, and such noise would
             # ignite the state ahead of the front.
             small[self._infected] *= math.exp(
-                -min((problem.typical.invasion.growth_rate or 0) * problem.span, 400)
+                -min(problem.pace.growth * problem.horizon.expected, 400)
             )
-        small[rough] = 1e-2 * problem.typical.size
-        return np.tile(np.maximum(small, 1e-240 * problem.typical.size), problem.grid.cells)
+        small[rough] = 1e-2 * problem.magnitudes.size
+        return np.tile(np.maximum(small, 1e-240 * problem.magnitudes.size), problem.space.cells)
 
     def _longest_step(self) -> float:
         longest = self.problem.method.dt or math.inf
         if self._segment.dynamics.timed:
-            longest = min(longest, self.problem.last_time / 200)
+            longest = min(longest, self.problem.horizon.last / 200)
         loss = fastest_loss(
             self._segment.dynamics.movements_during(self._segment.inside(self.time))
         )
@@ -127,7 +127,7 @@ class ScipyStepper(Stepper):
             return {}
         if self._method == "LSODA":
             cells = max(term.reach for term in self._segment.dynamics.terms)
-            reach = cells * math.prod(self.problem.grid.shape[1:])
+            reach = cells * math.prod(self.problem.space.shape[1:])
             band = min(len(self.state) * (reach + 1), self.state.size) - 1
             limits.require(3 * band * self.state.size, limits.CELLS, "matrix entries", 'Use "BDF".')
             return {"lband": band, "uband": band}
@@ -173,7 +173,7 @@ class ScipyStepper(Stepper):
         """Copy a state. An undershoot within the tolerance is repaid from the same cell."""
         state = np.array(state, order="C")
         if state.min() < 0:
-            if state.min() < -1e3 * self._rtol * max(state.max(), self.problem.typical.size):
+            if state.min() < -1e3 * self._rtol * max(state.max(), self.problem.magnitudes.size):
                 name = self.problem.model.compartments[
                     state.reshape(len(state), -1).min(axis=1).argmin()
                 ]
@@ -193,7 +193,7 @@ class ScipyStepper(Stepper):
 
     def _slope(self, time: float, state: Array) -> float:
         change = self._segment.derivative(time, state)[self.problem.model.reported_rows]
-        return self.problem.grid.mean(change.sum(axis=0))
+        return self.problem.space.mean(change.sum(axis=0))
 
     def summit(self) -> float | None:
         was_rising, self._rising = self._rising, self._slope(self.time, self.state) > 0

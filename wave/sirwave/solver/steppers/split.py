@@ -13,7 +13,7 @@ import numpy as np
 
 from sirwave.base.numbers import Array
 from sirwave.problem.problem import Problem
-from sirwave.solver.kernel.implicit import Sweep
+from sirwave.solver.kernel.implicit import LineSolver
 from sirwave.solver.kernel.step import CompiledStep
 from sirwave.solver.steppers.explicit import ExplicitStepper
 from sirwave.terms.diffusion import Diffusion
@@ -44,7 +44,7 @@ class SplitStepper(ExplicitStepper):
 
     @classmethod
     def longest_step(cls, problem: Problem) -> float:
-        rate = problem.typical.scales.rate
+        rate = problem.pace.rate
         return problem.method.dt or (cls.e_foldings(problem) / rate if rate else math.inf)
 
     @classmethod
@@ -68,7 +68,7 @@ class SplitStepper(ExplicitStepper):
 
     def _build_sweeps(self) -> None:
         self._sweeps = [
-            (movement.row, Sweep(movement, axis, self.pool))
+            (movement.row, LineSolver(movement, axis, self.pool))
             for movement in self._movements
             if isinstance(movement, Diffusion)
             for axis in range(len(self.problem.grid.axes))
@@ -80,7 +80,7 @@ class SplitStepper(ExplicitStepper):
     def _attempt(self, old: Array, new: Array, start: float, length: float) -> float:
         np.copyto(self._halfway, old)
         scales = self._kernel.small / SMALL_SHARE
-        scales = np.maximum(scales, 1e-9 * self.problem.typical.seed)
+        scales = np.maximum(scales, 1e-9 * self.problem.magnitudes.seed)
         floor = self._kernel.floor
         changes = [
             sweep(self._halfway[row], length / 2, floor[row]) / scales[row]

@@ -15,7 +15,7 @@ from sirwave.problem.equations import Stepping
 from sirwave.problem.problem import Problem
 from sirwave.problem.schedule import Moved, Schedule
 from sirwave.solver.frame import Counted, StepMemory
-from sirwave.space.grid import cell_of
+from sirwave.space.space import cell_of
 from sirwave.terms.dynamics import Dynamics
 
 _DRAIN_SHARE = 1e-3
@@ -86,7 +86,7 @@ class Stepper(ABC):
 
     @classmethod
     def stepping(cls, problem: Problem) -> Stepping:
-        rate = problem.typical.fastest_flow or 10 / (problem.span or 1)
+        rate = problem.magnitudes.fastest_flow or 10 / (problem.horizon.expected or 1)
         return Stepping(problem.method.order, _DRAIN_SHARE / rate)
 
     @classmethod
@@ -100,11 +100,11 @@ class Stepper(ABC):
         self.state = state
         self.previous = state
         """The state before the last step."""
-        self.region: tuple[slice, ...] = (slice(None),) * len(problem.grid.axes)
+        self.region: tuple[slice, ...] = (slice(None),) * len(problem.space.axes)
         """The part of the grid that the last step may have changed."""
         self.passed: Array | None = None
         """If its last step was made of shorter ones, a row (time, means) for each but the last."""
-        self.ceiling = _RUNAWAY * problem.typical.size
+        self.ceiling = _RUNAWAY * problem.magnitudes.size
 
     @abstractmethod
     def start(self, segment: Segment, memory: StepMemory | None = None) -> None:
@@ -136,7 +136,7 @@ class Stepper(ABC):
         return None
 
     def means(self) -> Array:
-        return self.problem.grid.means(self.state)
+        return self.problem.space.means(self.state)
 
     def summit(self) -> float | None:
         """Return the time within the last step at which the epidemic curve peaked, if known."""
@@ -152,13 +152,13 @@ class Stepper(ABC):
             np.where(np.isfinite(state), np.abs(state), np.inf).argmax(), state.shape
         )
         value = state[row][tuple(cell)]
-        if abs(value) < _MODEST * self.problem.typical.size:
+        if abs(value) < _MODEST * self.problem.magnitudes.size:
             raise RunError(
                 f"The solver cannot get past t = {self.time:.6g}: a rate jumps back and forth "
                 "there, or has no finite value. Check the rates for a division by almost zero, "
                 "and write a sudden switch as a steep tanh."
             )
-        place = f"{self.problem.grid.describe_place(tuple(cell))}, " if cell else ""
+        place = f"{self.problem.space.describe_place(tuple(cell))}, " if cell else ""
         fate = f"reached {value:.3g}" if np.isfinite(value) else "is no longer a finite number"
         raise RunError(
             f"The model blew up: {self.problem.model.compartments[row]} {fate} at {place}"

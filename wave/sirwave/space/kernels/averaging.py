@@ -16,7 +16,7 @@ import numpy as np
 
 from sirwave.base import limits
 from sirwave.base.coupling import Coupling
-from sirwave.base.numbers import Array
+from sirwave.base.numbers import Array, Value
 from sirwave.space.grid import Grid
 from sirwave.space.kernels import weights
 from sirwave.space.kernels.kernel import Kernel, Parts
@@ -162,23 +162,21 @@ def _merged(passes: list[Pass]) -> list[Pass]:
 def cell_sizes(grid: Grid) -> tuple[Array, Array]:
     """Return the height and the width that each row's cells are taken to have."""
     rows = (1, *grid.shape)[-2]
-    if not grid.chart:
-        return np.full(rows, grid.axes[0].spacing), np.full(rows, grid.axes[-1].spacing)
 
-    def rounded(sizes: Array) -> Array:
+    def rounded(sizes: Value) -> Array:
+        if np.ndim(sizes) == 0:
+            return np.full(rows, sizes)
         logs = np.log(np.broadcast_to(sizes, grid.shape).mean(axis=1))
         step = max(_SIZE_STEP, np.ptp(logs) / _MOST_SIZES)
         groups = np.unique(np.floor((logs - logs.min()) / step), return_inverse=True)[1]
         return np.exp(np.bincount(groups, logs) / np.bincount(groups))[groups]
 
-    return rounded(grid.chart.height), rounded(grid.chart.width)
+    return rounded(grid.cell_sizes[0]), rounded(grid.cell_sizes[-1])
 
 
 def distortion(grid: Grid) -> float:
     """Return the largest share by which a distance on a map's land is taken wrongly."""
-    if not grid.chart:
-        return 0.0
-    pairs = zip(cell_sizes(grid), (grid.chart.height, grid.chart.width), strict=True)
+    pairs = zip(cell_sizes(grid), grid.cell_sizes, strict=False)
     return max(float(grid.values(np.abs(used[:, None] / true - 1)).max()) for used, true in pairs)
 
 

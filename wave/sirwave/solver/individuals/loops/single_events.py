@@ -11,10 +11,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sirwave.compiler.python_code import as_code
-from sirwave.model.expression import MIXED, Expr, shared_parts
+from sirwave.compiler.python_code import as_code, helpers
+from sirwave.model.expression import Expr, shared_parts
+from sirwave.model.flow import Flow
 from sirwave.model.kinetics import guarded
-from sirwave.model.model import Flow, Model
+from sirwave.model.model import Model
+from sirwave.model.operators import MIXED
 from sirwave.solver.individuals.loops.job import CHANGES, DELAY, LEVEL
 
 _ROUND_OFF = 1e-12
@@ -130,7 +132,7 @@ class EventLoop:
                 scale = " * ".join([*factors, *["each"] * len(product[1])]) or "1.0"
                 yield f"a{j} = {scale} if allowed[{j}] > 0 else 0.0"
                 yield f"sound &= (a{j} >= -{_ROUND_OFF}) & (a{j} < np.inf)"
-                yield f"a{j} = at_least(a{j}, 0.0)"
+                yield f"a{j} = do_max(a{j}, 0.0)"
 
     def _as_product(self, flow: Flow) -> tuple[list[Expr], list[int]] | None:
         """Split a rate of mass action into its constants and its compartments' rows.
@@ -199,15 +201,25 @@ def _factors(expr: Expr) -> list[Expr]:
     return [part for arg in expr.args for part in _factors(arg)] if expr.op == "*" else [expr]
 
 
-def build(source: str) -> Any:
+def _mix(columns: Any, values: Any, results: Any, count: int) -> None:
+    """Apply a matrix that is stored by columns. Most groups have no infected at first."""
+    for row in range(count):
+        results[row] = 0.0
+    for column in range(count):
+        if values[column] != 0:
+            value = values[column]
+            for row in range(count):
+                results[row] += columns[column * count + row] * value
+
+
+def event_loop(source: str) -> Any:
     from numba import types
 
-    from sirwave.compiler.functions import GENERATED_CODE_NAMES
-    from sirwave.compiler.primitives import DOUBLES, doubles_at, entry_point
+    from sirwave.compiler.primitives import DOUBLES, doubles_at, entry_point, portable
     from sirwave.solver.individuals.loops.chance import drawn_from, waiting_time
     from sirwave.solver.individuals.loops.steps import job_at
 
-    namespace: dict[str, Any] = {**GENERATED_CODE_NAMES, "drawn_from": drawn_from}
+    namespace: dict[str, Any] = helpers() | {"drawn_from": drawn_from, "mix": portable(_mix)}
     namespace |= {"job_at": job_at, "doubles_at": doubles_at, "waiting_time": waiting_time}
     exec(compile(source, "<single events>", "exec"), namespace)
     real, whole = types.float64, types.int64

@@ -1,0 +1,1 @@
+"""One scenario and one result: check, run, resume, analyze and export."""

@@ -1,0 +1,27 @@
+"""What lets one formula for a flux run both in NumPy and as compiled code."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from sirwave.compiler.assembly import choose, least, most
+
+Real: TypeAlias = Any
+"""In a formula: a vector of compiled code, or an array with one number for each face."""
+FluxFormula: TypeAlias = Callable[..., Any]
+"""Takes the eight cells around a face in their order, then the face's strength and detail. Returns
+what flows back, from the cell after the face into the one before."""
+
+
+class Arithmetic(NamedTuple):
+    """What a formula may use besides operators and abs."""
+
+    least: Callable[..., Any]
+    most: Callable[..., Any]
+    choose: Callable[..., Any]
+
+
+NUMPY, VECTORS = Arithmetic(np.minimum, np.maximum, np.where), Arithmetic(least, most, choose)
