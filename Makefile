@@ -2,15 +2,27 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint bench figures
+# The tests of single pieces. Most of them take milliseconds.
+QUICK = base problem solver/individuals test_layers.py \
+	analysis/test_definitions.py analysis/test_formulas.py \
+	compiler/test_assembly.py compiler/test_operators.py compiler/test_thread_pool.py \
+	gis/test_features.py model/test_expression.py model/test_kinetics.py \
+	parallel/test_evaluator.py plots/test_figure_data.py results/test_result.py \
+	scenario/test_names.py solver/test_convergence.py space/test_space.py \
+	terms/test_diffusion.py theory/test_theory.py
+
+.PHONY: demo quick test lint bench figures
 
 demo: $(VENV)/.product
 	mkdir -p demo
 	$(BIN)/sirwave run sir-wave -o demo/sir-wave.h5 --force --plot demo/sir-wave.png
 	$(BIN)/sirwave animate demo/sir-wave.h5 -o demo/sir-wave.gif --frames 101
 
+quick: $(VENV)/.dev
+	$(BIN)/pytest -q -n auto --maxprocesses 4 $(addprefix tests/,$(QUICK))
+
 test: $(VENV)/.dev
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -26,6 +26,9 @@ def pytest_configure(config):
     if "SIRWAVE_CACHE_DIR" not in os.environ:
         folder = os.environ["SIRWAVE_CACHE_DIR"] = tempfile.mkdtemp(prefix="sirwave-tests-")
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+        if os.environ.pop("PYTHONDONTWRITEBYTECODE", None):
+            # Every subprocess would compile all of sirwave again. The checkout still stays clean.
+            os.environ["PYTHONPYCACHEPREFIX"] = os.path.join(folder, "bytecode")
 
 
 @pytest.fixture(autouse=True)

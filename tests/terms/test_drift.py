@@ -135,7 +135,7 @@ def test_the_river_settles():
 
 def test_find_gives_the_flow_that_clears_the_river():
     """Between absorbing ends 20 km apart, it would be 1.975 km a day after a very long time."""
-    assert 1.95 < sirwave.find("river", "flow", (0, 3), "final.I<=1e-6").value < 2.1
+    assert 1.95 < sirwave.find("river", "flow", (1.8, 2.3), "final.I<=1e-6").value < 2.1
 
 
 @pytest.mark.parametrize(

@@ -62,6 +62,7 @@ def counting(label: str) -> Iterator[Context]:
 @contextmanager
 def watching(show_plan: bool) -> Iterator[Context]:
     """Follow a run: print what was chosen for it, and then its progress."""
+    from sirwave.runs.context import Context
     from sirwave.runs.plan_table import plan_table
 
     span = 0.0

@@ -78,6 +78,8 @@ def ensemble(
         Conditions on the figures of a summary, such as "spread.distance>200".
     force, jobs, scheduler
         As for `sweep`.
+    context : optional
+        How the command line follows the progress. It is no part of the public interface.
 
     Returns
     -------

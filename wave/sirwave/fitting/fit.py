@@ -109,6 +109,8 @@ def fit(
         A .json file to write the report to, for `ensemble` to draw from.
     jobs : int, optional
         The most cores to use; by default all.
+    context : optional
+        How the command line follows the progress. It is no part of the public interface.
 
     Returns
     -------

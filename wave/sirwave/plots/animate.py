@@ -70,6 +70,8 @@ def animate(
     size : (float, float), optional
         In inches.
     dpi : float
+    context : optional
+        How the command line follows the progress. It is no part of the public interface.
 
     Returns
     -------

@@ -1,4 +1,4 @@
-"""What a user interface wants to hear while work goes on. Every verb takes it as `context`."""
+"""What a user interface wants to hear while work goes on. Slow verbs take it as `context`."""
 
 from __future__ import annotations
 

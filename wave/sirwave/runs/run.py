@@ -56,6 +56,8 @@ def run(
         Finish an interrupted run, or extend a finished one to the scenario's later end.
     threads : int, optional
         The most cores to use; by default all. The result does not depend on it.
+    context : optional
+        How the command line follows the progress. It is no part of the public interface.
 
     Returns
     -------

@@ -82,6 +82,8 @@ def compare(source: ScenarioLike | Result, *, context: Context = SILENT) -> Repo
     ----------
     source : Scenario, Result, str, path or dict
         A scenario with no end time is run until the epidemic is over in the whole domain.
+    context : optional
+        How the command line follows the progress. It is no part of the public interface.
 
     Returns
     -------

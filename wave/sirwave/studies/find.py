@@ -61,6 +61,8 @@ def find(
         a chance, such as "P(spread.distance>200)<=0.05".
     runs, seed, draw, draw_from, jobs, scheduler : optional
         For a chance, as for `ensemble`. Each value that is tried gets `runs` runs; by default 400.
+    context : optional
+        How the command line follows the progress. It is no part of the public interface.
 
     Returns
     -------

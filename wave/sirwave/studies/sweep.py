@@ -65,6 +65,8 @@ def sweep(
         The most local cores to use; by default all.
     scheduler : str, Client or cluster, optional
         A Dask scheduler to run on instead.
+    context : optional
+        How the command line follows the progress. It is no part of the public interface.
 
     Returns
     -------
