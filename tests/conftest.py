@@ -28,7 +28,7 @@ def pytest_configure(config):
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
         if os.environ.pop("PYTHONDONTWRITEBYTECODE", None):
             # Every subprocess would compile all of sirwave again. The checkout still stays clean.
-            os.environ["PYTHONPYCACHEPREFIX"] = os.path.join(folder, "bytecode")
+            os.environ["PYTHONPYCACHEPREFIX"] = f"{folder}/bytecode"
 
 
 @pytest.fixture(autouse=True)
