@@ -10,8 +10,9 @@ import sys
 import tempfile
 
 import measure
-import problem
 from tables import table
+
+import problem
 
 TARGET_ERROR = 1e-3
 # The cheapest settings found within the target error. Devito's are (order, cells, steps).

@@ -7,9 +7,10 @@ from operator import attrgetter
 os.environ.update(DEVITO_LANGUAGE="openmp", DEVITO_LOGGING="ERROR", OMP_PROC_BIND="true")
 
 import numpy as np
-import problem
 from devito import Eq, Function, Grid, Operator, TimeFunction
 from sympy import finite_diff_weights
+
+import problem
 
 
 def lake_diffusion(grid: Grid, centres: np.ndarray, order: int) -> Callable:

@@ -1,9 +1,10 @@
 """SciPy: `solve_ivp` with RK45 and a sparse five-point Laplacian."""
 
 import numpy as np
-import problem
 from scipy import sparse
 from scipy.integrate import solve_ivp
+
+import problem
 
 
 def prepare(cells: int, steps: int) -> problem.Solve:

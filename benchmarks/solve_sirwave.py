@@ -1,8 +1,8 @@
 """sirwave: the solver from the initial state to the last frame, as the peers are timed."""
 
 import numpy as np
-import problem
 
+import problem
 import sirwave
 from sirwave.scenario.choosing.planning import make_plan
 from sirwave.solver.driver import simulate

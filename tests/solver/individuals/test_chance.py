@@ -24,6 +24,7 @@ def assert_follows(sample, law):
     counts = np.bincount(np.searchsorted(edges, sample), minlength=len(edges) + 1)
     expected = len(sample) * np.diff([0, *law.cdf(edges), 1])
     assert stats.chisquare(counts, expected).pvalue > UNLIKELY
+    assert stats.ttest_1samp(sample, law.mean()).pvalue > UNLIKELY
 
 
 @pytest.mark.parametrize("mean", [0.1, 9.9, 10, 60, 1e9])

@@ -64,7 +64,7 @@ def _outputs(problem: Problem, summary: Summary) -> Table:
             "peak",
             with_unit("at", problem.units.time),
             "at the end",
-            ("in all" if has_totals else ""),
+            "in all" if has_totals else "",
         ]
     )
     for name, figures in outputs.items():

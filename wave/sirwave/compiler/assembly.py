@@ -162,7 +162,7 @@ class Code:
     """
 
     def __init__(self, kinds: Sequence[str], *, fused: bool = False, lanes: int = LANES) -> None:
-        self.lanes, self._flags = lanes, (" contract" if fused else "")
+        self.lanes, self._flags = lanes, " contract" if fused else ""
         self.arguments = [Register(self, f"%a{n}", kind) for n, kind in enumerate(kinds)]
         self._reserved, self._lines, self._declared = list[str](), list[str](), dict[str, str]()
 

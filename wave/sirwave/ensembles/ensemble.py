@@ -184,7 +184,7 @@ class _Runs:
         self._start = {draw.key: draw.median for draw in study.draws if draw.key == START}
         ticks = Ticks(self._start.get(START, 0.0), problem.horizon.expected or 1.0)
         self._ticks = ticks if one_grid and in_full else None
-        self._curves = min(study.runs, CURVE_RUNS) * in_full
+        self._curves = min(study.runs, CURVE_RUNS) if in_full else 0
         self._every = _band_interval(self._plan)
         self._cell_steps = problem.space.cells * max(expected_steps(problem), problem.frame_count)
 

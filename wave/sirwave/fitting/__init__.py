@@ -1,1 +1,1 @@
-"""Fitting a well-mixed scenario to a time series."""
+"""Fitting a scenario to time series, or to first arrivals at places."""

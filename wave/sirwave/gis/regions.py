@@ -57,7 +57,7 @@ class Regions:
             notes.append(
                 f"{shared} cells lie in several regions of {file}, and count for the first."
             )
-        if unplaced := (int(np.sum(first == len(names))) if len(names) > 1 else 0):
+        if unplaced := int(np.sum(first == len(names))) if len(names) > 1 else 0:
             notes.append(
                 f"{unplaced:,} of the map's {len(rows):,} cells lie in no region of {file}."
             )

@@ -70,8 +70,8 @@ class Reading:
 
     def table(self, time_unit: str = "") -> Table:
         sheet, guess = (
-            (f', sheet "{self.sheet}"' if self.sheet else ""),
-            (f", as {self.encoding}" if self.encoding else ""),
+            f', sheet "{self.sheet}"' if self.sheet else "",
+            f", as {self.encoding}" if self.encoding else "",
         )
         table = Table([f"Read from {self.source}{sheet}{guess}"])
         table.add("rows", f"{self.rows:,}, from {self.first} to {self.last}")

@@ -166,7 +166,7 @@ def _draw_sizes(axes: Axes, runs: EnsembleRuns) -> None:
         stacked=True,
         color=[colour for *_, colour in groups],
         label=[
-            (f"{name}: {chosen.sum():,}" if runs.problem.individuals else "")
+            f"{name}: {chosen.sum():,}" if runs.problem.individuals else ""
             for name, chosen, _ in groups
         ],
     )

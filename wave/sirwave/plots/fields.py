@@ -157,7 +157,7 @@ def draw_map(axes: Axes, run: style.Spanning, kind: str, values: Array) -> None:
         if kind == "arrival":
             style.label_time(axes.yaxis, problem.units, title)
         scale = _colour_scale(values, kind)
-        low, high = ((scale.vmin or 0) if kind == "arrival" else 0), scale.vmax or 1
+        low, high = (scale.vmin or 0) if kind == "arrival" else 0, scale.vmax or 1
         axes.set_ylim(low, high + 0.2 * (high - low))
         interventions.mark_along(axes, run)
         if axes.get_legend_handles_labels()[1]:

@@ -212,7 +212,7 @@ def _kernel_tables(plan: Plan, figures: Expectations) -> Iterator[Table]:
 
 def _theory_tables(problem: Problem, figures: Expectations, efficacy: float) -> list[Table]:
     """Keep what holds before the interventions apart from what holds after those at t = 0."""
-    units, before = problem.units, (", before interventions" if problem.schedule.intervenes else "")
+    units, before = problem.units, ", before interventions" if problem.schedule.intervenes else ""
     theory = threshold_table(problem, figures, figures.equilibrium, "Theory")
     theory.add(f"coverage needed at efficacy {efficacy:g}", figures.coverage)
     if wave := figures.wave:

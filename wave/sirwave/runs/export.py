@@ -90,14 +90,12 @@ def _contents(stored: Result | Ensemble) -> Run | EnsembleRuns:
 def _kinds(stored: Run | EnsembleRuns, as_table: bool) -> list[str]:
     if isinstance(stored, EnsembleRuns):
         return (["runs", "totals"] if as_table else []) + ([*MAPS] if stored.maps else [])
-    maps = [*LANDSCAPES] if stored.problem.space.spatial else []
-    problem = stored.problem
-    tables = ["totals", "fields", "outputs", *problem.outputs]
-    return (
-        (tables + (["regions"] if problem.reporting.regions else [])) * as_table
-        + maps
-        + _fields(problem)
-    )
+    problem, kinds = stored.problem, []
+    if as_table:
+        kinds += ["totals", "fields", "outputs", *problem.outputs]
+        kinds += ["regions"] if problem.reporting.regions else []
+    kinds += LANDSCAPES if problem.space.spatial else ()
+    return kinds + _fields(problem)
 
 
 def _fields(problem: Problem) -> list[str]:

@@ -186,7 +186,7 @@ def _fitted(
     elapsed, distance = track.time[frames] - period.start, track.distance[frames]
     way, duration = distance[-1] - distance[0], elapsed[-1] - elapsed[0]
     # Against a drift, a front works its way through more of the medium than it gains.
-    lengths = max(abs(way), (problem.typical.scales.drift * duration if invasion else 0))
+    lengths = max(abs(way), problem.typical.scales.drift * duration if invasion else 0)
     lengths *= decay / (1 - FIRST_SHARE)
     if lengths < _FEWEST_LENGTHS / 3:
         walled = frames[-1] < period.last

@@ -64,7 +64,7 @@ def _as_given(written: ExpandedModel) -> Iterator[ExpandedIntervention]:
         for kind in ("set", "scale"):
             for given, quantity in getattr(entry, kind).items():
                 one = names.group_of_key(spec, given)
-                confined = groups if one is None else ([one] if one in (groups or [one]) else [])
+                confined = groups if one is None else [one] if one in (groups or [one]) else []
                 value = written.expanded(quantity)
                 for key in names.changeable(spec, model)[given]:
                     key = "beta" if kind == "scale" and names.is_r0(spec, model, key) else key
