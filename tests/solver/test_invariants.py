@@ -65,11 +65,9 @@ def test_compiled_path_agrees_with_each_scipy_method(method):
     np.testing.assert_allclose(sirwave.run(scenario)["I"], other["I"], atol=1e-6)
 
 
-@pytest.mark.parametrize(
-    ("boundary", "timed"), [("no-flux", False), ("periodic", False), ("absorbing", True)]
-)
+@pytest.mark.parametrize("boundary", ["no-flux", "periodic", "absorbing"])
 @pytest.mark.parametrize("method", ["auto", "split"])
-def test_compiled_path_agrees_with_scipy_in_a_varied_plane(boundary, timed, method):
+def test_compiled_path_agrees_with_scipy_in_a_varied_plane(boundary, method):
     domain = {
         "geometry": "plane",
         "x": [-3, 9],
@@ -80,8 +78,7 @@ def test_compiled_path_agrees_with_scipy_in_a_varied_plane(boundary, timed, meth
     }
     changes = SHARP | {
         "time.end": 2,
-        # To follow a D that changes in time takes most of the test, and no wall bears on that.
-        "diffusion.I": "(0.3 if x > 6 else 1 + y / 9)" + (" * (1 + t / 50)" if timed else ""),
+        "diffusion.I": "(0.3 if x > 6 else 1 + y / 9) * (1 + t / 50)",
         "beta": "1 + 0.3 * sin(x - t)",
     }
     scenario = sir(changes | {"solver.order": 2 if method == "split" else 8}, domain=domain)
