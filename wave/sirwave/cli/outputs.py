@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import click
 
 import sirwave
@@ -53,8 +51,9 @@ def animate(
 ) -> None:
     """Animate a result."""
     with progress.counting("Drawing") as context:
-        look: dict[str, Any] = {"fps": fps, "frames": frames, "size": size, "dpi": dpi}
-        sirwave.animate(result, output, ode=ode, **look, context=context)
+        sirwave.animate(
+            result, output, ode=ode, fps=fps, frames=frames, size=size, dpi=dpi, context=context
+        )
     options.wrote(output)
 
 

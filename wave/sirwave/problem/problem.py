@@ -174,7 +174,8 @@ class Problem:
             inside = self.space.inside(self.coefficients.value(region) != 0, False)
             return np.flatnonzero(np.broadcast_to(inside, self.space.shape))
 
-        return {name: cells(region) for name, region in self.reporting.regions.items()}
+        regions = self.reporting.regions.items()
+        return self.memo.lasting("regions", lambda: {name: cells(each) for name, each in regions})
 
     @property
     def hosts_per_cell(self) -> float:

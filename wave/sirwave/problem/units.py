@@ -59,11 +59,13 @@ class Units:
 
     def dates_of(self, figures: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
         """Return the date of each figure that is a moment, nested as the figures are."""
+        if self.calendar is None:
+            return {}
         dates: dict[str, Any] = {}
-        for key, value in figures.items() if self.calendar else ():
-            assert self.calendar is not None
+        for key, value in figures.items():
             if isinstance(value, Mapping):
-                dates |= {key: inner} if (inner := self.dates_of(value, f"{prefix}{key}.")) else {}
+                if inner := self.dates_of(value, f"{prefix}{key}."):
+                    dates[key] = inner
             elif prefix + key == "switches":
                 dates[key] = list(map(self.calendar.date_at, value))
             elif is_a_moment(prefix + key):

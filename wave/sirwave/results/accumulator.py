@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import cast
-
 import numpy as np
 
 from sirwave.base.numbers import Array
@@ -17,7 +15,8 @@ class Accumulator:
         self.events: list[list[float]] = []
         """For individuals, how often each flow had happened by each frame."""
         self.spared: Array | None = None
-        self.checkpoint, self.ending = Checkpoint(), cast(str | None, None)
+        self.checkpoint = Checkpoint()
+        self.ending: str | None = None
         # As bytes, since a run may have millions of frames with one row each.
         self._history, self._regions = bytearray(), bytearray()
 

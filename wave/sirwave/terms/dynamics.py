@@ -127,9 +127,9 @@ class Dynamics:
         few = self.invasion(state, size, time)
         return few.turnover if few.linear else None
 
-    def contact_growth(self, state: Array, time: float) -> float:
+    def contact_growth(self, state: Array, size: float, time: float) -> float:
         """Return the rate at which a few infected would multiply by contact alone."""
-        few = self.invasion(state, float(state.sum()) or 1.0, time)
+        few = self.invasion(state, size, time)
         return max(float(leading_eigenvalue(np.nan_to_num(few.by_contact))), 0.0)
 
     def growth_field(self, state: Sequence[Value] | Array, time: float) -> Value:

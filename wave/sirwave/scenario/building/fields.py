@@ -44,7 +44,7 @@ def as_field(
 
 def _stretched(array: Array, text: str, space: Space) -> Array:
     """Average an array that spans the domain onto the space."""
-    axes = ", ".join(axis.name for axis in space.axes)
+    axes = ", ".join(space.axis_names)
     # Another resolution is fine; another shape of domain means the wrong file, or swapped axes.
     ratios = [have / want for have, want in zip(array.shape, space.shape, strict=False)]
     slack = 1.05 + 2 / min(space.shape)

@@ -47,7 +47,8 @@ class Period:
     def contact_growth(self) -> float:
         """The rate at which the typical place's infected would multiply by contact alone."""
         problem, start = self._problem, self.segment.start
-        return problem.dynamics(start).contact_growth(problem.pace.ahead, start)
+        dynamics = problem.dynamics(start)
+        return dynamics.contact_growth(problem.pace.ahead, problem.magnitudes.size, start)
 
     @cached_property
     def convolution(self) -> Convolution:
