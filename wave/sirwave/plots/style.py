@@ -108,8 +108,10 @@ def new_figure(title: str, size: Size) -> Sheet:
 
 def settle_layout(figure: Figure) -> None:
     """Panels of fixed shape need a second pass of the layout before their colour bars fit."""
+    engine = figure.get_layout_engine()
+    assert engine is not None
     for _ in range(2):
-        figure.draw_without_rendering()
+        engine.execute(figure)
 
 
 def literal(text: str, length: int = 60) -> str:
