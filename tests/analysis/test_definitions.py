@@ -5,7 +5,7 @@ import pytest
 
 import sirwave
 from sirwave.analysis.epidemic_curve import duration
-from sirwave.analysis.landscape import local_speed
+from sirwave.analysis.maps import local_speed
 from sirwave.results.result import run_of
 from support import sir, summary
 

@@ -9,6 +9,20 @@ from sirwave.theory.equilibrium import Equilibrium
 
 
 @dataclass(frozen=True)
+class LandscapeFigures:
+    """Those of the whole domain, with its movement, its walls and its medium."""
+
+    r0: float | None
+    growth_rate: float | None
+    herd_immunity: float | None
+    r0_start: float | None = field(default=None, metadata=ONLY_IF_ANY)
+    """Only where the start is not the disease-free state."""
+    r0_with_interventions: float | None = field(default=None, metadata=ONLY_IF_ANY)
+    source: dict[str, float] | None = field(default=None, metadata=ONLY_IF_ANY)
+    """The place that adds most to the growth of an outbreak."""
+
+
+@dataclass(frozen=True)
 class Thresholds:
     r0: float | None
     r0_disease_free: float | None
@@ -18,6 +32,13 @@ class Thresholds:
     """If no one were immune; only where some are, or the scenario gives basic_R0."""
     growth_rate: float | None
     herd_immunity: float | None
+    landscape: LandscapeFigures | None = field(metadata=ONLY_IF_ANY)
+    """Only where it can differ from the typical place, which the figures above belong to."""
+
+    @property
+    def deciding(self) -> Thresholds | LandscapeFigures:
+        """The figures that say whether an outbreak can grow."""
+        return self.landscape or self
 
 
 @dataclass(frozen=True)

@@ -6,15 +6,13 @@ import numpy as np
 
 from sirwave.analysis.figures import ClosedForms, Thresholds
 from sirwave.analysis.immune import basic_r0, notes_on_r0
+from sirwave.analysis.landscape.thresholds import landscape_theory
 from sirwave.base.numbers import Array
 from sirwave.base.report import show
 from sirwave.problem.problem import Problem
 from sirwave.theory.equilibrium import Equilibrium, endemic_equilibrium
 from sirwave.theory.final_size import final_state, sir_peak
-from sirwave.theory.immunity import herd_immunity
-
-_ROOM_FOR_A_WAVE = 30
-"""In decay lengths."""
+from sirwave.theory.immunity import Invaded, herd_immunity
 
 
 def reported_r0(problem: Problem) -> float | None:
@@ -22,12 +20,15 @@ def reported_r0(problem: Problem) -> float | None:
     return (problem.typical.invasion if problem.labels.r0_key == "R0" else problem.typical.ahead).r0
 
 
-def thresholds(problem: Problem, efficacy: float | None = None) -> tuple[Thresholds, list[str]]:
+def thresholds(
+    problem: Problem, efficacy: float | None = None, *, with_a_run: bool = False
+) -> tuple[Thresholds, list[str]]:
     """Return the reproduction numbers, the growth rate and the threshold, with notes.
 
     With the `efficacy` of a vaccine, the notes also speak of its coverage.
     """
     start, settled = problem.typical.invasion, problem.typical.ahead
+    landscape = landscape_theory(problem, with_a_run=with_a_run)
     figures = Thresholds(
         r0=reported_r0(problem),
         r0_basic=basic_r0(problem),
@@ -36,26 +37,25 @@ def thresholds(problem: Problem, efficacy: float | None = None) -> tuple[Thresho
         r0_with_interventions=_r0_with_interventions(problem),
         growth_rate=settled.growth_rate,
         herd_immunity=herd_immunity(settled, problem.model.roles.infectable),
+        landscape=landscape.figures,
     )
     if not start.linear:
         note = "R0 and the growth rate are undefined: a rate has no slope at zero infection."
         return figures, [note]
     if start.r0 is None:
         note = "R0 is undefined: the model does not split into new infections and their end."
-        return figures, [note]
-    notes = [*notes_on_r0(problem), *_notes_on_vectors(problem, efficacy)]
+        if figures.deciding.r0 is not None:
+            note = "The typical place has no R0, as its infected are never lost. The landscape has."
+        return figures, [note, *landscape.notes]
+    on_vectors = _notes_on_vectors(problem, landscape.invasion or settled, efficacy)
+    notes = [*notes_on_r0(problem), *landscape.notes, *on_vectors]
     if problem.typical.disease_free is None:
         whose = " of a group" if problem.model.as_written.group_flows else ""
         notes.append(
             f"Even without infection the susceptibles{whose} run out or never settle, so there is "
             "no disease-free state. R0, the growth rate and the threshold are those of the start."
         )
-    if _loses_infected_at_walls(problem):
-        notes.append(
-            "R0 and the growth rate leave out those who are lost through the walls, "
-            "so an infection may die out here although R0 is above 1."
-        )
-    if figures.herd_immunity is None:
+    if figures.deciding.herd_immunity is None and figures.deciding.r0 is not None:
         notes.append("There is no herd-immunity threshold: it spreads even with no susceptibles.")
     if problem.model.roles.hosts_unclear:
         classes = problem.model.label(problem.model.roles.infectable, ", ")
@@ -66,12 +66,12 @@ def thresholds(problem: Problem, efficacy: float | None = None) -> tuple[Thresho
     return figures, notes
 
 
-def _notes_on_vectors(problem: Problem, efficacy: float | None) -> list[str]:
+def _notes_on_vectors(problem: Problem, invaded: Invaded, efficacy: float | None) -> list[str]:
     model, roles = problem.model, problem.model.roles
     vectors = [name for name in roles.infectable if name in roles.outsiders]
-    if not vectors or (problem.typical.ahead.r0 or 0) <= 1:
+    if not vectors or (invaded.r0 or 0) <= 1:
         return []
-    alone = herd_immunity(problem.typical.ahead, roles.hosts.intersection(roles.infectable))
+    alone = herd_immunity(invaded, roles.hosts.intersection(roles.infectable))
     outcome = "no share of them is enough" if alone is None else f"the threshold is {show(alone)}"
     if efficacy and alone is not None:
         outcome += f", and the coverage {show(alone / efficacy)}"
@@ -80,20 +80,6 @@ def _notes_on_vectors(problem: Problem, efficacy: float | None) -> list[str]:
         f"{subject} {model.label(vectors, ', ')} to fall as the hosts do. If only the hosts "
         f"({model.label(roles.susceptible, ', ')}) are immunised, {outcome}."
     ]
-
-
-def _loses_infected_at_walls(problem: Problem) -> bool:
-    """Whether the domain is open, and so short that no wave forms before it loses the infected."""
-    scales, space = problem.typical.scales, problem.space
-    lossy = {"absorbing", "outflow"} if scales.drift else {"absorbing"}
-    open_axes = [
-        axis for axis, walls in zip(space.axes, space.walls, strict=True) if lossy & {*walls}
-    ]
-    short = any(axis.length * scales.steepness < _ROOM_FOR_A_WAVE for axis in open_axes)
-    upstream = problem.typical.invasion.upstream if open_axes else None
-    return problem.typical.invasion.grows and bool(
-        scales.steepness and (short or (upstream and upstream.speed <= 0))
-    )
 
 
 def _r0_with_interventions(problem: Problem) -> float | None:

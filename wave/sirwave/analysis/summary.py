@@ -11,7 +11,7 @@ from sirwave.analysis import (
     breakdown,
     epidemic_curve,
     headcounts,
-    landscape,
+    maps,
     predictions,
     triggers,
 )
@@ -29,7 +29,9 @@ from sirwave.problem.units import Units
 def summarise(run: Run, *, end_was_chosen: bool) -> Summary:
     problem, counts = run.problem, headcounts.headcounts(run)
     # Remembered, because the runs of an ensemble share their problem.
-    thresholds, notes = problem.memo.recent("thresholds", lambda: predictions.thresholds(problem))
+    thresholds, notes = problem.memo.recent(
+        "thresholds", lambda: predictions.thresholds(problem, with_a_run=True)
+    )
     regions, rough_in_regions = breakdown.region_figures(run)
     outputs, rough_outputs = output_figures(run)
     switched, model = triggers.trigger_figures(run), problem.model
@@ -64,8 +66,8 @@ def summarise(run: Run, *, end_was_chosen: bool) -> Summary:
         steady = problem.memo.recent("equilibrium", lambda: predictions.equilibrium(problem))
         summary = WellMixedSummary(**vars(summary), theory=theory, equilibrium=steady)
     else:
-        summary = SpatialSummary(**vars(summary), spread=landscape.spread(run))
-    warnings += landscape.pile_ups(run)
+        summary = SpatialSummary(**vars(summary), spread=maps.spread(run))
+    warnings += maps.pile_ups(run)
     if problem.space.has_wave:
         wave = measure_wave(run)
         summary = replace(summary, wave=wave.figures)
@@ -74,7 +76,7 @@ def summarise(run: Run, *, end_was_chosen: bool) -> Summary:
             summary = replace(summary, peak=replace(summary.peak, time=None))
         warnings += wave.warnings
     elif problem.space.spatial:
-        summary = MapSummary(**vars(summary), map=landscape.map_figures(run, summary.peak.value))
+        summary = MapSummary(**vars(summary), map=maps.map_figures(run, summary.peak.value))
         warnings += expected_resolution_warning(problem)
         warnings += [ACCELERATES] if predictions.accelerates(problem) else []
     # A wave that was given room to travel is meant to be under way at the end.

@@ -30,26 +30,64 @@ def escaped_label(problem: Problem) -> str:
     return "S_end / S0" + (f" ({' + '.join(roles.susceptible)})" if several else "")
 
 
-def threshold_table(
+def threshold_tables(
+    problem: Problem, figures: Thresholds, steady: Equilibrium | None, heading: str
+) -> list[Table]:
+    """Lay out the theory. The last table has the figures that decide on an outbreak."""
+    table = _typical_table(problem, figures, steady, heading)
+    whole = figures.landscape
+    if not (whole and landscape_differs(figures)):
+        return [table]
+    own, at_start = Table(["The whole landscape"]), whole.r0_start is not None
+    settled = " at the disease-free state" if at_start else ""
+    own.add(f"R0{settled}{_when(problem)}", whole.r0)
+    if at_start:
+        own.add("reproduction number at the start", whole.r0_start)
+    own.add(with_unit(f"growth rate{settled}", problem.units.rate), whole.growth_rate)
+    if whole.source:
+        own.add("strongest source", ", ".join(f"{k} = {v:.5g}" for k, v in whole.source.items()))
+    own.add(_threshold_label(problem), whole.herd_immunity)
+    return [table, own]
+
+
+def landscape_differs(figures: Thresholds) -> bool:
+    """Whether the landscape's figures would print differently from the typical place's."""
+    if (whole := figures.landscape) is None:
+        return False
+    typical = figures.r0_disease_free or figures.r0, figures.growth_rate, figures.herd_immunity
+    return show(typical) != show((whole.r0, whole.growth_rate, whole.herd_immunity))
+
+
+def _when(problem: Problem) -> str:
+    when = " at t = 0" if problem.dynamics(None).timed else ""
+    return when + (", before interventions" if problem.schedule.intervenes else "")
+
+
+def _threshold_label(problem: Problem) -> str:
+    classes = problem.model.as_written.roles.infectable
+    alike = f", if {', '.join(classes)} fall alike" if len(classes) > 1 else ""
+    among = " among the susceptibles" if immune_share(problem, problem.typical.ahead) else ""
+    return f"herd-immunity threshold{among}{alike}"
+
+
+def _typical_table(
     problem: Problem, figures: Thresholds, steady: Equilibrium | None, heading: str
 ) -> Table:
-    """Lay out the theory. Each row says which state it holds for, where that could be mistaken."""
-    table, roles = Table([heading]), problem.model.as_written.roles
-    when = " of the typical place" if not problem.magnitudes.uniform else ""
-    when += " at t = 0" if problem.dynamics(None).timed else ""
-    when += ", before interventions" if problem.schedule.intervenes else ""
+    """Each row says which state it holds for, where that could be mistaken."""
+    table, differs = Table([heading]), landscape_differs(figures)
+    whose = " of the typical place" if differs or not problem.magnitudes.uniform else ""
     two_states = problem.typical.ahead is not problem.typical.invasion
     settled = " at the disease-free state" if two_states else ""
-    table.add(f"R0{settled}{when}", problem.typical.ahead.r0)
+    table.add(f"R0{settled}{whose}{_when(problem)}", problem.typical.ahead.r0)
     if figures.r0_basic is not None:
         table.add("basic R0, if no one were immune", figures.r0_basic)
     if two_states:
         given = " (the R0 given)" if problem.labels.r0_key == "R0" else ""
         table.add(f"reproduction number at the start{given}", figures.r0_start)
-    table.add(with_unit(f"growth rate{settled}", problem.units.rate), figures.growth_rate)
-    alike = f", if {', '.join(roles.infectable)} fall alike" if len(roles.infectable) > 1 else ""
-    among = " among the susceptibles" if immune_share(problem, problem.typical.ahead) else ""
-    table.add(f"herd-immunity threshold{among}{alike}", figures.herd_immunity)
+    growth = f"growth rate{settled}{whose if differs else ''}"
+    table.add(with_unit(growth, problem.units.rate), figures.growth_rate)
+    if not differs:
+        table.add(_threshold_label(problem), figures.herd_immunity)
     if steady:
         model = problem.model
         names, parts = model.as_written.compartments, np.array(list(steady.state.values()))
@@ -66,11 +104,11 @@ def threshold_table(
 
 def summary_tables(problem: Problem, summary: Summary) -> list[Table]:
     steady = summary.equilibrium if isinstance(summary, WellMixedSummary) else None
-    theory = threshold_table(problem, summary, steady, problem.labels.title)
-    later = summary.r0_with_interventions
-    if later is not None and show(later) != show(summary.r0_start):
-        theory.add("reproduction number after the interventions at t = 0", later)
-    tables = [theory, _epidemic(problem, summary)]
+    theory = threshold_tables(problem, summary, steady, problem.labels.title)
+    later, start = summary.deciding.r0_with_interventions, summary.deciding.r0_start
+    if later is not None and show(later) != show(start or summary.deciding.r0):
+        theory[-1].add("reproduction number after the interventions at t = 0", later)
+    tables = [*theory, _epidemic(problem, summary)]
     if summary.wave:
         tables.append(_wave(problem, summary.wave))
     if isinstance(summary, MapSummary):

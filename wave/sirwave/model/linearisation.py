@@ -24,6 +24,13 @@ def leading_eigenvalue(matrix: Array) -> Value:
     return np.linalg.eigvals(np.moveaxis(matrix, (0, 1), (-2, -1))).real.max(axis=-1)
 
 
+def next_generation_radius(gains: Array, losses: Array) -> float | None:
+    """Return the spectral radius of F V^-1; None if the infected never stop being so."""
+    if gains.min() < 0 or leading_eigenvalue(-losses) >= 0:
+        return None
+    return float(np.abs(np.linalg.eigvals(gains @ np.linalg.inv(losses))).max())
+
+
 def infected_jacobians(kinetics: Kinetics, state: Sequence[Value] | Array) -> tuple[Array, Array]:
     """Return F and V at `state` with its infected taken out. The state may hold fields."""
     model = kinetics.model

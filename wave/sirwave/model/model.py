@@ -141,6 +141,12 @@ class Model(FlowDiagram):
         return self.rows(self.infected)
 
     @cached_property
+    def felt_rows(self) -> list[int]:
+        """Those of the compartments that some rate depends on. The others are mere tallies."""
+        used = frozenset().union(*(flow.rate.names for flow in self.flows))
+        return [row for row, compartment in enumerate(self.compartments) if compartment in used]
+
+    @cached_property
     def reported_rows(self) -> list[int]:
         return self.rows(self.roles.reported)
 

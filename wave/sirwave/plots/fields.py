@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
-from sirwave.analysis.landscape import landscape
+from sirwave.analysis.maps import landscape
 from sirwave.analysis.run import Run
 from sirwave.analysis.wave.front import track_front
 from sirwave.base.errors import InputError

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 
 from sirwave.analysis.attack import attack_rate
-from sirwave.analysis.landscape import LANDSCAPES
+from sirwave.analysis.maps import LANDSCAPES
 from sirwave.analysis.run import Run
 from sirwave.analysis.wave.measure import measure_wave
 from sirwave.base.errors import InputError, suggest

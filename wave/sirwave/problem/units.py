@@ -112,7 +112,7 @@ class Units:
             (("spread.doubling_time",), self.time),
             (("spread.distance", "spread.doubled_to", "wave.width"), self.length),
             (("wave.speed", "map.local_speed"), self.speed),
-            (("growth_rate",), self.rate),
+            (("growth_rate", "landscape.growth_rate"), self.rate),
             (("peak.value", "final."), self.mean),
             (("wave.peak",), self.density),
             (("map.population", "map.peak", "map.final.", "individuals.cases"), HEAD_COUNT),

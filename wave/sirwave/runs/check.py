@@ -58,7 +58,8 @@ def check(scenario: ScenarioLike, *, efficacy: float = 1.0) -> Report:
     plan = make_plan(load(scenario))
     problem, extinction = plan.problem, plan.problem.equations.extinction_density
     thresholds, warnings = predictions.thresholds(problem, efficacy)
-    coverage = None if thresholds.herd_immunity is None else thresholds.herd_immunity / efficacy
+    needed = thresholds.deciding.herd_immunity
+    coverage = None if needed is None else needed / efficacy
     if coverage and coverage > 1:
         warnings.append(
             f"A vaccine of efficacy {efficacy:g} cannot give herd immunity, "

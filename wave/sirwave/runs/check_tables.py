@@ -9,7 +9,8 @@ from typing import Any
 
 from sirwave.analysis.chances import Chances
 from sirwave.analysis.figures import ClosedForms, Thresholds
-from sirwave.analysis.summary_tables import escaped_label, threshold_table
+from sirwave.analysis.landscape.thresholds import can_differ
+from sirwave.analysis.summary_tables import escaped_label, threshold_tables
 from sirwave.base.numbers import tidy
 from sirwave.base.report import ONLY_IF_ANY, Table, show
 from sirwave.base.text import shorten
@@ -213,8 +214,9 @@ def _kernel_tables(plan: Plan, figures: Expectations) -> Iterator[Table]:
 def _theory_tables(problem: Problem, figures: Expectations, efficacy: float) -> list[Table]:
     """Keep what holds before the interventions apart from what holds after those at t = 0."""
     units, before = problem.units, ", before interventions" if problem.schedule.intervenes else ""
-    theory = threshold_table(problem, figures, figures.equilibrium, "Theory")
-    theory.add(f"coverage needed at efficacy {efficacy:g}", figures.coverage)
+    tables = threshold_tables(problem, figures, figures.equilibrium, "Theory")
+    theory = tables[0]
+    tables[-1].add(f"coverage needed at efficacy {efficacy:g}", figures.coverage)
     if wave := figures.wave:
         speeds: dict[str, float | None] = {"": wave.speed_theory}
         if isinstance(wave, DriftingWaveTheory):
@@ -225,17 +227,16 @@ def _theory_tables(problem: Problem, figures: Expectations, efficacy: float) -> 
         if problem.model.roles.susceptible:
             theory.add(f"{escaped_label(problem)} behind the wave", wave.s_end_theory)
     after = Table(["After the interventions at t = 0"])
-    if (later := figures.r0_with_interventions) is not None:
-        after.add(
-            "reproduction number" + (" of the typical place" if problem.space.spatial else ""),
-            later,
-        )
+    if (later := figures.deciding.r0_with_interventions) is not None:
+        whose = " of the whole landscape" if figures.landscape else ""
+        whose = " of the typical place" if can_differ(problem) and not whose else whose
+        after.add(f"reproduction number{whose}", later)
     if closed := figures.theory:
         table, roles = after if after.rows else theory, problem.model.as_written.roles
         if closed.peak is not None:
             table.add(f"peak {' + '.join(roles.reported)}", closed.peak)
         table.add(f"final {' + '.join(roles.susceptible)}", closed.final_susceptible)
-    return [theory, after]
+    return [*tables, after]
 
 
 def _chance_table(chances: Chances | None) -> Table:

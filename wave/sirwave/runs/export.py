@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from sirwave.analysis.breakdown import region_means, region_sizes
-from sirwave.analysis.landscape import LANDSCAPES, landscape
+from sirwave.analysis.maps import LANDSCAPES, landscape
 from sirwave.analysis.outputs.named import is_amount, output_curve, unit_of
 from sirwave.analysis.run import Run
 from sirwave.base.calendar import Calendar, written

@@ -24,4 +24,14 @@ class Arithmetic(NamedTuple):
     choose: Callable[..., Any]
 
 
+def _is_less(one: Real, other: Real) -> Any:
+    return np.atleast_1d(one)[0] < np.atleast_1d(other)[0]
+
+
 NUMPY, VECTORS = Arithmetic(np.minimum, np.maximum, np.where), Arithmetic(least, most, choose)
+WEIGHTS = Arithmetic(
+    lambda a, b: np.where(_is_less(b, a), b, a),
+    lambda a, b: np.where(_is_less(a, b), b, a),
+    np.where,
+)
+"""For arrays whose first row is a value, and whose other rows are its slopes by the cells."""

@@ -27,6 +27,7 @@ from sirwave.terms.flux import Faces
 from sirwave.terms.row_loop import RowLoop
 from sirwave.terms.term import Crossing, Movement, Pick
 from sirwave.theory.dispersion import Dispersion
+from sirwave.theory.landscape.operator import Sparse
 
 _OVERSHOOT = 1e-3
 """A solver's trial states may make D negative by this share of its largest value."""
@@ -88,6 +89,9 @@ class Crowding(Movement):
 
     def crossings(self, state: Array) -> list[Crossing]:
         return self._unit.crossings_of(self._faces_in(state))
+
+    def matrix_at(self, state: Array, logs: Array, decay: float = 0.0) -> Sparse:
+        return self._unit.matrix_through(self._faces_in(state), logs, decay)
 
     def _faces_in(self, state: Array) -> list[Faces]:
         known, found, means = self._formula[1], [], []

@@ -7,7 +7,6 @@ that jump lies.
 
 from __future__ import annotations
 
-import functools
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -162,30 +161,4 @@ class Diffusion(FluxMovement):
 
     @cached_property
     def _matrix(self) -> Any:
-        from scipy import sparse
-
-        grid, total = self.grid, 0
-        for axis, (conductance, curvature) in enumerate(self.faces):
-            count = grid.shape[axis]
-            cells, signs = faces.ghosts(grid, axis)
-            picks = sparse.csr_array((signs, (range(len(cells)), cells)), (len(cells), count))
-            around = [picks[first : first + count + 1] for first in range(2 * faces.GHOSTS)]
-            pairs = list(zip(around[faces.GHOSTS - 1 :: -1], around[faces.GHOSTS :], strict=True))
-            bend = sparse.diags_array(np.broadcast_to(curvature, count + 1))
-            weights = correction_weights(self.order), curvature_weights(self.order)
-            correction = sum(
-                odd * (after - before) + even * bend @ (after + before)
-                for (before, after), odd, even in zip(pairs, *weights, strict=False)
-            )
-            balance = sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(count, count + 1))
-
-            def on_grid(along: Any, axis: int = axis) -> Any:
-                eyes = [sparse.eye_array(cells) for cells in grid.shape]
-                return functools.reduce(sparse.kron, [*eyes[:axis], along, *eyes[axis + 1 :]])
-
-            flat = np.moveaxis(conductance, 0, axis).ravel()
-            total += on_grid(balance) @ (
-                sparse.diags_array(np.abs(flat)) @ on_grid(pairs[0][1] - pairs[0][0])
-                + sparse.diags_array(np.maximum(flat, 0)) @ on_grid(correction)
-            )
-        return sparse.diags_array(grid.inverse_volume.ravel()) @ total
+        return self.matrix_through(self.faces, np.zeros(self.grid.shape))

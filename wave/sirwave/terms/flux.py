@@ -16,10 +16,12 @@ import numpy as np
 from sirwave.base.numbers import Array, Value
 from sirwave.compiler.cache import kernel_address
 from sirwave.space import faces
-from sirwave.terms.arithmetic import NUMPY, Arithmetic, FluxFormula
+from sirwave.terms.arithmetic import NUMPY, WEIGHTS, Arithmetic, FluxFormula
 from sirwave.terms.flux_loop import flux_loop
+from sirwave.terms.flux_matrices import flux_matrix
 from sirwave.terms.row_loop import RowLoop
 from sirwave.terms.term import Movement
+from sirwave.theory.landscape.operator import Sparse
 
 
 class Faces(NamedTuple):
@@ -58,6 +60,13 @@ class FluxMovement(Movement):
             backflow = flux(*faces.around(self.grid, axis, field), *on_faces)
             total += np.moveaxis(np.diff(backflow, axis=0), 0, axis)
         return total * self.grid.inverse_volume
+
+    def matrix_at(self, state: Array, logs: Array, decay: float = 0.0) -> Sparse:
+        return self.matrix_through(self.faces, logs, decay)
+
+    def matrix_through(self, all_faces: list[Faces], logs: Array, decay: float = 0.0) -> Sparse:
+        flux = self.formula(WEIGHTS, self.order, self.form)
+        return flux_matrix(self.grid, flux, all_faces, logs, decay)
 
     def fastest_of(self, forward: list[Array], backward: list[Array]) -> float:
         """Turn the most that each face passes on, per density behind it, into `fastest_loss`."""

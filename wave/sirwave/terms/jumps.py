@@ -72,7 +72,7 @@ class Jumps(Movement):
         return self.grid.inside(rate, 0.0) if np.ndim(rate) else rate
 
     @cached_property
-    def _leaving(self) -> Array:
+    def leaving(self) -> Array:
         """The rate at which each cell loses its hosts."""
         grid, average = self.grid, self.dispersal.averaging
         volume = np.broadcast_to(grid.volume, grid.shape)
@@ -84,7 +84,7 @@ class Jumps(Movement):
     def change(self, state: Array) -> Array:
         hosts = state[self.row]
         arriving = self.dispersal.averaging(self.rate * self.grid.land * hosts)
-        return np.asarray(self.grid.inside(arriving, 0.0) - self._leaving * hosts)
+        return np.asarray(self.grid.inside(arriving, 0.0) - self.leaving * hosts)
 
     @cached_property
     def fastest_loss(self) -> float:
@@ -94,12 +94,12 @@ class Jumps(Movement):
         """Only the losses, which is enough for Newton's method to converge."""
         from scipy import sparse
 
-        return sparse.diags_array(-self._leaving.ravel())
+        return sparse.diags_array(-self.leaving.ravel())
 
     def compiled(self) -> RowLoop:
 
         grid, convolution = self.grid, Convolution(self.dispersal.averaging)
-        data = np.concatenate([[grid.cells, grid.shape[-1]], *[self._leaving.ravel()] * 2])
+        data = np.concatenate([[grid.cells, grid.shape[-1]], *[self.leaving.ravel()] * 2])
         arriving = data[2 + grid.cells :].reshape(convolution.shape)
         departing, inside = self.rate * grid.land, grid.inside(1.0, 0.0)
 

@@ -17,6 +17,7 @@ from sirwave.space.space import Space
 from sirwave.terms.coefficients import Coefficients
 from sirwave.terms.row_loop import RowLoop
 from sirwave.theory.dispersion import Dispersion
+from sirwave.theory.landscape.operator import Sparse
 
 Pick: TypeAlias = Callable[[Value], float]
 """Takes one value from a field: the typical one, or that of one cell."""
@@ -151,6 +152,13 @@ class Movement(Term):
     def crossings(self, state: Array) -> list[Crossing]:
         """Say, for each axis, how it makes individuals hop between neighbouring cells."""
         raise InputError(f"[{self.table}] cannot move individuals. Remove it, or [individuals].")
+
+    def matrix_at(self, state: Array, logs: Array, decay: float = 0.0) -> Sparse:
+        """Return `change` as a sparse matrix, for a trace exp(logs - decay x) added to a state.
+
+        Only a movement that has `crossings` is asked for it.
+        """
+        raise InputError(f"The theory of a landscape does not know [{self.table}].")
 
     def jacobian(self) -> Any:
         """Return `change` as a sparse matrix; None leaves that to finite differences."""

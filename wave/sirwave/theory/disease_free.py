@@ -12,6 +12,7 @@ import numpy as np
 
 from sirwave.base.numbers import Array
 from sirwave.model.kinetics import Kinetics
+from sirwave.model.model import Model
 from sirwave.model.roles import reachable
 from sirwave.theory.r0_and_speed import Invasion
 
@@ -31,7 +32,7 @@ def disease_free(start: Invasion, seeded: Array | None) -> Invasion | None:
     model = start.model
     rows = model.rows(model.roles.infectable)
     state = _settled(start.kinetics, start.state) if rows else start.state
-    if state is not None and seeded is not None and _seed_may_return(start):
+    if state is not None and seeded is not None and seed_may_return(model):
         returned = _settled(start.kinetics, seeded)
         if returned is not None and not np.allclose(returned[rows], state[rows], _SAME, 0):
             state = returned
@@ -44,9 +45,8 @@ def disease_free(start: Invasion, seeded: Array | None) -> Invasion | None:
     return start if np.allclose(state, start.state, _SAME, 0) else start.at(state)
 
 
-def _seed_may_return(start: Invasion) -> bool:
+def seed_may_return(model: Model) -> bool:
     """Whether the infected lead to new susceptibles, by recovering or by giving birth."""
-    model = start.model
     links = [
         (cause, flow.target)
         for flow in model.flows
@@ -60,8 +60,7 @@ def _settled(kinetics: Kinetics, state: Array) -> Array | None:
     """Follow every flow but the infections until all that the rates depend on has stopped."""
     model = kinetics.model
     signs = model.stoichiometry * [not model.infects(flow) for flow in model.flows]
-    used = frozenset().union(*(flow.rate.names for flow in model.flows))
-    felt = [name in used for name in model.compartments]
+    felt = model.felt_rows
 
     def change(_: float, values: Array) -> Array:
         return signs @ np.nan_to_num(kinetics.rates(np.maximum(values, 0)))

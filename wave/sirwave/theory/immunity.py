@@ -7,9 +7,11 @@ number, which is not so with a reservoir, with infected births, or with saturati
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Collection, Sequence
+from typing import ClassVar, Protocol
 
 from sirwave.base.numbers import Value, first_true
 from sirwave.model.expression import Expr, apply, name, part_mapper
@@ -20,24 +22,44 @@ from sirwave.theory.r0_and_speed import Invasion
 _LEFT = "#left"
 
 
-def herd_immunity(invasion: Invasion, classes: Collection[str]) -> float | None:
+class Invaded(Protocol):
+    """A population that is about to be infected: a uniform one, or a whole landscape."""
+
+    kinetics: Kinetics
+    precision: ClassVar[float]
+    """The share to which its R0 is known."""
+
+    @property
+    def r0(self) -> float | None: ...
+
+    def with_kinetics(self, kinetics: Kinetics) -> Invaded: ...
+
+
+def herd_immunity(invaded: Invaded, classes: Collection[str]) -> float | None:
     """Return the share of `classes` that must be immune; None if no share is enough."""
-    r0 = invasion.r0
+    r0 = invaded.r0
     if r0 is None or r0 <= 1:
         return None if r0 is None else 0.0
-    model = invasion.model
+    model = invaded.kinetics.model
     thinned_out = _thinning(classes, model.compartments)
     rates = [thinned_out(flow.rate) for flow in model.flows]
-    kinetics = Kinetics(model.with_rates(rates), invasion.kinetics.values)
+    kinetics = Kinetics(model.with_rates(rates), invaded.kinetics.values)
 
+    @functools.cache
     def radius(immune: float) -> float:
-        thinned = kinetics.with_values({_LEFT: 1 - immune})
-        found = Invasion(thinned, invasion.state, invasion.movements, invasion.size).r0
+        found = invaded.with_kinetics(kinetics.with_values({_LEFT: 1 - immune})).r0
         return math.inf if found is None else found
 
-    if math.isclose(radius(1 - 1 / r0), 1, rel_tol=1e-12):
+    if math.isclose(radius(1 - 1 / r0), 1, rel_tol=invaded.precision):
         return 1 - 1 / r0
-    return first_true(lambda share: radius(share) <= 1, 0.0, 1.0) if radius(1) <= 1 else None
+    if radius(1.0) > 1:
+        return None
+    if isinstance(invaded, Invasion):
+        # Its R0 costs less than importing SciPy's faster search would.
+        return first_true(lambda share: radius(share) <= 1, 0.0, 1.0)
+    from scipy.optimize import brentq
+
+    return float(brentq(lambda s: min(radius(s), 1e6) - 1, 0.0, 1.0, xtol=invaded.precision))
 
 
 def immune_classes(model: Model) -> list[str]:

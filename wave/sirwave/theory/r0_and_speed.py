@@ -13,13 +13,18 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
 from sirwave.base.numbers import Array, minimum
 from sirwave.model.expression import apply
 from sirwave.model.kinetics import Kinetics
-from sirwave.model.linearisation import infected_jacobians, leading_eigenvalue
+from sirwave.model.linearisation import (
+    infected_jacobians,
+    leading_eigenvalue,
+    next_generation_radius,
+)
 from sirwave.theory.dispersion import Dispersion
 
 _ROUND_OFF = 1e-12
@@ -39,6 +44,8 @@ class Spreading:
 
 class Invasion:
     """An infection about to enter a uniform population."""
+
+    precision: ClassVar[float] = _ROUND_OFF
 
     def __init__(
         self, kinetics: Kinetics, state: Array, movements: Sequence[Dispersion], size: float
@@ -83,11 +90,11 @@ class Invasion:
     @cached_property
     def r0(self) -> float | None:
         """None if the infected never stop being so, or the model has no such number."""
-        if not self.linear or self.gains.min() < 0 or leading_eigenvalue(-self.losses) >= 0:
-            return None
-        if self.growth_rate == 0:
-            return 1.0
-        return float(np.abs(np.linalg.eigvals(self.gains @ np.linalg.inv(self.losses))).max())
+        found = next_generation_radius(self.gains, self.losses) if self.linear else None
+        return 1.0 if found is not None and self.growth_rate == 0 else found
+
+    def with_kinetics(self, kinetics: Kinetics) -> Invasion:
+        return Invasion(kinetics, self.state, self._given, self.size)
 
     def at(self, state: Array) -> Invasion:
         """Return the theory of another population with the same parameters."""

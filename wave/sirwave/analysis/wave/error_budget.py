@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sirwave.analysis.landscape.repeating import RepeatingMedium
 from sirwave.analysis.wave.discretisation import (
     WORTH_A_WARNING,
     pulled_grid_error,
@@ -18,7 +19,7 @@ from sirwave.analysis.wave.front import Track
 from sirwave.analysis.wave.refinement import changes_on_refining
 from sirwave.analysis.wave.speed import COVER, Speed
 from sirwave.base.numbers import Array
-from sirwave.solver.steppers.methods import stepper_for
+from sirwave.solver.steppers.methods import AUTOMATIC, stepper_for
 from sirwave.theory.r0_and_speed import Invasion
 from sirwave.theory.scales import scales_of
 
@@ -47,10 +48,7 @@ def relative_error(
     """Return the error, and a warning if grid or step is coarse. `steepness` is k dx."""
     transect, run = track.transect, track.transect.run
     problem, stepper = run.problem, stepper_for(run.problem)
-    first, last = run.time[frames[[0, -1]]]
-    step = np.diff(run.step_times[(run.step_times >= first) & (run.step_times <= last)]).max(
-        initial=0
-    )
+    last, step = run.time[frames[-1]], _longest_step(track, frames)
     edge = _pulling_edge(track, invasion, speed) if invasion else None
     decay = edge.decay if edge else steepness / transect.spacing
     rate = abs(speed.value) * decay
@@ -86,6 +84,32 @@ def relative_error(
                 2 * rate * last
             )
     return error + _ROUND_OFF, warnings
+
+
+def error_in_repeating_medium(
+    track: Track, frames: Array, medium: RepeatingMedium, speed: Speed
+) -> tuple[float, list[str]] | None:
+    """Return what `relative_error` does; None unless the leading edge pulls the front."""
+    problem, sign = track.transect.run.problem, track.transect.sign
+    front, stepper = medium.spreading(sign), stepper_for(problem)
+    if not front or problem.equations.extinction_density or problem.method.name != AUTOMATIC:
+        return None
+    grid = medium.grid_error(sign, track.transect.spacing, problem.method.order)
+    # The edge rises faster than its mean in the best stripes.
+    rate = max(abs(speed.value) * front.decay, 2 * float(np.max(problem.growth_field)))
+    stepping = stepper.step_error(problem, rate * _longest_step(track, frames))
+    error = _MARGIN * (grid + stepping) + _ROUND_OFF
+    excess = speed.value - speed.error - front.speed
+    if not excess <= (error + WORTH_A_WARNING / 10) * abs(front.speed):
+        return None
+    return error, resolution_warning(problem, grid, front.decay * track.transect.spacing)
+
+
+def _longest_step(track: Track, frames: Array) -> float:
+    run = track.transect.run
+    first, last = run.time[frames[[0, -1]]]
+    times = run.step_times[(run.step_times >= first) & (run.step_times <= last)]
+    return float(np.diff(times).max(initial=0))
 
 
 def _pulling_edge(track: Track, invasion: Invasion, speed: Speed) -> _Edge | None:

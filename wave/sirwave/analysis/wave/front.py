@@ -48,10 +48,10 @@ class Wave:
     upstream: Wave | None = None
 
 
-def track_front(run: Run, direction: Array | None = None) -> Track | None:
+def track_front(run: Run, direction: Array | None = None, *, pulsing: bool = False) -> Track | None:
     """Follow the front in a direction, or else downstream or where it got farthest.
 
-    None if no one is ever infected.
+    None if no one is ever infected. A `pulsing` front is followed through its lowest moments too.
     """
     origin = seed_cell(run)
     if origin is None:
@@ -77,6 +77,7 @@ def track_front(run: Run, direction: Array | None = None) -> Track | None:
             transect.read(names, int(late[int(share * (len(late) - 1))])) for share in (0.6, 0.8, 1)
         )
         height = float(np.median([profile[crest(profile)] for profile in profiles]))
+        height = min(height, highest[late[len(late) // 4 :]].min()) if pulsing else height
         distance = np.concatenate([positions(block, height) for block in transect.infected()])[
             :clear
         ]

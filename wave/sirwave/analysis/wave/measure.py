@@ -8,10 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from sirwave.analysis.figures import DriftingWaveFigures, WaveFigures
+from sirwave.analysis.landscape.repeating import RepeatingMedium, repeating_medium
 from sirwave.analysis.predictions import accelerates
 from sirwave.analysis.run import Run
 from sirwave.analysis.wave import discretisation, notes
-from sirwave.analysis.wave.error_budget import relative_error
+from sirwave.analysis.wave.error_budget import error_in_repeating_medium, relative_error
 from sirwave.analysis.wave.final_state import escaped_fraction
 from sirwave.analysis.wave.frame_range import (
     FrameRange,
@@ -22,6 +23,7 @@ from sirwave.analysis.wave.frame_range import (
 )
 from sirwave.analysis.wave.front import Track, Wave, shape_of, track_front
 from sirwave.analysis.wave.individuals import measure_ragged_wave
+from sirwave.analysis.wave.over_periods import mean_decay, speed_over_periods
 from sirwave.analysis.wave.speed import FEWEST_FRAMES, FIRST_SHARE, Speed, fit_speed
 from sirwave.analysis.wave.transect import downstream
 from sirwave.base.numbers import Array
@@ -87,11 +89,67 @@ def _along(track: Track | None, period: FrameRange | None = None) -> Wave:
     invasion = theory_ahead(track, period)
     if cause := _why_no_wave(track, period, invasion):
         return Wave(warnings=[f"There is no wave: {cause}."])
+    medium = None if invasion else repeating_medium(track.transect.run.problem, period.start)
+    if medium and (wave := _in_repeating_medium(track, period, medium)):
+        return wave
     if invasion is None and (stretch := uniform_stretch(track, period)):
         wave = _within(track, period, stretch, theory_ahead(track, stretch))
         if len(wave.frames):
             return wave
-    return _within(track, period, period, invasion)
+    wave = _within(track, period, period, invasion)
+    if medium and wave.figures and (front := medium.spreading(track.transect.sign)):
+        notes_left = [note.replace(notes.NO_THEORY, "") for note in wave.warnings]
+        return replace(
+            wave, figures=replace(wave.figures, speed_theory=front.speed), warnings=notes_left
+        )
+    return wave
+
+
+def _in_repeating_medium(track: Track, period: FrameRange, medium: RepeatingMedium) -> Wave | None:
+    """Measure the wave over whole periods of the medium; None if it crossed too few of them."""
+    transect, problem = track.transect, track.transect.run.problem
+    track = track_front(transect.run, transect.direction, pulsing=True) or track
+    try:
+        frames, _ = _usable_frames(track, period)
+    except _Obstacle:
+        return None
+    infected = transect.read(problem.model.infected, int(frames[-1]))
+    decay = mean_decay(infected, medium.period / transect.spacing) / transect.spacing
+    speed = speed_over_periods(track, frames, period.start, medium, decay)
+    if speed is None or not speed.error < _LARGEST_ERROR * abs(speed.value):
+        return None
+    relative, coarse = error_in_repeating_medium(track, frames, medium, speed) or relative_error(
+        track, frames, None, speed, decay * transect.spacing
+    )
+    if not math.isfinite(relative):
+        return None
+    front = medium.spreading(transect.sign)
+    figures = WaveFigures(speed_theory=front.speed if front else None)
+    figures = _measured(figures, track, frames, speed, relative)
+    figures = replace(
+        figures, s_end=escaped_fraction(track, period, period.cells, decay * transect.spacing)
+    )
+    warnings = [
+        *coarse,
+        *notes.where_measured(track, frames, period, period, uniform=True),
+        notes.on_repeating(problem, medium.period),
+        *notes.against_theory(problem, figures, pulled=problem.typical.scales.pulled),
+    ]
+    return Wave(figures, warnings, track, frames)
+
+
+def _measured(
+    theory: WaveFigures, track: Track, frames: Array, speed: Speed, relative: float
+) -> WaveFigures:
+    transect, model = track.transect, track.transect.run.problem.model
+    shape = shape_of(transect.read(model.roles.reported, int(frames[-1])))
+    return replace(
+        theory,
+        speed=speed.value,
+        speed_error=speed.error + relative * abs(speed.value),
+        peak=shape.peak,
+        width=shape.width * transect.spacing,
+    )
 
 
 def _why_no_wave(track: Track, period: FrameRange, invasion: Invasion | None) -> str | None:
@@ -134,19 +192,16 @@ def _within(track: Track, quiet: FrameRange, period: FrameRange, invasion: Invas
         return Wave(
             figures, [f"The wave is not measured: {obstacle}", *coarse], track, invasion=invasion
         )
-    shape = shape_of(transect.read(problem.model.roles.reported, int(frames[-1])))
-    figures = replace(
-        figures,
-        speed=speed.value,
-        speed_error=speed.error + relative * abs(speed.value),
-        s_end=escaped_fraction(track, quiet, period.cells, steepness),
-        peak=shape.peak,
-        width=shape.width * transect.spacing,
-    )
+    figures = _measured(figures, track, frames, speed, relative)
+    figures = replace(figures, s_end=escaped_fraction(track, quiet, period.cells, steepness))
     warnings = [
         *coarse,
         *notes.where_measured(track, frames, quiet, period, uniform=bool(invasion)),
-        *notes.against_theory(problem, figures, invasion),
+        *(
+            notes.against_theory(problem, figures, pulled=scales_of(invasion).pulled)
+            if invasion
+            else ()
+        ),
         *notes.on_s_end(problem, figures),
     ]
     return Wave(figures, warnings, track, frames, invasion)

@@ -7,13 +7,12 @@ from sirwave.analysis.wave.frame_range import FrameRange
 from sirwave.analysis.wave.front import Track
 from sirwave.base.numbers import Array
 from sirwave.problem.problem import Problem
-from sirwave.theory.r0_and_speed import Invasion
-from sirwave.theory.scales import scales_of
 
 ACCELERATES = (
     "The front accelerates, and has no speed: the kernel's tail is heavier than exponential. "
     "An extinction_density would give it one."
 )
+NO_THEORY = ", and no theory applies"
 _VISIBLE = 1e-5
 """A smaller share of the speed than this is not worth a note."""
 
@@ -45,14 +44,22 @@ def where_measured(
     elif not uniform:
         notes.append(
             f"The medium varies: the speed is that of the front {way}, along one line from the "
-            "seed, and no theory applies."
+            f"seed{NO_THEORY}."
         )
     return notes
 
 
-def against_theory(problem: Problem, wave: WaveFigures, invasion: Invasion | None) -> list[str]:
+def on_repeating(problem: Problem, period: float) -> str:
+    every = f"{period:.5g} {problem.units.length}".rstrip()
+    return (
+        f"The medium repeats every {every}. The speed and its theory are means over whole periods; "
+        "the other figures of the wave vary along each period."
+    )
+
+
+def against_theory(problem: Problem, wave: WaveFigures, *, pulled: bool) -> list[str]:
     """Say why the speed is not the linear one."""
-    if invasion is None or wave.speed is None or wave.speed_error is None:
+    if wave.speed is None or wave.speed_error is None:
         return []
     if problem.equations.extinction_density:
         return ["The extinction density slows the front; the theory is that without it."]
@@ -71,7 +78,6 @@ def against_theory(problem: Problem, wave: WaveFigures, invasion: Invasion | Non
             f"The front is {-excess:.2%} slower than the linear prediction, which is more than "
             "its error. It may not have settled yet: run it for longer."
         ]
-    pulled = scales_of(invasion).pulled
     cause = "the seed's long tail leads it" if pulled else "it is pushed from behind"
     return [f"The front outruns the linear prediction by {excess:.2%}: {cause}."]
 

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from sirwave.analysis.landscape.repeating import RepeatingMedium, repeating_medium
 from sirwave.base.numbers import Array, round_up
 from sirwave.problem.accuracy import ACCURACY
 from sirwave.problem.problem import Problem
@@ -17,6 +18,8 @@ from sirwave.theory.scales import Scales, speed_towards
 
 _CLEARANCE = 24
 """Decay lengths between the last front and the wall."""
+_PERIODS = 20
+"""How many periods of a medium that repeats the front is to cross."""
 _FAT_TAIL_LENGTHS = (400, 100)
 
 
@@ -72,6 +75,10 @@ def choose_extents(scenario: Scenario, patience: float) -> tuple[Extents, float 
             end = patience * natural + problem.horizon.last_switch
         reaches = {axis: _reaches(problem, index, end) for index, axis in enumerate(given)}
         reach = max(map(max, reaches.values()))
+    may_repeat = isinstance(problem.grid, Line) and any(map(in_space, problem.expressions))
+    if may_repeat and (medium := repeating_medium(probe(scenario, around_origin(3 * reach)))):
+        end, reaches["x"] = _over_many_periods(medium, end, reaches["x"])
+        reach = max(reaches["x"])
     lopsided = any(map(in_space, problem.expressions)) or isinstance(domain.mask, str)
     one_sided = isinstance(problem.grid, Line) and problem.grid.walls[0][0] == "no-flux"
     mirrored = all(
@@ -87,6 +94,25 @@ def choose_extents(scenario: Scenario, patience: float) -> tuple[Extents, float 
             round_up(forth + high),
         )
     return chosen, end
+
+
+def _over_many_periods(
+    medium: RepeatingMedium, end: float, reaches: tuple[float, float]
+) -> tuple[float, tuple[float, float]]:
+    """Make room for the front of a medium that repeats, which the typical place knows little of."""
+    fronts = [medium.spreading(sign) for sign in (-1, 1)]
+    fastest = max(filter(None, fronts), key=lambda front: front.speed, default=None)
+    if fastest is None or fastest.speed <= 0:
+        return end, reaches
+    if medium.problem.timing.end is None:
+        e_foldings = medium.problem.method.accuracy.e_foldings[0]
+        settling = e_foldings / fastest.settling if not medium.problem.typical.scales.speed else 0
+        end = max(end, settling, _PERIODS * medium.period / fastest.speed)
+    back, forth = (
+        max(reach, front.speed * end + _CLEARANCE / front.decay) if front else reach
+        for reach, front in zip(reaches, fronts, strict=True)
+    )
+    return end, (back, forth)
 
 
 def _reaches(problem: Problem, axis: int, end: float) -> tuple[float, float]:

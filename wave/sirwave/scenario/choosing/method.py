@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sirwave.analysis.landscape.repeating import repeating_medium
 from sirwave.problem.problem import Problem
 from sirwave.scenario.scenario import Scenario
 from sirwave.solver.steppers.explicit import ExplicitStepper
@@ -17,6 +18,7 @@ _STIFF = 4
 """A split step costs about this many explicit ones."""
 _CHEAP = 3e7
 """Cell-steps that take well under a second."""
+_WORTH_IT = 5e8
 
 
 def choose_method(scenario: Scenario, problem: Problem) -> dict[str, Any]:
@@ -54,4 +56,7 @@ def _is_stiff(problem: Problem, order_given: bool) -> bool:
     split = span / dt if dt else max(span * growth, 50) / SplitStepper.e_foldings(problem)
     # An order or a step that was asked for is kept as long as that costs little.
     cheap = (order_given or dt) and explicit * (problem.space.cells + 2000) < _CHEAP
-    return explicit > _STIFF * max(split, least) and not cheap
+    if explicit <= _STIFF * max(split, least) or cheap:
+        return False
+    # In a medium that repeats, splitting would shift the speed by 0.1 to 1%.
+    return explicit * problem.space.cells > _WORTH_IT or not repeating_medium(problem)

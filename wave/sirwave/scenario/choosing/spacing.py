@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from sirwave.analysis.landscape.repeating import RepeatingMedium, repeating_medium
 from sirwave.analysis.wave.discretisation import pulled_grid_error, shape_grid_error
 from sirwave.base.numbers import Value, round_number, tidy
 from sirwave.problem.accuracy import ORDER_SHARE
@@ -22,6 +23,7 @@ _MOST_REFINED_CELLS = (40_000, 1_000_000)
 _CARRIED_CELLS = (1000, 240)
 """Where a drift has no front to set the spacing, nothing smooths what it carries either."""
 _FINE_ENOUGH = 2e-5
+_REPEATING_ERROR, _CELLS_PER_PERIOD = 4e-4, 4
 _SHARP_EDGE = (3, 2.5)
 """A sharp edge is of first order only, and gets cells this many times smaller."""
 
@@ -34,6 +36,7 @@ def choose_spacing(scenario: Scenario, extents: Extents) -> float:
     carried = typical.invasion.velocity.any() and not scales.speed
     dx = max(lengths) / (_CARRIED_CELLS if carried else _FEWEST_CELLS)[kind]
     finest = (math.prod(lengths) / _MOST_REFINED_CELLS[kind]) ** (1 / len(lengths))
+    medium = repeating_medium(problem)
     if scales.steepness:
         order = scenario.spec.solver.order or stepper_for(problem).default_order
         resolved = problem.method.accuracy.steepness[kind] / scales.steepness
@@ -44,7 +47,9 @@ def choose_spacing(scenario: Scenario, extents: Extents) -> float:
         if typical.fastest.kernel_length:
             dx = min(dx, max(_local_spacing(problem) * share, finest))
         if not typical.magnitudes.uniform:
-            dx = min(dx, max(resolved / 2 / _contrast(problem), finest))
+            # Where the medium repeats, theory tells the grid's error, so no margin is needed.
+            margin = 1 if medium and medium.spreading(1) else 2
+            dx = min(dx, max(resolved / margin / _contrast(problem), finest))
     if stepper_for(problem).discrete and problem.method.dt:
         # Finer than this, the given step would overdraw a cell.
         dt = problem.method.dt
@@ -54,10 +59,23 @@ def choose_spacing(scenario: Scenario, extents: Extents) -> float:
         return tidy(native / math.ceil(native / dx - 1e-9))
     while dx / 2 >= finest and not _seed_is_resolved(scenario, problem, dx):
         dx /= 2
+    if medium:
+        dx = round_number(max(min(dx, medium.period / _CELLS_PER_PERIOD), min(dx, finest)))
+        return _fine_for_each_period(medium, dx, max(finest, dx / 4))
     if kind == 0 or not typical.magnitudes.uniform:
         return round_number(dx)
     # In the plane the cost grows too fast to give any spacing away to a round number.
     return tidy(max(lengths) / (2 * math.ceil(max(lengths) / dx / 2 - 1e-6)))
+
+
+def _fine_for_each_period(medium: RepeatingMedium, dx: float, finest: float) -> float:
+    """Refine until the grid no longer matters to the speed in a medium that repeats."""
+    problem = medium.problem
+    allowed = _REPEATING_ERROR * (10 if problem.method.accuracy.name == "draft" else 1)
+    order = problem.method.order
+    while round_number(dx / 2) >= finest and medium.grid_error(1, dx, order) > allowed:
+        dx = round_number(dx / 2)
+    return dx
 
 
 def _local_spacing(problem: Problem) -> float:

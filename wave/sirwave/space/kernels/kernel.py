@@ -61,6 +61,11 @@ class Kernel(ABC):
     def parts(self, decay: float, cell: float, extent: float) -> Parts:
         """Take it apart for a front exp(-decay x), on a grid with this cell size and extent."""
 
+    @abstractmethod
+    def distances(self, resolution: float) -> tuple[Array, Array]:
+        """Return rising distances and their shares, which integrate whatever is smooth over
+        `resolution`."""
+
 
 @dataclass(frozen=True)
 class _Scaled(Kernel):
@@ -71,8 +76,24 @@ class _Scaled(Kernel):
     def length(self) -> float:
         return self.scale
 
+    @abstractmethod
+    def _log_shape(self, scales: Array) -> Array: ...
+
+    def distances(self, resolution: float) -> tuple[Array, Array]:
+        nodes, weights = np.polynomial.legendre.leggauss(6)
+        # In scales. Far out, where only the leading edge is felt, the intervals grow.
+        step = min(4 * resolution / self.scale, 0.5)
+        edges = np.concatenate([np.arange(0, 30, step), np.arange(30, 700, 2.0)])
+        scales = (edges[:-1, None] + np.outer(np.diff(edges), (nodes + 1) / 2)).ravel()
+        shares = np.outer(np.diff(edges), weights).ravel() * scales ** (self.dimensions - 1)
+        shares *= np.exp(self._log_shape(scales))
+        return scales[shares > 0] * self.scale, shares[shares > 0] / shares.sum()
+
 
 class Gaussian(_Scaled):
+    def _log_shape(self, scales: Array) -> Array:
+        return -(scales**2) / 2
+
     @property
     def mean_distance(self) -> float:
         return self.scale * math.sqrt(2 / math.pi if self.dimensions == 1 else math.pi / 2)
@@ -93,6 +114,9 @@ class Gaussian(_Scaled):
 
 
 class Exponential(_Scaled):
+    def _log_shape(self, scales: Array) -> Array:
+        return -scales
+
     @property
     def mean_distance(self) -> float:
         return self.scale * self.dimensions

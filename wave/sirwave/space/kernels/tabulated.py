@@ -142,6 +142,9 @@ class Tabulated(Kernel):
             return float(self._shares @ (2 * np.sinh(z / 2) ** 2))
         return float(self._shares @ np.where(z < 1e-2, z**2 / 4 + z**4 / 64, i0(z) - 1))
 
+    def distances(self, resolution: float) -> tuple[Array, Array]:
+        return self._distances, self._shares
+
     def parts(self, decay: float, cell: float, extent: float) -> Parts:
         weighted = self._shares * np.exp(np.minimum(decay * self._distances, 700))
         beyond = np.cumsum(weighted[::-1])[::-1]

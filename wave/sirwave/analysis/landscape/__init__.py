@@ -1,0 +1,1 @@
+"""What theory says of a domain whose places differ, or whose walls lose the infected."""
