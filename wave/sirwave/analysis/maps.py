@@ -6,6 +6,7 @@ import numpy as np
 
 from sirwave.analysis.attack import attack_rate, why_cells_have_none
 from sirwave.analysis.figures import AcceleratingSpread, LocalSpeeds, MapFigures, Spread
+from sirwave.analysis.landscape.sources import sources
 from sirwave.analysis.predictions import accelerates
 from sirwave.analysis.run import Run
 from sirwave.analysis.wave.transect import seed_cell
@@ -15,11 +16,15 @@ from sirwave.space.grid import SIDES
 
 LANDSCAPES = {"arrival": "arrival_time", "local-speed": "local_speed", "attack": "attack_rate"}
 """The kinds of map, and the names of their quantities."""
+SOURCES = "sources"
+"""A further kind, which theory gives. It takes longer, so it is made only when it is asked for."""
 _FEWEST_CELLS_TO_DOUBLE = 8
 
 
 def landscape(run: Run, kind: str) -> Array:
-    """Return one of the `LANDSCAPES`, with NaN where it has no value."""
+    """Return one of the `LANDSCAPES` or the `SOURCES`, with NaN where it has no value."""
+    if kind == SOURCES:
+        return sources(run.problem).infected
     if kind == "arrival":
         return run.arrival
     values = local_speed(run) if kind == "local-speed" else attack_rate(run)

@@ -16,6 +16,7 @@ from sirwave.analysis import (
     triggers,
 )
 from sirwave.analysis.figures import MapSummary, SpatialSummary, Summary, WellMixedSummary
+from sirwave.analysis.no_epidemic import why_no_epidemic
 from sirwave.analysis.outputs.named import notes_on_outputs, output_figures
 from sirwave.analysis.run import Run
 from sirwave.analysis.wave.discretisation import expected_resolution_warning
@@ -38,6 +39,7 @@ def summarise(run: Run, *, end_was_chosen: bool) -> Summary:
     ongoing = epidemic_curve.still_going(run)
     overall = attack.attack_of(run, model.roles.susceptible if model.groups else ())
     warnings = [*headcounts.notes(counts, ongoing), *notes, *triggers.notes(run, switched)]
+    warnings += why_no_epidemic(run, thresholds)
     warnings += [*attack.notes(run), *notes_on_outputs(run, outputs)]
     warnings += on_frames([*rough_outputs, *rough_in_regions])
     summary = Summary(

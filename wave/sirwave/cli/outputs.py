@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import click
 
 import sirwave
@@ -16,8 +18,9 @@ from sirwave.cli import options, progress
     default="overview",
     help=(
         "overview (the default), totals, phase, snapshots, spacetime, speed, profile, arrival, "
-        "local-speed, attack, groups, regions, outputs, incidence, Rt, or an output's name. For "
-        "an ensemble: totals, infected, sizes, chance, arrival, arrival-sd, or an output's name."
+        "local-speed, attack, sources, groups, regions, outputs, incidence, Rt, or an output's "
+        "name. For an ensemble: totals, infected, sizes, chance, arrival, arrival-sd, or an "
+        "output's name."
     ),
 )
 @options.size
@@ -36,6 +39,7 @@ def plot(
 @click.argument("result", metavar="RESULT.h5")
 @click.option("-o", "--output", required=True, metavar="FILE", help="A .gif, .mp4 or .html.")
 @click.option("--ode", is_flag=True, help="Add the well-mixed limit to the panel of totals.")
+@click.option("--follow", is_flag=True, help="Move with the front, and draw the wave's profile.")
 @click.option("--fps", default=15.0, show_default=True, help="Frames per second.")
 @click.option("--frames", default=250, show_default=True, help="Draw at most this many.")
 @options.size
@@ -43,17 +47,11 @@ def plot(
 def animate(
     result: str,
     output: str,
-    ode: bool,
-    fps: float,
-    frames: int,
-    size: tuple[float, float] | None,
-    dpi: float,
+    **given: Any,
 ) -> None:
     """Animate a result."""
     with progress.counting("Drawing") as context:
-        sirwave.animate(
-            result, output, ode=ode, fps=fps, frames=frames, size=size, dpi=dpi, context=context
-        )
+        sirwave.animate(result, output, **given, context=context)
     options.wrote(output)
 
 
@@ -63,8 +61,8 @@ def animate(
 @click.option(
     "--kind",
     help=(
-        "totals (the default for CSV), fields, arrival, local-speed, attack, regions, outputs "
-        "(with the incidence and Rt), or the name of a compartment or an output. "
+        "totals (the default for CSV), fields, arrival, local-speed, attack, sources, regions, "
+        "outputs (with the incidence and Rt), or the name of a compartment or an output. "
         "For an ensemble: runs (the default for CSV), totals, chance, arrival or arrival-sd."
     ),
 )

@@ -33,7 +33,7 @@ def compare(source: str, changes: tuple[str, ...], figure: str | None, as_json: 
 def profile(
     source: str, changes: tuple[str, ...], speed: float | None, figure: str | None, as_json: bool
 ) -> None:
-    """Solve for the travelling wave from its own ODE."""
+    """Solve for the travelling wave from its own equations."""
     from sirwave.studies import profile
 
     options.report(

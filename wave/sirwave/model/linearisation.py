@@ -15,6 +15,8 @@ from sirwave.base.numbers import Array, Value
 from sirwave.model.kinetics import Kinetics
 
 _ENTRIES_AT_ONCE = 4_000_000
+_NO_SLOPE = 1e-25
+"""The complex step leaves less than this for a rate such as I^2, which has no slope at 0."""
 
 
 def leading_eigenvalue(matrix: Array) -> Value:
@@ -36,6 +38,7 @@ def infected_jacobians(kinetics: Kinetics, state: Sequence[Value] | Array) -> tu
     model = kinetics.model
     rows = model.infected_rows
     slopes = kinetics.rate_slopes(_healthy(kinetics, state), rows)
+    slopes[np.abs(slopes) < _NO_SLOPE] = 0
     new = np.array([model.infects(flow) for flow in model.flows])
     signs = model.stoichiometry[rows]
     # V is summed by itself: taken as a difference, it would drown beside a much larger F.

@@ -52,12 +52,14 @@ class Task:
     """The scenario's `contents`, each pickled and deflated."""
     work: Work
 
-    def plan(self, changes: Mapping[str, Any] | None = None) -> Plan:
+    def plan(
+        self, changes: Mapping[str, Any] | None = None, make: Callable[[Scenario], Plan] = make_plan
+    ) -> Plan:
         contents = {k: pickle.loads(isal_zlib.decompress(v)) for k, v in self.contents.items()}
         chosen = contents.pop(_CHOSEN, None)
         scenario = from_text(self.text, self.name, Path())
         scenario.contents = contents
-        plan = make_plan(scenario.with_values(changes) if changes else scenario)
+        plan = make(scenario.with_values(changes) if changes else scenario)
         return replace(plan, chosen=chosen) if chosen else plan
 
 

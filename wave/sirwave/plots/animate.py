@@ -15,6 +15,7 @@ from sirwave.base.errors import InputError
 from sirwave.base.files import PathLike, output_path, replacing
 from sirwave.base.numbers import Array
 from sirwave.plots import movies, style
+from sirwave.plots.following import Follower
 from sirwave.plots.scenes import Scene
 from sirwave.results.opening import as_result
 from sirwave.results.result import Result, file_of, run_of
@@ -50,6 +51,7 @@ def animate(
     output: PathLike,
     *,
     ode: bool = False,
+    follow: bool = False,
     fps: float = 15,
     frames: int = 250,
     size: tuple[float, float] | None = None,
@@ -64,6 +66,8 @@ def animate(
     output : str or path
     ode : bool
         Whether the panel of totals also shows the well-mixed limit.
+    follow : bool
+        Whether the view moves with the front, with the profile of the wave drawn over it.
     fps : float
         Frames per second.
     frames : int
@@ -95,13 +99,14 @@ def animate(
     result = as_result(result)
     if not result.coordinates:
         raise InputError("A well-mixed result has nothing that moves in space. Use plot.")
+    follower = Follower(run_of(result)) if follow else None
     # A whole stride keeps the motion even; the last frame is always shown.
-    count = len(result.time)
+    count = follower.frame_count if follower else len(result.time)
     stride = max(math.ceil((count - 1) / max(frames - 1, 1)), 1)
     shown = np.arange(count)[::-stride][:frames][::-1]
     mixed = run_of(run(well_mixed(file_of(result).plan))) if ode else None
     with style.styled(), replacing(path) as draft:
-        scene = Scene(run_of(result), mixed, shown, size, dpi)
+        scene = Scene(run_of(result), mixed, shown, size, dpi, follower)
 
         def pictures() -> Iterator[Array]:
             for number, frame in enumerate(shown, start=1):

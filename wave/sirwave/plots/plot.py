@@ -58,9 +58,9 @@ def plot(
         A .png, .svg or .pdf to save the figure as.
     kind : str
         For a result: "overview", "totals", "phase", "snapshots", "spacetime", "speed", "profile",
-        "arrival", "local-speed", "attack", "groups", "regions", "outputs", "incidence", "Rt", or
-        the name of an output. For an ensemble: "overview", "totals", "infected", "sizes",
-        "chance", "arrival", "arrival-sd", or the name of an output.
+        "arrival", "local-speed", "attack", "sources", "groups", "regions", "outputs",
+        "incidence", "Rt", or the name of an output. For an ensemble: "overview", "totals",
+        "infected", "sizes", "chance", "arrival", "arrival-sd", or the name of an output.
     size : (float, float), optional
         In inches.
     dpi : float

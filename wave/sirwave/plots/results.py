@@ -8,15 +8,16 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 
 from sirwave.analysis.attack import attack_rate
-from sirwave.analysis.maps import LANDSCAPES
+from sirwave.analysis.maps import LANDSCAPES, SOURCES
 from sirwave.analysis.run import Run
 from sirwave.analysis.wave.measure import measure_wave
 from sirwave.base.errors import InputError, suggest
 from sirwave.plots import curves, fields, reported, style, wave
+from sirwave.plots.sources import draw_sources
 from sirwave.plots.surface import Surface
 
 _IN_TIME = ("overview", "totals", "phase")
-_IN_SPACE = ("snapshots", "spacetime", "speed", "profile", *LANDSCAPES)
+_IN_SPACE = ("snapshots", "spacetime", "speed", "profile", *LANDSCAPES, SOURCES)
 
 
 def title_of(run: Run) -> str:
@@ -40,7 +41,7 @@ def draw_results(runs: Sequence[Run], kind: str, size: style.Size | None) -> sty
         panels = figure.subplots(2, 2, sharex=True, sharey=True)
         fields.draw_plane_snapshots(figure, list(panels.flat), run)
         return figure
-    if plane and kind in LANDSCAPES:
+    if plane and kind in (*LANDSCAPES, SOURCES):
         size = size or (6.4, 1.2 + 4.6 * Surface(run.problem).shape_ratio)
     titles = {title_of(each) for each in runs}
     figure = style.new_figure(titles.pop() if len(titles) == 1 else "", size or style.PANEL)
@@ -93,6 +94,8 @@ def draw_panel(axes: Axes, runs: Sequence[Run], kind: str) -> None:
         fields.draw_line_snapshots(axes, run)
     elif kind == "spacetime":
         fields.draw_spacetime(axes, run)
+    elif kind == SOURCES:
+        draw_sources(axes, run)
     elif kind in LANDSCAPES:
         fields.draw_landscape(axes, run, kind)
     else:

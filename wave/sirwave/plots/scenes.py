@@ -14,6 +14,7 @@ from sirwave.analysis.wave.front import track_front
 from sirwave.base.numbers import Array
 from sirwave.plots import curves, interventions, style
 from sirwave.plots.fields import INFECTED_MAP, colour_bar
+from sirwave.plots.following import Follower
 from sirwave.plots.results import title_of
 from sirwave.plots.surface import Surface
 
@@ -30,9 +31,10 @@ class Scene:
         frames: Array,
         size: style.Size | None,
         dpi: float,
+        follower: Follower | None = None,
     ) -> None:
         self._result = run
-        plane = len(run.problem.space.axes) == 2
+        plane = len(run.problem.space.axes) == 2 and not follower
         wide = plane and Surface(run.problem).shape_ratio < 0.55
         self._figure = figure = style.new_figure(
             title_of(run), size or ((7, 6) if wide else (9.6, 4.2 if plane else 3.6))
@@ -43,7 +45,10 @@ class Scene:
             if wide
             else figure.subplots(1, 2, width_ratios=[1.5, 1])
         )
-        self._paint = (_plane_painter if plane else _line_painter)(field, run, frames)
+        if follower:
+            self._paint = follower.painter(field, frames)
+        else:
+            self._paint = (_plane_painter if plane else _line_painter)(field, run, frames)
         curves.draw_totals(totals, run)
         if mixed:
             _add_mixed(totals, run, mixed)

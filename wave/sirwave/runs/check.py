@@ -7,21 +7,13 @@ import math
 from sirwave.analysis import predictions
 from sirwave.analysis.chances import chances, notes_on_few_hosts
 from sirwave.analysis.wave.discretisation import expected_resolution_warning
-from sirwave.analysis.wave.notes import ACCELERATES
 from sirwave.base.calls import takes_no_changes
 from sirwave.base.errors import InputError
 from sirwave.base.report import Report
 from sirwave.model.expression import Expr, name
 from sirwave.problem.problem import Problem
-from sirwave.runs.check_tables import (
-    DriftingWaveTheory,
-    Expectations,
-    GroupTheory,
-    KernelFigures,
-    WaveTheory,
-    check_tables,
-    events,
-)
+from sirwave.runs.check_tables import Expectations, GroupTheory, KernelFigures, check_tables, events
+from sirwave.runs.wave_theory import wave_theory
 from sirwave.scenario.building.contacts import contacts_at_start
 from sirwave.scenario.building.expanded_model import ExpandedModel
 from sirwave.scenario.choosing.planning import make_plan
@@ -29,8 +21,7 @@ from sirwave.scenario.plan import Plan
 from sirwave.scenario.scenario import ScenarioLike, load
 from sirwave.solver.cost import memory_needed
 from sirwave.terms.jumps import Jumps
-from sirwave.theory.final_size import state_behind_wave, wave_final_fraction
-from sirwave.theory.scales import scales_of
+from sirwave.theory.final_size import state_behind_wave
 
 
 @takes_no_changes
@@ -56,6 +47,11 @@ def check(scenario: ScenarioLike, *, efficacy: float = 1.0) -> Report:
     if not 0 < efficacy <= 1:
         raise InputError(f"The efficacy is {efficacy:g}; it must be above 0 and at most 1.")
     plan = make_plan(load(scenario))
+    figures = expectations(plan, efficacy)
+    return Report(figures, check_tables(plan, figures, efficacy))
+
+
+def expectations(plan: Plan, efficacy: float = 1.0) -> Expectations:
     problem, extinction = plan.problem, plan.problem.equations.extinction_density
     thresholds, warnings = predictions.thresholds(problem, efficacy)
     needed = thresholds.deciding.herd_immunity
@@ -65,14 +61,14 @@ def check(scenario: ScenarioLike, *, efficacy: float = 1.0) -> Report:
             f"A vaccine of efficacy {efficacy:g} cannot give herd immunity, "
             "even if everyone has it."
         )
-    warnings += _speed_notes(problem)
-    warnings += notes_on_few_hosts(problem)
-    figures = Expectations(
+    wave, on_the_speed = wave_theory(problem)
+    warnings += [*on_the_speed, *notes_on_few_hosts(problem)]
+    return Expectations(
         **vars(thresholds),
         coverage=coverage,
         equilibrium=predictions.equilibrium(problem),
         theory=predictions.closed_forms(problem),
-        wave=_wave_theory(problem),
+        wave=wave,
         kernels=_kernels(problem),
         equations=problem.dynamics(None).equations(),
         parameters=_parameters(plan),
@@ -87,18 +83,6 @@ def check(scenario: ScenarioLike, *, efficacy: float = 1.0) -> Report:
         file_bytes=problem.frame_count * problem.frame_bytes,
         warnings=[*plan.notes, *warnings, *expected_resolution_warning(problem)],
     )
-    return Report(figures, check_tables(plan, figures, efficacy))
-
-
-def _wave_theory(problem: Problem) -> WaveTheory | None:
-    ahead = problem.typical.ahead
-    if (front := ahead.spreading) is None:
-        return None
-    wave = WaveTheory(front.speed, front.decay, wave_final_fraction(ahead))
-    if not ahead.drifts:
-        return wave
-    upstream = ahead.upstream.speed if ahead.upstream and ahead.upstream.speed > 0 else None
-    return DriftingWaveTheory(**vars(wave), speed_upstream_theory=upstream)
 
 
 def _kernels(problem: Problem) -> dict[str, KernelFigures]:
@@ -147,24 +131,3 @@ def _groups(plan: Plan) -> dict[str, GroupTheory] | None:
         attack = 1 - final[rows].sum() / start[rows].sum() if final is not None and known else None
         found[label] = GroupTheory(share, contacts[group].tolist(), attack)
     return found
-
-
-def _speed_notes(problem: Problem) -> list[str]:
-    """Say why the front of a run will not have the linear spreading speed."""
-    if problem.typical.ahead.spreading is None:
-        return [ACCELERATES] if predictions.accelerates(problem) else []
-    dynamics = problem.dynamics(None)
-    reasons = {
-        "the extinction density slows it, often by a tenth or more": bool(
-            problem.equations.extinction_density
-        ),
-        "growth rises with the number infected, which may push it faster": not scales_of(
-            problem.typical.ahead
-        ).pulled,
-        "the medium varies": not problem.magnitudes.uniform,
-        "parameters change in time": dynamics.timed,
-        "the interventions are left out": problem.schedule.intervenes,
-    }
-    found = [reason for reason, applies in reasons.items() if applies]
-    note = f"The front's speed will differ from the linear one: {'; '.join(found)}. Run it to see."
-    return [note] if found else []

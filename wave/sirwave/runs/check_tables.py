@@ -20,6 +20,7 @@ from sirwave.problem.equations import Equations
 from sirwave.problem.problem import Problem
 from sirwave.problem.units import Units, with_unit
 from sirwave.runs.plan_table import plan_table
+from sirwave.runs.wave_theory import DriftingWaveTheory, WaveTheory
 from sirwave.scenario.building.expanded_model import ExpandedModel
 from sirwave.scenario.kernel_tables import kernel_tables, numbers
 from sirwave.scenario.plan import Plan
@@ -28,18 +29,6 @@ from sirwave.scenario.values import expression
 from sirwave.terms.coefficients import FILE, Coefficients
 from sirwave.terms.diffusion import Diffusion
 from sirwave.theory.equilibrium import Equilibrium
-
-
-@dataclass(frozen=True)
-class WaveTheory:
-    speed_theory: float
-    decay_rate: float
-    s_end_theory: float | None
-
-
-@dataclass(frozen=True)
-class DriftingWaveTheory(WaveTheory):
-    speed_upstream_theory: float | None
 
 
 @dataclass(frozen=True)
@@ -221,10 +210,14 @@ def _theory_tables(problem: Problem, figures: Expectations, efficacy: float) -> 
         speeds: dict[str, float | None] = {"": wave.speed_theory}
         if isinstance(wave, DriftingWaveTheory):
             speeds = {" downstream": wave.speed_theory, " upstream": wave.speed_upstream_theory}
+        name = "speed of the pushed front" if wave.front else "linear spreading speed"
+        if wave.period:
+            theory = tables[-1]
+            theory.add(with_unit("period of the medium", units.length), show(wave.period, 5))
         for way, speed in speeds.items():
-            theory.add(with_unit(f"linear spreading speed{way}{before}", units.speed), speed)
+            theory.add(with_unit(f"{name}{way}{before}", units.speed), speed)
         theory.add(with_unit("decay length of the front", units.length), 1 / wave.decay_rate)
-        if problem.model.roles.susceptible:
+        if problem.model.roles.susceptible and not wave.period:
             theory.add(f"{escaped_label(problem)} behind the wave", wave.s_end_theory)
     after = Table(["After the interventions at t = 0"])
     if (later := figures.deciding.r0_with_interventions) is not None:

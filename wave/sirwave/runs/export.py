@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from sirwave.analysis.breakdown import region_means, region_sizes
-from sirwave.analysis.maps import LANDSCAPES, landscape
+from sirwave.analysis.maps import LANDSCAPES, SOURCES, landscape
 from sirwave.analysis.outputs.named import is_amount, output_curve, unit_of
 from sirwave.analysis.run import Run
 from sirwave.base.calendar import Calendar, written
@@ -44,7 +44,8 @@ def export(
         Ends in .csv or .tif.
     kind : str, optional
         "totals" (the default for a table), "fields" (every cell of every frame), "arrival",
-        "local-speed", "attack", or a compartment. A GeoTIFF gets the three maps by default.
+        "local-speed", "attack", "sources", or a compartment. By default, a GeoTIFF gets the
+        arrival time, the local speed and the attack rate.
         "outputs" has the incidence, R(t) and [outputs], each of which is also a kind, and
         "regions" the curves of [regions].
         For an ensemble: "runs" (the default table), "totals" (its bands), "chance", "arrival"
@@ -94,7 +95,7 @@ def _kinds(stored: Run | EnsembleRuns, as_table: bool) -> list[str]:
     if as_table:
         kinds += ["totals", "fields", "outputs", *problem.outputs]
         kinds += ["regions"] if problem.reporting.regions else []
-    kinds += LANDSCAPES if problem.space.spatial else ()
+    kinds += [*LANDSCAPES, SOURCES] if problem.space.spatial else ()
     return kinds + _fields(problem)
 
 
@@ -114,7 +115,7 @@ def _bands(run: Run | EnsembleRuns, kind: str | None) -> Iterator[tuple[str, Arr
         return
     for name in [kind] if kind else LANDSCAPES:
         try:
-            yield LANDSCAPES[name], landscape(run, name)
+            yield LANDSCAPES.get(name, name), landscape(run, name)
         except InputError:
             if kind:
                 raise
@@ -145,8 +146,8 @@ def _region_rows(run: Run) -> Iterator[Sequence[Any]]:
 
 def _rows(run: Run, kind: str) -> Iterator[Sequence[Any]]:
     space = run.problem.space
-    if kind in LANDSCAPES:
-        yield from _map_rows(space, LANDSCAPES[kind], landscape(run, kind))
+    if kind in LANDSCAPES or (kind == SOURCES and kind not in _fields(run.problem)):
+        yield from _map_rows(space, LANDSCAPES.get(kind, kind), landscape(run, kind))
         return
     axes, places = _places(space)
     names = run.problem.model.named if kind == "fields" else [kind]

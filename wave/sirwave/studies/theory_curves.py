@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sirwave.analysis.front_speed import predicted_front
 from sirwave.analysis.predictions import closed_forms
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
@@ -72,12 +73,12 @@ def _predictions(problem: Problem) -> dict[str, float | None]:
         or problem.equations.extinction_density
     ):
         return {}
-    speed = None if problem.typical.scales.speed else 0.0
-    if invasion.spreading:
-        speed = invasion.spreading.speed
+    front = back = predicted_front(invasion, invasion.downstream)
+    if invasion.drifts:
+        back = predicted_front(invasion, -invasion.downstream)
     return {
-        "wave.speed": speed,
-        "wave.speed_upstream": max(invasion.upstream.speed, 0) if invasion.upstream else None,
+        "wave.speed": front.speed if front else None if problem.typical.scales.speed else 0.0,
+        "wave.speed_upstream": max(back.speed, 0) if back else None,
         "wave.s_end": wave_final_fraction(invasion),
         "grows": invasion.grows,
     }

@@ -78,9 +78,14 @@ class Crowding(Movement):
     def dispersion(self, pick: Pick) -> Dispersion:
         known: dict[str, Value] = {k: np.float64(pick(v)) for k, v in self._formula[1].items()}
 
+        def crowded(states: Array) -> Value:
+            return self._diffusivity(states, known)
+
         def at(state: Array) -> Dispersion:
-            diffusivity = max(float(np.nan_to_num(self._diffusivity(state, known))), 0.0)
-            return replace(self._with_constant(diffusivity).dispersion(pick), at=at)
+            diffusivity = max(float(np.nan_to_num(crowded(state))), 0.0)
+            return replace(
+                self._with_constant(diffusivity).dispersion(pick), at=at, crowded=crowded
+            )
 
         return at(np.zeros(len(self.compartments)))
 

@@ -93,8 +93,8 @@ class Dispersal:
             lambda k, dx, _: rate * excess_on_grid(kernel, k, dx),
             rate * variance / 2,
             np.zeros(kernel.dimensions),
-            kernel.length,
-            kernel.steepest,
+            kernel,
+            rate,
         )
 
 

@@ -6,7 +6,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from sirwave.base.numbers import Array
+from sirwave.base.numbers import Array, Value
+from sirwave.space.kernels.kernel import Kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,9 +23,20 @@ class Dispersion:
     diffusivity: float
     """The diffusivity that it resembles over long distances."""
     velocity: Array
-    length: float = 0.0
-    """How far its kernel typically reaches; 0 if it has none."""
-    steepest: float = math.inf
-    """The k from which on `growth` is infinite. It is 0 for a fat tail."""
+    kernel: Kernel | None = None
+    rate: float = 0.0
+    """That of jumps by the kernel. It is 1 for a contact."""
     at: Callable[[Array], Dispersion] | None = None
     """Gives the same in another state, if it depends on that."""
+    crowded: Callable[[Array], Value] | None = None
+    """If so, gives its diffusivity in many states at once."""
+
+    @property
+    def length(self) -> float:
+        """How far its kernel typically reaches; 0 if it has none."""
+        return self.kernel.length if self.kernel else 0.0
+
+    @property
+    def steepest(self) -> float:
+        """The k from which on `growth` is infinite. It is 0 for a fat tail."""
+        return self.kernel.steepest if self.kernel else math.inf

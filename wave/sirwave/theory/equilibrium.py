@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sirwave.base.numbers import Array
+from sirwave.base.numbers import Array, Value
 from sirwave.model.kinetics import Kinetics
 
 _LOOKS, _MANY_UNKNOWNS = 8, 30
@@ -21,8 +21,13 @@ class Equilibrium:
     """The period of the oscillations around it, if there are any."""
 
 
-def endemic_equilibrium(kinetics: Kinetics, initial: Array) -> Equilibrium | None:
-    """Find a steady state with infection that has the same conserved totals as `initial`."""
+def endemic_equilibrium(
+    kinetics: Kinetics, initial: Array, weights: Value = 1.0
+) -> Equilibrium | None:
+    """Find a steady state with infection that has the same conserved totals as `initial`.
+
+    In those totals, each compartment has one of the `weights`.
+    """
     model = kinetics.model
     size = float(initial.sum())
     probes = kinetics.probes(size or 1.0, 4 * len(initial))
@@ -42,6 +47,7 @@ def endemic_equilibrium(kinetics: Kinetics, initial: Array) -> Equilibrium | Non
     # From the rates, not the flows' ends: births of mu N conserve a total against deaths of mu.
     changes = np.nan_to_num(kinetics.derivative(probes)[rows])
     conserved, free = null_space(changes.T, 1e-11).T, orth(changes, 1e-11)
+    conserved = conserved * np.broadcast_to(weights, len(initial))[rows]
 
     def state_at(logs: Array) -> Array:
         state = initial.astype(float)

@@ -54,7 +54,8 @@ class Invasion:
         self.model = kinetics.model
         self.state = np.array(state, dtype=float)
         self.state[self.model.infected_rows] = 0
-        self._given = movements
+        self.processes = movements
+        """All that there are. `movements` has those that act in this state."""
         here = (each.at(self.state) if each.at else each for each in movements)
         self.movements = [each for each in here if each.diffusivity or each.velocity.any()]
         self.size = size
@@ -94,11 +95,11 @@ class Invasion:
         return 1.0 if found is not None and self.growth_rate == 0 else found
 
     def with_kinetics(self, kinetics: Kinetics) -> Invasion:
-        return Invasion(kinetics, self.state, self._given, self.size)
+        return Invasion(kinetics, self.state, self.processes, self.size)
 
     def at(self, state: Array) -> Invasion:
         """Return the theory of another population with the same parameters."""
-        return Invasion(self.kinetics, state, self._given, self.size)
+        return Invasion(self.kinetics, state, self.processes, self.size)
 
     @cached_property
     def diffusivity(self) -> Array:
@@ -113,12 +114,12 @@ class Invasion:
 
     @property
     def is_crowded(self) -> bool:
-        return any(each.at for each in self._given)
+        return any(each.at for each in self.processes)
 
     def largest_diffusivity(self, states: Array) -> float:
         """Return the highest that crowding makes the infected's diffusivity in any state."""
         rows = self.model.infected_rows
-        crowding = [each.at for each in self._given if each.at and each.row in rows]
+        crowding = [each.at for each in self.processes if each.at and each.row in rows]
         return max((at(state).diffusivity for at in crowding for state in states.T), default=0.0)
 
     @cached_property
@@ -183,6 +184,17 @@ class Invasion:
     def upstream(self) -> Spreading | None:
         return self.spreading_towards(-self.downstream) if self.drifts else self.spreading
 
+    def edge_matrix(self, k: Array, grid: tuple[float, int] | None = None) -> Array:
+        """Return the Jacobian of the infected in a leading edge exp(-k . x)."""
+        matrix, rows = self.matrix.copy(), self.model.infected_rows
+        for each in self.carriers:
+            added = each.on_grid(k, *grid) if grid else each.growth(k)
+            if each.row is None:
+                matrix += added * self.by_contact
+            else:
+                matrix[rows.index(each.row), rows.index(each.row)] += added
+        return matrix
+
     def spreading_towards(
         self, direction: Array, grid: tuple[float, int] | None = None
     ) -> Spreading | None:
@@ -200,14 +212,7 @@ class Invasion:
         steepest = self.steepest * (1 - 1e-12)
 
         def growth(k: float) -> float:
-            matrix, edge = self.matrix.copy(), k * direction
-            for each in self.carriers:
-                added = each.on_grid(edge, *grid) if grid else each.growth(edge)
-                if each.row is None:
-                    matrix += added * self.by_contact
-                else:
-                    matrix[rows.index(each.row), rows.index(each.row)] += added
-            return float(leading_eigenvalue(matrix))
+            return float(leading_eigenvalue(self.edge_matrix(k * direction, grid)))
 
         def decay(log_k: float) -> float:
             """Bend k so that it comes ever closer to `steepest`, and never reaches it."""

@@ -90,8 +90,8 @@ def speed_towards(invasion: Invasion, scales: Scales, direction: Array) -> float
     return carried + (scales.speed and scales.speed - scales.drift)
 
 
-def _crowded_rates(invasion: Invasion) -> tuple[float, float, float]:
-    """Return the highest growth per head, slope and crowded D, as the infected become many."""
+def as_the_infected_grow(invasion: Invasion) -> tuple[Array, Array, Array]:
+    """Return ever higher amounts of infected, the states with so many, and their rate of change."""
     model, rows = invasion.model, invasion.model.infected_rows
     mixture = np.ones(len(rows))
     if invasion.linear:
@@ -116,6 +116,14 @@ def _crowded_rates(invasion: Invasion) -> tuple[float, float, float]:
         change = np.nan_to_num(invasion.kinetics.derivative(states)[rows].sum(axis=0))
         # Cases that arise with no one infected are no growth.
         change -= np.nan_to_num(invasion.kinetics.derivative(invasion.state)[rows].sum())
+    return amounts, states, change
+
+
+def _crowded_rates(invasion: Invasion) -> tuple[float, float, float]:
+    """Return the highest growth per head, slope and crowded D, as the infected become many."""
+    model = invasion.model
+    amounts, states, change = as_the_infected_grow(invasion)
+    with np.errstate(all="ignore"):
         per_head = np.nan_to_num(change / amounts)
         slopes = np.nan_to_num(np.abs(np.gradient(change, amounts)))
     saturated = np.flatnonzero((per_head[:-1] > 0) & (per_head[1:] <= 0))

@@ -13,8 +13,9 @@ import numpy as np
 
 from sirwave.analysis.landscape.invasion import LandscapeInvasion, at_the_start, with_interventions
 from sirwave.analysis.landscape.settling import settled
-from sirwave.base.numbers import Array, tidy
+from sirwave.base.numbers import Array, Value, tidy
 from sirwave.problem.problem import Problem
+from sirwave.space.axis import Axis
 from sirwave.theory.landscape.principal import NotFoundError
 from sirwave.theory.r0_and_speed import Spreading
 
@@ -22,7 +23,7 @@ _SAMPLES = 2**17
 _FEWEST_PERIODS, _MOST_PERIODS = 4, 20
 _ALIKE = 1e-3
 """Two stretches are alike if they differ by less than this share of the medium's range."""
-_RING_CELLS, _CELLS_PER_KERNEL = 4096, 200
+_RING_CELLS, _CELLS_PER_KERNEL, _PARTS = 1024, 200, 64
 _FEWEST_CELLS, _HIGHEST_ORDER = 16, 8
 
 
@@ -37,7 +38,7 @@ class RepeatingMedium:
         """Return the linear front towards rising or falling x; None if there is none."""
         return self.problem.memo.recent(("repeating", self.time, sign), lambda: self._slowest(sign))
 
-    def grid_error(self, sign: int, dx: float, order: int) -> float:
+    def grid_error(self, sign: int, start: float, dx: float) -> float:
         """Return the share by which a grid changes the linear speed; NaN if that is not known."""
         if not (front := self.spreading(sign)):
             return math.nan
@@ -47,13 +48,31 @@ class RepeatingMedium:
         counts = counts[: max(int(self.problem.space.size / self.period) - 1, 1)]
         cells = float(counts[np.round(np.abs(counts - counts.round()), 2).argmin()])
         try:
-            ring = self._ring(cells * dx, max(round(cells), _FEWEST_CELLS), order)
+            ring = self._settled(self._ring(start, cells * dx, max(round(cells), _FEWEST_CELLS)))
             return abs(_growth(ring, sign * front.decay) / front.decay / front.speed - 1)
         except NotFoundError:
             return math.nan
 
-    def _ring(self, length: float, cells: int, order: int) -> LandscapeInvasion:
-        ring = replace(_ahead(_resampled(self.problem, length, cells), self.time), order=order)
+    def _ring(self, start: float, length: float, cells: int) -> LandscapeInvasion:
+        return _ahead(_resampled(self.problem, start, length, cells), self.time)
+
+    def _smooth_ring(self) -> LandscapeInvasion:
+        """Return one period. Each cell has the medium's mean, wherever in it a jump lies."""
+        start, cells = self.problem.space.axes[0].start, _RING_CELLS
+        if length := self.problem.typical.ahead.kernel_length:
+            cells = min(cells, max(round(_CELLS_PER_KERNEL * self.period / length), 256))
+        ring, fine = (self._ring(start, self.period, cells * parts) for parts in (1, _PARTS))
+
+        def mean(field: Value) -> Array:
+            return np.reshape(field, (*np.shape(field)[:-1], cells, _PARTS)).mean(axis=-1)
+
+        fields = {key: mean(each) for key, each in fine.kinetics.values.items() if np.ndim(each)}
+        kinetics = ring.kinetics.with_values(fields)
+        return self._settled(
+            replace(ring, kinetics=kinetics, state=mean(fine.state), order=_HIGHEST_ORDER)
+        )
+
+    def _settled(self, ring: LandscapeInvasion) -> LandscapeInvasion:
         moves_on = self.problem.typical.disease_free is not None
         state = settled(ring.dynamics, ring.state, ring.order) if moves_on else None
         return ring if state is None else replace(ring, state=state)
@@ -61,10 +80,7 @@ class RepeatingMedium:
     def _slowest(self, sign: int) -> Spreading | None:
         from scipy.optimize import minimize_scalar
 
-        cells = _RING_CELLS
-        if length := self.problem.typical.ahead.kernel_length:
-            cells = min(cells, max(round(_CELLS_PER_KERNEL * self.period / length), 256))
-        ring = self._ring(self.period, cells, _HIGHEST_ORDER)
+        ring = self._smooth_ring()
         typical = ring.dynamics.invasion(self.problem.typical.ahead.state, 1.0, 0.0)
         diffusivity = typical.diffusivity[self.problem.model.infected_rows].max()
         try:
@@ -92,11 +108,11 @@ def _ahead(problem: Problem, time: float | None) -> LandscapeInvasion:
     return (None if time is None else with_interventions(problem, time)) or at_the_start(problem)
 
 
-def _resampled(problem: Problem, length: float, cells: int) -> Problem:
-    """Return the problem on a ring that begins where its line does."""
+def _resampled(problem: Problem, start: float, length: float, cells: int) -> Problem:
+    """Return the problem on a part of its line, joined into a ring."""
     (axis,) = problem.space.axes
-    part = replace(axis, stop=axis.start + length, cells=cells)
-    nearest = np.minimum((part.centres - axis.start) // axis.spacing, axis.cells - 1).astype(int)
+    part = Axis(axis.name, start, start + length, cells)
+    nearest = np.clip((part.centres - axis.start) // axis.spacing, 0, axis.cells - 1).astype(int)
     inputs = {name: field[nearest] for name, field in problem.coefficients.inputs.items()}
     return problem.on(replace(problem.grid, axes=(part,), boundary="periodic"), inputs)
 
@@ -111,7 +127,7 @@ def repeating_medium(problem: Problem, time: float | None = None) -> RepeatingMe
         return None
     (axis,) = space.axes
     cells = axis.cells if problem.coefficients.inputs else _SAMPLES
-    fine = _ahead(_resampled(problem, axis.length, cells), time)
+    fine = _ahead(_resampled(problem, axis.start, axis.length, cells), time)
     fields = [f for f in (*fine.dynamics.medium(0.0), *fine.state) if not space.is_uniform(f)]
     if not fields or (lag := _shortest_repeat(np.array(fields))) is None:
         return None

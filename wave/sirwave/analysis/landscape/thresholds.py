@@ -92,7 +92,7 @@ def _worked_out(problem: Problem) -> LandscapeTheory:
         growth_rate=invasion.growth_rate,
         herd_immunity=herd_immunity(invasion, problem.model.roles.infectable),
         r0_start=None if invasion is start else start.r0,
-        r0_with_interventions=later and later.r0,
+        r0_with_interventions=later.r0 if later else None,
         source=_source(problem, invasion),
     )
     notes = _notes_on_the_grid(invasion)

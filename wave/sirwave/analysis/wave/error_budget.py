@@ -94,7 +94,7 @@ def error_in_repeating_medium(
     front, stepper = medium.spreading(sign), stepper_for(problem)
     if not front or problem.equations.extinction_density or problem.method.name != AUTOMATIC:
         return None
-    grid = medium.grid_error(sign, track.transect.spacing, problem.method.order)
+    grid = medium.grid_error(sign, track.transect.axis.start, track.transect.spacing)
     # The edge rises faster than its mean in the best stripes.
     rate = max(abs(speed.value) * front.decay, 2 * float(np.max(problem.growth_field)))
     stepping = stepper.step_error(problem, rate * _longest_step(track, frames))

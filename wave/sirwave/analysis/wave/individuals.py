@@ -8,6 +8,7 @@ import numpy as np
 
 from sirwave.analysis.epidemic_curve import still_going
 from sirwave.analysis.figures import DriftingWaveFigures, WaveFigures
+from sirwave.analysis.front_speed import predicted_front
 from sirwave.analysis.run import Run
 from sirwave.analysis.wave.discretisation import expected_resolution_warning
 from sirwave.analysis.wave.front import Wave
@@ -61,7 +62,7 @@ def _expected(
 ) -> tuple[Invasion | None, WaveFigures]:
     if (invasion := _theory(problem, time)) is None:
         return None, WaveFigures()
-    front = invasion.spreading_towards(transect.direction)
+    front = predicted_front(invasion, transect.direction)
     speed = front.speed if front else None
     return invasion, WaveFigures(speed_theory=speed, s_end_theory=wave_final_fraction(invasion))
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from sirwave.analysis.figures import DriftingWaveFigures, WaveFigures
+from sirwave.analysis.front_speed import predicted_front
 from sirwave.analysis.landscape.repeating import RepeatingMedium, repeating_medium
 from sirwave.analysis.predictions import accelerates
 from sirwave.analysis.run import Run
@@ -133,7 +134,9 @@ def _in_repeating_medium(track: Track, period: FrameRange, medium: RepeatingMedi
         *coarse,
         *notes.where_measured(track, frames, period, period, uniform=True),
         notes.on_repeating(problem, medium.period),
-        *notes.against_theory(problem, figures, pulled=problem.typical.scales.pulled),
+        *notes.against_theory(
+            problem, figures, "pulled" if problem.typical.scales.pulled else "unknown"
+        ),
     ]
     return Wave(figures, warnings, track, frames)
 
@@ -177,7 +180,7 @@ def _why_no_wave(track: Track, period: FrameRange, invasion: Invasion | None) ->
 def _within(track: Track, quiet: FrameRange, period: FrameRange, invasion: Invasion | None) -> Wave:
     """Measure the wave in a period, which is the quiet one or a part of it."""
     transect, problem = track.transect, track.transect.run.problem
-    front = invasion.spreading_towards(transect.direction) if invasion else None
+    front = predicted_front(invasion, transect.direction) if invasion else None
     figures = WaveFigures(
         speed_theory=front.speed if front else None,
         s_end_theory=wave_final_fraction(invasion) if invasion else None,
@@ -194,11 +197,14 @@ def _within(track: Track, quiet: FrameRange, period: FrameRange, invasion: Invas
         )
     figures = _measured(figures, track, frames, speed, relative)
     figures = replace(figures, s_end=escaped_fraction(track, quiet, period.cells, steepness))
+    if invasion and front and front.kind == "pulled" and notes.excess_over_theory(figures) > 0:
+        front = predicted_front(invasion, transect.direction, may_be_pushed=True)
+        figures = replace(figures, speed_theory=front.speed if front else None)
     warnings = [
         *coarse,
         *notes.where_measured(track, frames, quiet, period, uniform=bool(invasion)),
         *(
-            notes.against_theory(problem, figures, pulled=scales_of(invasion).pulled)
+            notes.against_theory(problem, figures, front.kind if front else None)
             if invasion
             else ()
         ),

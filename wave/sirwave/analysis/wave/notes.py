@@ -12,6 +12,10 @@ ACCELERATES = (
     "The front accelerates, and has no speed: the kernel's tail is heavier than exponential. "
     "An extinction_density would give it one."
 )
+PUSHED = (
+    "The front is pushed from behind, so its theory is not the linear spreading speed. "
+    'It comes from the wave\'s own equations, as in "sirwave profile".'
+)
 NO_THEORY = ", and no theory applies"
 _VISIBLE = 1e-5
 """A smaller share of the speed than this is not worth a note."""
@@ -57,29 +61,38 @@ def on_repeating(problem: Problem, period: float) -> str:
     )
 
 
-def against_theory(problem: Problem, wave: WaveFigures, *, pulled: bool) -> list[str]:
-    """Say why the speed is not the linear one."""
+def excess_over_theory(wave: WaveFigures) -> float:
+    """Return the share by which the front is faster than theory says; 0 within its error."""
+    if wave.speed is None or wave.speed_error is None or not wave.speed_theory:
+        return 0.0
+    excess = (wave.speed - wave.speed_theory) / abs(wave.speed_theory)
+    return excess if abs(excess) > 2 * wave.speed_error / abs(wave.speed_theory) + _VISIBLE else 0.0
+
+
+def against_theory(problem: Problem, wave: WaveFigures, kind: str | None) -> list[str]:
+    """Say why the speed is not the linear one. `kind` is that of the predicted front."""
     if wave.speed is None or wave.speed_error is None:
         return []
     if problem.equations.extinction_density:
         return ["The extinction density slows the front; the theory is that without it."]
-    if problem.typical.scales.sharp and not wave.speed_theory:
+    if problem.typical.scales.sharp and wave.speed_theory is None:
         return ["Only the crowded move, so the front has a sharp edge, and no linear theory."]
-    if not wave.speed_theory:
+    if wave.speed_theory is None:
         return [
             "A few infected do not spread by themselves, so linear theory gives no speed: "
             "the front is pushed."
         ]
-    excess = wave.speed / wave.speed_theory - 1
-    if abs(excess) <= 2 * wave.speed_error / wave.speed_theory + _VISIBLE:
-        return []
+    notes, excess = [PUSHED] if kind == "pushed" else [], excess_over_theory(wave)
+    prediction = "prediction" if kind == "pushed" else "linear prediction"
     if excess < 0:
-        return [
-            f"The front is {-excess:.2%} slower than the linear prediction, which is more than "
+        notes.append(
+            f"The front is {-excess:.2%} slower than the {prediction}, which is more than "
             "its error. It may not have settled yet: run it for longer."
-        ]
-    cause = "the seed's long tail leads it" if pulled else "it is pushed from behind"
-    return [f"The front outruns the linear prediction by {excess:.2%}: {cause}."]
+        )
+    elif excess:
+        cause = "it is pushed from behind" if kind == "unknown" else "the seed's long tail leads it"
+        notes.append(f"The front outruns the {prediction} by {excess:.2%}: {cause}.")
+    return notes
 
 
 def on_s_end(problem: Problem, wave: WaveFigures) -> list[str]:

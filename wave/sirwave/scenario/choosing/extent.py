@@ -76,7 +76,11 @@ def choose_extents(scenario: Scenario, patience: float) -> tuple[Extents, float 
         reaches = {axis: _reaches(problem, index, end) for index, axis in enumerate(given)}
         reach = max(map(max, reaches.values()))
     may_repeat = isinstance(problem.grid, Line) and any(map(in_space, problem.expressions))
-    if may_repeat and (medium := repeating_medium(probe(scenario, around_origin(3 * reach)))):
+    if (
+        end
+        and may_repeat
+        and (medium := repeating_medium(probe(scenario, around_origin(3 * reach))))
+    ):
         end, reaches["x"] = _over_many_periods(medium, end, reaches["x"])
         reach = max(reaches["x"])
     lopsided = any(map(in_space, problem.expressions)) or isinstance(domain.mask, str)
@@ -108,8 +112,10 @@ def _over_many_periods(
         e_foldings = medium.problem.method.accuracy.e_foldings[0]
         settling = e_foldings / fastest.settling if not medium.problem.typical.scales.speed else 0
         end = max(end, settling, _PERIODS * medium.period / fastest.speed)
+    # Only a front that may be pushed needs the room that the typical place suggests.
+    kept = 0 if medium.problem.typical.scales.pulled else 1
     back, forth = (
-        max(reach, front.speed * end + _CLEARANCE / front.decay) if front else reach
+        max(kept * reach, max(front.speed, 0) * end + _CLEARANCE / front.decay) if front else reach
         for reach, front in zip(reaches, fronts, strict=True)
     )
     return end, (back, forth)

@@ -47,9 +47,9 @@ def choose_spacing(scenario: Scenario, extents: Extents) -> float:
         if typical.fastest.kernel_length:
             dx = min(dx, max(_local_spacing(problem) * share, finest))
         if not typical.magnitudes.uniform:
-            # Where the medium repeats, theory tells the grid's error, so no margin is needed.
-            margin = 1 if medium and medium.spreading(1) else 2
-            dx = min(dx, max(resolved / margin / _contrast(problem), finest))
+            # Where the medium repeats, theory tells the grid's error better than the contrast.
+            contrast = 1 if medium and medium.spreading(1) else _contrast(problem)
+            dx = min(dx, max(resolved / 2 / contrast, finest))
     if stepper_for(problem).discrete and problem.method.dt:
         # Finer than this, the given step would overdraw a cell.
         dt = problem.method.dt
@@ -61,20 +61,21 @@ def choose_spacing(scenario: Scenario, extents: Extents) -> float:
         dx /= 2
     if medium:
         dx = round_number(max(min(dx, medium.period / _CELLS_PER_PERIOD), min(dx, finest)))
-        return _fine_for_each_period(medium, dx, max(finest, dx / 4))
+        # The faces of a chosen domain are whole cells from the origin.
+        start = grid.axes[0].start if scenario.spec.domain and scenario.spec.domain.x else 0.0
+        return _fine_for_each_period(medium, start, dx, max(finest, dx / 2.6))
     if kind == 0 or not typical.magnitudes.uniform:
         return round_number(dx)
     # In the plane the cost grows too fast to give any spacing away to a round number.
     return tidy(max(lengths) / (2 * math.ceil(max(lengths) / dx / 2 - 1e-6)))
 
 
-def _fine_for_each_period(medium: RepeatingMedium, dx: float, finest: float) -> float:
+def _fine_for_each_period(medium: RepeatingMedium, start: float, dx: float, finest: float) -> float:
     """Refine until the grid no longer matters to the speed in a medium that repeats."""
     problem = medium.problem
     allowed = _REPEATING_ERROR * (10 if problem.method.accuracy.name == "draft" else 1)
-    order = problem.method.order
-    while round_number(dx / 2) >= finest and medium.grid_error(1, dx, order) > allowed:
-        dx = round_number(dx / 2)
+    while round_number(0.9 * dx) >= finest and medium.grid_error(1, start, dx) > allowed:
+        dx = round_number(0.9 * dx)
     return dx
 
 

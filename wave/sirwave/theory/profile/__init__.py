@@ -1,0 +1,1 @@
+"""The travelling wave of any model, from its own equations in y = x - c t."""
