@@ -167,3 +167,18 @@ def test_a_leak_through_a_barrier_is_not_taken_for_the_end(end):
     leaky = {"model.extinction_density": None, "width": 90, "domain.dx": 1, "time.save_every": 0.1}
     found = summary("fox-barrier", leaky | end)
     assert found.ongoing == (found.spread.distance < 200)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"beta": 0.4}, "R0 = 0.8, so on average each case causes fewer than one more"),
+        ({"beta": 0.4, "model.name": "seir", "sigma": 9, "initial.E": 0.01}, "R0 = 0.8"),
+        ({"interventions": [{"start": 0, "scale": {"beta": 0.4}}]}, "with the interventions"),
+        ({"beta": 0.4, "interventions": [{"start": 5, "scale": {"beta": 3}}]}, None),
+        ({}, None),
+    ],
+)
+def test_a_well_mixed_run_says_why_it_has_no_epidemic(changes, words):
+    notes = [note for note in summary(sir(changes)).warnings if "no epidemic" in note]
+    assert [words in note for note in notes] == ([True] if words else [])

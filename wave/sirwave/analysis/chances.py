@@ -7,10 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sirwave.base.numbers import Value, tidy
+from sirwave.analysis.landscape.invasion import at_the_start, with_interventions
+from sirwave.analysis.landscape.thresholds import can_differ, unknowns
+from sirwave.base import limits
+from sirwave.base.numbers import Array, Value, tidy
 from sirwave.base.report import show
 from sirwave.problem.problem import Problem
 from sirwave.theory.branching import extinction_chances, minor_outbreak, slowing
+from sirwave.theory.landscape.principal import NotFoundError
 from sirwave.theory.r0_and_speed import Invasion
 
 _NO_CHANCE, _LOOKS = 1e-4, 20
@@ -41,6 +45,25 @@ class _Seed:
         self.cases = np.array(
             [problem.headcount(m) for m in problem.space.means(self._state[rows])]
         )
+
+    def chances_in_the_landscape(self) -> Array | None:
+        """Return, per compartment, the chance that a first case's line dies out, as it moves."""
+        problem = self._problem
+        if unknowns(problem) > limits.LANDSCAPE_UNKNOWNS:
+            return None
+        invasion = with_interventions(problem, self.time) or at_the_start(problem)
+        try:
+            dying = 1 - np.nan_to_num(invasion.on_cells(invasion.system.chances_to_last()))
+        except NotFoundError:
+            return None
+        amounts = self._state[problem.model.infected_rows] * problem.space.volume
+        found = []
+        for chance, amount, cases in zip(dying, amounts, self.cases, strict=True):
+            shares = amount / (amount.sum() or 1)
+            # Whole cases in several cells must all fail. Fractions are one case in one of them.
+            whole = cases * shares.max() >= 1
+            found.append(np.prod(chance**shares) if whole else np.sum(chance * shares))
+        return np.array(found)
 
     def _there(self, field: Value) -> float:
         space = self._problem.space
@@ -73,6 +96,8 @@ def chances(problem: Problem) -> Chances | None:
     model, space, seed = problem.model, problem.space, _Seed(problem)
     cases = seed.cases
     each = extinction_chances(seed.invasion(seed.time)) if cases.any() else None
+    if each is not None and can_differ(problem):
+        each = seed.chances_in_the_landscape()
     chance = None if each is None else minor_outbreak(each, cases)
     everyone = problem.headcount(space.mean(problem.start.total(model.roles.counted)))
     return Chances(everyone, problem.hosts_per_cell if space.spatial else None, cases.sum(), chance)

@@ -14,11 +14,12 @@ def why_no_epidemic(run: Run, figures: Thresholds) -> list[str]:
     if problem.space.spatial and not figures.landscape:
         return []
     name = "the R0 of the landscape is" if figures.landscape else "R0 ="
+    later = "with the interventions at t = 0, the reproduction number is"
     # The last of these that is known holds at t = 0.
     numbers = {
         name: deciding.r0,
         "the reproduction number at the start is": deciding.r0_start,
-        "with the interventions at t = 0, the reproduction number is": deciding.r0_with_interventions,
+        later: deciding.r0_with_interventions,
     }
     known = {words: value for words, value in numbers.items() if value is not None}
     infected = run.step_total(problem.model.infected)

@@ -9,10 +9,10 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from sirwave.analysis.run import Run
-from sirwave.analysis.wave.front import shape_of
+from sirwave.analysis.wave.front import crest, shape_of
 from sirwave.analysis.wave.measure import measure_wave
 from sirwave.base.errors import InputError
-from sirwave.base.numbers import Array
+from sirwave.base.numbers import Array, summit
 from sirwave.plots import curves, style, wave
 
 _POINTS = 70
@@ -32,17 +32,14 @@ class Follower:
         self.frame_count = int(np.flatnonzero(np.isfinite(track.distance))[-1]) + 1
         """After these frames, the front meets the wall."""
 
-    def _centre_and_width(self, frame: int) -> tuple[float, float]:
-        infected = self._transect.read(self._run.problem.model.roles.reported, frame)
-        if not infected.any():
-            return 0.0, np.nan
-        shape = shape_of(infected)
-        return shape.at, shape.width
+    def _infected(self, frame: int) -> Array:
+        return self._transect.read(self._run.problem.model.roles.reported, int(frame))
 
     def painter(self, axes: Axes, frames: Array) -> Callable[[int], list[Artist]]:
         problem, transect, theory = self._run.problem, self._transect, wave.theory_of(self._wave)
-        width = np.nan_to_num(self._centre_and_width(self.frame_count - 1)[1], nan=20)
-        view = wave.view_of(problem, width * transect.spacing, theory)
+        last = shape_of(formed := self._infected(self.frame_count - 1))
+        is_a_pulse = abs(last.at - crest(formed)) <= 1
+        view = wave.view_of(problem, np.nan_to_num(last.width, nan=20) * transect.spacing, theory)
         names, colours = wave.shown_in_a_wave(problem), style.colours(problem.model)
         every = max(round((view[1] - view[0]) / transect.spacing / _POINTS), 1)
         # With no theory to lie on, the simulation is a line itself.
@@ -64,7 +61,11 @@ class Follower:
         axes.set_ylim(0, 1.05 * highest or 1)
 
         def paint(frame: int) -> list[Artist]:
-            centre = self._centre_and_width(int(frame))[0]
+            infected, centre = self._infected(frame), 0.0
+            if infected.any() and is_a_pulse:
+                centre = summit(np.arange(len(infected)), infected, crest(infected))[0]
+            elif infected.any():
+                centre = shape_of(infected).at
             cells = np.arange(round(centre) % every, transect.count, every)
             for name, line in lines.items():
                 line.set_data(

@@ -18,9 +18,10 @@ _OUTLINE = "#56B4E9"
 def draw_sources(axes: Axes, run: Run) -> None:
     problem, found = run.problem, sources(run.problem)
     rate = f"{abs(found.growth_rate):.3g} {problem.units.rate}".rstrip()
-    title = f"Where an outbreak would {'grow' if found.growth_rate > 0 else 'fade last'}"
-    title += ", with the interventions at t = 0" if found.with_interventions else ""
-    axes.set_title(style.literal(f"{title} (at the rate {rate})", 120))
+    title = f"Where an outbreak would {'grow fastest' if found.growth_rate > 0 else 'fade last'}"
+    when = "With the interventions at t = 0, a" if found.with_interventions else "A"
+    own = f"{when} place's own R0 is above 1 in {found.share_growing:.0%} of the domain"
+    axes.set_title(style.literal(f"{title}, at the rate {rate}", 100) + f"\n{own}")
     label, core = (
         "infected, as a share of the highest",
         f"where control pays ({CORE:.0%} of the effect)",

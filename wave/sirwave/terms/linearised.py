@@ -41,13 +41,11 @@ class Linearised:
         return np.broadcast_to(space.inside(True, False), space.shape)
 
     def system(self) -> LinearSystem:
-        from scipy import sparse
-
         model = self.kinetics.model
         new = np.array([model.infects(flow) for flow in model.flows])
         gains, others = self.flows(new), self.flows(~new)
         # Where a rate of new infections is negative, as r u is in hostile land, it is a loss.
-        losses = Operator(sparse.diags_array(np.minimum(gains.matrix.diagonal(), 0)))
+        losses = Operator.diagonal(np.minimum(gains.matrix.diagonal(), 0))
         volumes = np.tile(self._of_cells(self.dynamics.space.volume), len(self.rows))
         logs = [balancing_logs(self.dynamics.grid, rates) for rates in self._hop_rates.values()]
         # Compartments that feed one another need the same units, so the gentlest are taken.
@@ -141,8 +139,6 @@ class Linearised:
     @cached_property
     def movement(self) -> Operator:
         """At second order."""
-        from scipy import sparse
-
         leaving, parts = np.zeros((len(self.rows), int(self.inside.sum()))), []
         for jumps in self.dynamics.kernel_terms:
             if isinstance(jumps, Jumps) and jumps.row in self.rows:
@@ -150,7 +146,7 @@ class Linearised:
                 leaving += own * self._of_cells(jumps.leaving)
                 coupling = self._coupling(jumps.dispersal)
                 parts.append(Distant(own * self._of_cells(jumps.rate), coupling, own, self.inside))
-        return Operator(self._hops - sparse.diags_array(leaving.ravel()), tuple(parts))
+        return Operator(self._hops, tuple(parts)) + Operator.diagonal(-leaving.ravel())
 
     def _correction(self, logs: Array) -> Sparse:
         fields = np.full((len(self.rows), *self.inside.shape), logs.min())

@@ -6,8 +6,6 @@ end as Newton's method.
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from sirwave.base.numbers import Array
@@ -36,7 +34,9 @@ def settled(dynamics: Dynamics, start: Array, order: int) -> Array | None:
     fastest = max(np.abs(slopes.matrix.diagonal()).max(), np.abs(change).max() / size)
     length, solve = 1.0, None
     for _ in range(_MOST_STEPS):
-        solve = solve or _implicit_step(here.flows(flows) + here.movement, length / fastest)
+        if solve is None:
+            inertia = Operator.diagonal(np.full(len(change), fastest / length))
+            solve = (inertia + (here.flows(flows) + here.movement).times(-1)).solver()
         state, step = here.state.copy(), solve(change).reshape(len(rows), -1)
         for row, own in zip(rows, step, strict=True):
             state[row][here.inside] += own
@@ -53,18 +53,3 @@ def settled(dynamics: Dynamics, start: Array, order: int) -> Array | None:
         here = Linearised(dynamics, kinetics, np.maximum(state, 0), rows, order)
         change = here.change_by(flows)
     return None
-
-
-def _implicit_step(slopes: Operator, duration: float) -> Any:
-    """Return the function from a rate of change to the step that it makes."""
-    from scipy import sparse
-    from scipy.sparse.linalg import LinearOperator, gmres, splu
-
-    shape = slopes.matrix.shape
-    matrix = sparse.eye_array(shape[0]) / duration - slopes.matrix
-    solve = splu(matrix.tocsc(), "MMD_AT_PLUS_A").solve
-    if not slopes.distant:
-        return solve
-    whole = LinearOperator(shape, lambda x: x / duration - slopes @ x, dtype=float)
-    options = {"M": LinearOperator(shape, solve, dtype=float), "restart": 100, "maxiter": 5}
-    return lambda change: gmres(whole, change, rtol=1e-8, **options)[0]

@@ -27,6 +27,8 @@ class Sources:
     With a drift, this lies upstream of where the infected gather.
     """
     growth_rate: float
+    share_growing: float
+    """The share of the domain in which a few infected would grow if they stayed there."""
     with_interventions: bool
 
 
@@ -49,4 +51,5 @@ def sources(problem: Problem) -> Sources:
     order = np.argsort(density, axis=None)[::-1]
     least = density.flat[order[np.searchsorted(np.cumsum(weights.flat[order]), CORE)]]
     core = density >= least * (1 - 1e-3)
-    return Sources(infected / np.nanmax(infected), core, -root.value, later is not None)
+    growing = space.mean(1.0 * (invasion.dynamics.growth_field(invasion.state, 0.0) > 0))
+    return Sources(infected / np.nanmax(infected), core, -root.value, growing, later is not None)

@@ -98,12 +98,25 @@ def _along(track: Track | None, period: FrameRange | None = None) -> Wave:
         if len(wave.frames):
             return wave
     wave = _within(track, period, period, invasion)
+    if not (len(wave.frames) or invasion or medium) and _grows_only_in_spots(track, period):
+        return Wave(warnings=[notes.ONLY_IN_SPOTS], track=track)
     if medium and wave.figures and (front := medium.spreading(track.transect.sign)):
         notes_left = [note.replace(notes.NO_THEORY, "") for note in wave.warnings]
         return replace(
             wave, figures=replace(wave.figures, speed_theory=front.speed), warnings=notes_left
         )
     return wave
+
+
+def _grows_only_in_spots(track: Track, period: FrameRange) -> bool:
+    """Whether the typical place has no wave, and the other places leave too little room for one."""
+    problem = track.transect.run.problem
+    scales, dynamics = problem.typical.scales, problem.dynamics(period.start)
+    if scales.speed or dynamics.timed or not scales.diffusivity:
+        return False
+    growth = track.transect.of(dynamics.growth_field(problem.start.fields, period.start))
+    lengths = np.sqrt(np.maximum(growth, 0) / scales.diffusivity).sum() * track.transect.spacing
+    return bool(lengths < _FEWEST_LENGTHS / 3)
 
 
 def _in_repeating_medium(track: Track, period: FrameRange, medium: RepeatingMedium) -> Wave | None:

@@ -16,6 +16,7 @@ PUSHED = (
     "The front is pushed from behind, so its theory is not the linear spreading speed. "
     'It comes from the wave\'s own equations, as in "sirwave profile".'
 )
+ONLY_IN_SPOTS = "There is no wave: too little of the domain lets the infection grow."
 NO_THEORY = ", and no theory applies"
 _VISIBLE = 1e-5
 """A smaller share of the speed than this is not worth a note."""

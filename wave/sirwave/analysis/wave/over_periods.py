@@ -8,7 +8,7 @@ import numpy as np
 
 from sirwave.analysis.landscape.repeating import RepeatingMedium
 from sirwave.analysis.wave.front import Track
-from sirwave.analysis.wave.speed import FEWEST_FRAMES, Speed, fit_speed
+from sirwave.analysis.wave.speed import COVER, FEWEST_FRAMES, Speed, fit_speed
 from sirwave.base.numbers import Array
 
 _FEWEST_PERIODS = 3
@@ -35,7 +35,24 @@ def speed_over_periods(
         times, cells = (np.convolve(each, window, "valid") for each in (times, cells))
     if len(times) < FEWEST_FRAMES:
         return None
-    return fit_speed(times - start, cells * transect.spacing, decay)
+    times, places = times - start, cells * transect.spacing
+    return min(
+        fit_speed(times, places, decay), _through_beats(times, places, decay), key=lambda s: s.error
+    )
+
+
+def _through_beats(times: Array, places: Array, decay: float) -> Speed:
+    """Fit a line, with a pulled front's usual lag taken out, and counted as an error.
+
+    Where a period is no whole number of cells, the grid adds slow beats that mislead finer laws.
+    """
+    later = slice(len(times) // 2, None)
+    ahead = places + 1.5 * np.log(times) / decay
+    whole, late = (
+        float(np.polyfit(times[part], ahead[part], 1)[0]) for part in (slice(None), later)
+    )
+    plain = float(np.polyfit(times, places, 1)[0])
+    return Speed(whole, abs(whole - plain) + COVER * abs(whole - late))
 
 
 def mean_decay(infected: Array, period: float) -> float:

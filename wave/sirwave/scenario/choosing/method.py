@@ -18,7 +18,7 @@ _STIFF = 4
 """A split step costs about this many explicit ones."""
 _CHEAP = 3e7
 """Cell-steps that take well under a second."""
-_WORTH_IT = 5e8
+_WORTH_IT = 2.5e8
 
 
 def choose_method(scenario: Scenario, problem: Problem) -> dict[str, Any]:

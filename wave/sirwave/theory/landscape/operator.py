@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 
 from sirwave.base.coupling import Coupling
-from sirwave.base.numbers import Array
+from sirwave.base.numbers import Array, Value
 
 Sparse: TypeAlias = Any
 _WIDEST_SCALE = 300
@@ -50,9 +51,23 @@ class Operator:
     def __add__(self, other: Operator) -> Operator:
         return Operator(self.matrix + other.matrix, (*self.distant, *other.distant))
 
-    def times(self, factor: float) -> Operator:
-        parts = (replace(part, receiving=factor * part.receiving) for part in self.distant)
-        return Operator(factor * self.matrix, tuple(parts))
+    @classmethod
+    def diagonal(cls, values: Array) -> Operator:
+        from scipy import sparse
+
+        return cls(sparse.diags_array(values, format="csr"))
+
+    def times(self, factors: Value) -> Operator:
+        """Multiply it by one number, or each of its rows by a number of its own."""
+        rows = np.broadcast_to(factors, self.matrix.shape[0])
+        parts = (
+            replace(part, receiving=part.receiving * rows.reshape(part.receiving.shape))
+            for part in self.distant
+        )
+        matrix = (
+            self.diagonal(rows).matrix @ self.matrix if np.ndim(factors) else factors * self.matrix
+        )
+        return Operator(matrix, tuple(parts))
 
     def transposed(self) -> Operator:
         parts = (
@@ -60,6 +75,18 @@ class Operator:
             for p in self.distant
         )
         return Operator(self.matrix.T, tuple(parts))
+
+    def solver(self) -> Callable[[Array], Array]:
+        """Return the function that applies its inverse."""
+        from scipy.sparse.linalg import LinearOperator, gmres, splu
+
+        solve, shape = splu(self.matrix.tocsc(), "MMD_AT_PLUS_A").solve, self.matrix.shape
+        if not self.distant:
+            return cast(Callable[[Array], Array], solve)
+        whole, rough = (
+            LinearOperator(shape, each, dtype=float) for each in (self.__matmul__, solve)
+        )
+        return lambda wanted: gmres(whole, wanted, rtol=1e-8, restart=100, maxiter=5, M=rough)[0]
 
     def in_units(self, logs: Array) -> Operator:
         """Measure each unknown in its own unit, exp(logs). That keeps the eigenvalues."""

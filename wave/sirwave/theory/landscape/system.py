@@ -17,7 +17,7 @@ from sirwave.base.numbers import Array
 from sirwave.theory.landscape.operator import Operator, Sparse
 from sirwave.theory.landscape.principal import NotFoundError, Root, least_root
 
-_ROUND_OFF = 1e-10
+_ROUND_OFF, _MOST_ROUNDS = 1e-10, 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,12 +62,10 @@ class LinearSystem:
     @cached_property
     def growth(self) -> Root:
         """Its value is minus the growth rate."""
-        from scipy import sparse
-
         whole = self.gains + self.others
         # No infection grows faster than the total does from the best place.
         fastest = float(np.max(whole.transposed() @ self.volumes / self.volumes))
-        identity = Operator(sparse.eye_array(len(self.volumes), format="csr"))
+        identity = Operator.diagonal(np.ones(len(self.volumes)))
         below = -fastest - 1e-6 * (abs(fastest) + self._turnover)
         if root := least_root(whole, identity, below, self.logs, self.correction):
             return root
@@ -88,6 +86,25 @@ class LinearSystem:
     def _turnover(self) -> float:
         gained = self.gains @ np.ones(len(self.volumes))
         return float(max(gained.max(), np.abs(self.others.matrix.diagonal()).max())) or 1.0
+
+    def chances_to_last(self) -> Array:
+        """Return the chance s that the line of one infected individual lasts, for each unknown.
+
+        It is the largest solution of (1 - s) F's + (M - V)'s = 0, where ' is the transpose for
+        head counts. Newton's method comes down to it from 1.
+        """
+        births, others = self.gains.transposed(), self.others.transposed()
+        chances = np.ones(len(self.volumes))
+        for _ in range(_MOST_ROUNDS):
+            weighted = self.volumes * chances
+            offspring = births @ weighted
+            losses = Operator.diagonal(offspring / self.volumes + _ROUND_OFF * self._turnover)
+            slopes = births.times(1 - chances) + others + losses.times(-1)
+            step = slopes.solver()((1 - chances) * offspring + others @ weighted) / self.volumes
+            chances = np.clip(chances - step, 0, 1)
+            if np.abs(step).max() < 1e-7:
+                return np.where(chances < 1e-6, 0, chances)
+        raise NotFoundError
 
     def gains_over(self, other: LinearSystem) -> float | None:
         """Return the factor by which its F is the other's, if that is all the difference."""
