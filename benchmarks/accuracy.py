@@ -76,6 +76,10 @@ if __name__ == "__main__":
             0.5**1.5,
         ),
         "SIR, D = 1 and 0.1 in stripes": ({"diffusion.I": "1 if x % 4 < 2 else 0.1"}, 0.64620202),
+        "SIR, beta = 1 + 0.8 sin(2 pi x / 10)": (
+            {"R0": None, "beta": "1 + 0.8 * sin(2 * pi * x / 10)"},
+            1.5560864,
+        ),
     }
     rows = (
         [name, f"{speed:.6f}", *errors(wave(changes), speed)]

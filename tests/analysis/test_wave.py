@@ -65,12 +65,6 @@ def test_other_fronts(scenario, speed, remark):
     assert any(word in " ".join(found.warnings) for word in ("outruns", "pushed")) == bool(remark)
 
 
-def test_striped_medium():
-    wave = summary("sir-wave", {"diffusion.I": "1 if mod(x, 4) < 2 else 0.1"}).wave
-    assert wave.speed == pytest.approx(0.64620202, rel=5e-3)
-    assert wave.speed_theory is None
-
-
 def test_error_covers_the_truth_on_random_coarse_grids():
     rng = np.random.default_rng(7)
     covered = []

@@ -56,8 +56,15 @@ def figures_of(run: Run, summary: Report) -> list[Figure]:
     ]
 
 
-def as_table(r0: float | None, figures: list[Figure]) -> Table:
-    table = Table([f"R0 = {show(r0, 4)}" if r0 is not None else "", "measured", "theory"])
+def r0_heading(summary: Report) -> str:
+    whole = summary.get("landscape", {}).get("r0")
+    if whole is not None and show(whole, 4) != show(summary.r0, 4):
+        return f"R0 of the landscape = {show(whole, 4)}"
+    return "" if summary.r0 is None else f"R0 = {show(summary.r0, 4)}"
+
+
+def as_table(heading: str, figures: list[Figure]) -> Table:
+    table = Table([heading, "measured", "theory"])
     for each in figures:
         measured = show(each.value, 5)
         if each.value is not None and each.error:

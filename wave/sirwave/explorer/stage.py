@@ -15,7 +15,7 @@ from sirwave.explorer.curves import AgainstR0, Totals
 from sirwave.explorer.edits import Point
 from sirwave.explorer.fields import LineField, PlaneField
 from sirwave.explorer.film import Film
-from sirwave.explorer.outcome import Figure, as_table, measures_of
+from sirwave.explorer.outcome import Figure, as_table, measures_of, r0_heading
 from sirwave.explorer.player import Player
 from sirwave.problem.problem import Problem
 
@@ -109,14 +109,11 @@ class Stage:
     def _show_figures(self, job: BackgroundRun) -> None:
         summary, notes = job.summary, job.notes
         if summary is None:
-            waiting = as_table(None, [Figure(chart.measure, None, None) for chart in self._charts])
-            waiting.heading = [
-                f"Running: {job.percent_done}%" if job.running else "Stopped",
-                *waiting.heading[1:],
-            ]
+            state = f"Running: {job.percent_done}%" if job.running else "Stopped"
+            waiting = as_table(state, [Figure(chart.measure, None, None) for chart in self._charts])
             self._figures.text, self._notes.text = waiting.html(), as_html([], notes)
             return
-        self._figures.text = as_table(summary.r0, job.figures).html()
+        self._figures.text = as_table(r0_heading(summary), job.figures).html()
         text = html.escape(str(summary))
         whole = f"<details><summary>The whole summary</summary><pre>{text}</pre></details>"
         self._notes.text = as_html([], [*summary.warnings, *notes]) + whole

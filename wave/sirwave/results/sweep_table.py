@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -129,6 +129,8 @@ class SweepTable:
     def view(self) -> tuple[list[Table], list[str]]:
         """Return the table to print, and the points' notes with each said once."""
         keys, waves = self._shown(), self.shows_waves
+        if not waves and any(_has_its_own_r0(row) for row in self._rows):
+            keys.insert(0, "landscape.r0")
         table = Table(
             [*self.varied, *(with_unit(k.removeprefix("wave."), self.unit(k)) for k in keys)]
         )
@@ -176,3 +178,7 @@ def _cell(row: dict[str, Any], key: str) -> str:
     if key == "wave.speed":
         return "not measured"
     return show(row.get(key), 4 if key.startswith("spread") else 7)
+
+
+def _has_its_own_r0(row: Mapping[str, Any]) -> bool:
+    return row.get("landscape.r0") is not None and show(row["landscape.r0"]) != show(row["r0"])

@@ -22,7 +22,7 @@ _STRONGEST_DRIFT = 30.0
 def hop_rates(grid: Grid, movements: Sequence[Sequence[Crossing]]) -> list[tuple[Array, Array]]:
     """Per axis, what each face passes forwards and backwards, per density behind it.
 
-    Diffusion and drift are joined as by Scharfetter and Gummel, so that no rate is negative.
+    Diffusion and drift are joined by exponential fitting, so that no rate is negative.
     """
     found = []
     for axis, crossings in enumerate(zip(*movements, strict=True)):

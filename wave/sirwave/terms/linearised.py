@@ -43,7 +43,7 @@ class Linearised:
     def system(self) -> LinearSystem:
         model = self.kinetics.model
         new = np.array([model.infects(flow) for flow in model.flows])
-        gains, others = self.flows(new), self.flows(~new)
+        gains, others = self.slopes_of(new, ~new)
         # Where a rate of new infections is negative, as r u is in hostile land, it is a loss.
         losses = Operator.diagonal(np.minimum(gains.matrix.diagonal(), 0))
         volumes = np.tile(self._of_cells(self.dynamics.space.volume), len(self.rows))
@@ -88,32 +88,39 @@ class Linearised:
         signs = self.kinetics.model.stoichiometry[self.rows][:, flows]
         return np.asarray(signs @ np.nan_to_num(rates[flows][:, self.inside]))
 
-    def flows(self, flows: Array) -> Operator:
-        """Return the slopes of the change that some of the flows make."""
+    def slopes_of(self, *kinds: Array) -> list[Operator]:
+        """Return the slopes of the change that each kind of flows makes."""
         from scipy import sparse
 
-        averages, cells = self._averages, int(self.inside.sum())
+        cells = int(self.inside.sum())
 
-        def slopes(row: int) -> Array:
-            return self._balance(flows, averages.rate_slopes(self._inputs, row))
-
-        def block_column(row: int) -> Sparse:
-            values = slopes(row).ravel()
-            (places,) = np.nonzero(values)
+        def block_column(slopes: Array) -> Sparse:
+            (places,) = np.nonzero(values := slopes.ravel())
             return sparse.csc_array(
                 (values[places], (places, places % cells)), (len(values), cells)
             )
 
-        matrix = sparse.hstack(list(map(block_column, self.rows)), format="csr")
-        if not (self.dynamics.contact and averages.count):
-            return Operator(matrix)
-        sent = np.array([averages.density_slopes(self.state, row) for row in self.rows])
-        coupling, parts = self._coupling(self.dynamics.contact.dispersal), []
-        for index in range(averages.count):
-            sending = np.nan_to_num(sent[:, index][:, self.inside])
-            if sending.any() and (receiving := slopes(len(self.state) + index)).any():
-                parts.append(Distant(sending, coupling, receiving, self.inside))
-        return Operator(matrix, tuple(parts))
+        columns = [list(map(block_column, self._slopes_by(row, kinds))) for row in self.rows]
+        matrices = (sparse.hstack(own, format="csr") for own in zip(*columns, strict=True))
+        return list(map(Operator, matrices, self._by_contact(kinds)))
+
+    def _slopes_by(self, row: int, kinds: Sequence[Array]) -> list[Array]:
+        slopes = self._averages.rate_slopes(self._inputs, row)
+        return [self._balance(flows, slopes) for flows in kinds]
+
+    def _by_contact(self, kinds: Sequence[Array]) -> list[tuple[Distant, ...]]:
+        found: list[tuple[Distant, ...]] = [() for _ in kinds]
+        if not (self.dynamics.contact and self._averages.count):
+            return found
+        sent = np.array([self._averages.density_slopes(self.state, row) for row in self.rows])
+        coupling = self._coupling(self.dynamics.contact.dispersal)
+        for index in range(self._averages.count):
+            if not (sending := np.nan_to_num(sent[:, index][:, self.inside])).any():
+                continue
+            for kind, receiving in enumerate(self._slopes_by(len(self.state) + index, kinds)):
+                if receiving.any():
+                    found[kind] += (Distant(sending, coupling, receiving, self.inside),)
+        return found
 
     @cached_property
     def _hopping(self) -> dict[int, list[Movement]]:

@@ -228,7 +228,10 @@ class Invasion:
         found = next((x for x, (now, then) in zip(tried, pairs, strict=False) if then >= now), None)
         if found is None:
             return None
-        k = decay(minimum(speed, found - _LOG_STEP, found + _LOG_STEP))
+        # Where two compartments take turns to lead, the curve has a sharp bend to close in on.
+        for reach in _LOG_STEP / np.array([1, 8, 64] if len(rows) > 1 else [1]):
+            found = minimum(speed, found - reach, found + reach)
+        k = decay(found)
         nudge = min(_NUDGE, (steepest / k - 1) / 10)
         bend = growth(k * (1 + nudge)) - 2 * growth(k) + growth(k * (1 - nudge))
         return Spreading(growth(k) / k, k, bend / (2 * nudge**2))

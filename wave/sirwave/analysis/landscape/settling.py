@@ -30,13 +30,13 @@ def settled(dynamics: Dynamics, start: Array, order: int) -> Array | None:
     change, size = here.change_by(flows), float(start[rows].max()) or 1.0
     if not change.any():
         return start
-    slopes = here.flows(flows) + here.movement
+    slopes = here.slopes_of(flows)[0] + here.movement
     fastest = max(np.abs(slopes.matrix.diagonal()).max(), np.abs(change).max() / size)
     length, solve = 1.0, None
     for _ in range(_MOST_STEPS):
         if solve is None:
             inertia = Operator.diagonal(np.full(len(change), fastest / length))
-            solve = (inertia + (here.flows(flows) + here.movement).times(-1)).solver()
+            solve = (inertia + (here.slopes_of(flows)[0] + here.movement).times(-1)).solver()
         state, step = here.state.copy(), solve(change).reshape(len(rows), -1)
         for row, own in zip(rows, step, strict=True):
             state[row][here.inside] += own

@@ -23,7 +23,7 @@ from sirwave.theory.landscape.principal import NotFoundError
 
 _WITH_A_RUN = 50_000
 """With more unknowns than this, the theory would noticeably lengthen a run."""
-_MANY_INFECTED = 30
+_MANY_INFECTED = 10
 _COARSE = 0.02
 """A grid is worth a note if its order of accuracy changes R0 by more than this share."""
 _NARROW = 0.4

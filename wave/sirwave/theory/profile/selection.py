@@ -2,7 +2,7 @@
 
 At the linear spreading speed the leading edge is (a y + b) exp(-k y). If a is negative, that wave
 dips below zero, and the front is pushed: it has the higher speed at which its edge is a pure
-exponential of the steeper kind (van Saarloos, Physics Reports 386, 2003).
+exponential of the steeper kind.
 """
 
 from __future__ import annotations
