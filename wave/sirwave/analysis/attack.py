@@ -65,11 +65,11 @@ def _outbreak_cases(run: Run, classes: Sequence[str], left: Array) -> float:
     later = {each.time for each in run.problem.schedule.outbreaks if 0 < each.time <= run.time[-1]}
     rows = np.searchsorted(run.step_times, sorted(later))
     rows = rows[rows + 1 < len(left)]
-    at_first = run.problem.space.mean(_first_outbreaks(run.problem, classes))
+    at_first = run.problem.space.mean(first_outbreaks(run.problem, classes))
     return at_first + float(np.sum(left[rows] - left[rows + 1]))
 
 
-def _first_outbreaks(problem: Problem, classes: Sequence[str]) -> Value:
+def first_outbreaks(problem: Problem, classes: Sequence[str]) -> Value:
     """Return the density that the outbreaks at t = 0 took from some classes."""
     if not any(outbreak.time == 0 for outbreak in problem.schedule.outbreaks):
         return 0.0
@@ -128,7 +128,11 @@ def notes(run: Run) -> list[str]:
             "Susceptibles also come or go without infection, so an attack rate is the number of "
             "infections per susceptible at the start, and can pass 1."
         )
-    if problem.reporting.regions and (cause := why_cells_have_none(run)):
+    if (
+        problem.reporting.regions
+        and not problem.space.named
+        and (cause := why_cells_have_none(run))
+    ):
         found.append(f"The regions of this model have no attack rate: {cause}.")
     return found
 
@@ -139,7 +143,7 @@ def at_risk_and_infected(run: Run) -> tuple[Array, Array] | None:
     if why_cells_have_none(run):
         return None
     spared = run.read(SPARED) if SPARED in run.store else 0.0
-    at_risk = run.total(classes, 0) + _first_outbreaks(problem, classes) - spared
+    at_risk = run.total(classes, 0) + first_outbreaks(problem, classes) - spared
     densities = np.array([at_risk, at_risk - run.total(classes, len(run.time) - 1)])
     amounts = np.maximum(densities, 0) * problem.space.volume
     if problem.individuals:

@@ -9,6 +9,7 @@ from sirwave.analysis.epidemic_curve import highest
 from sirwave.analysis.figures import GroupFigures, Peak, RegionFigures
 from sirwave.analysis.outputs.curve import Curve
 from sirwave.analysis.outputs.named import peak_of
+from sirwave.analysis.places import susceptibles_and_infections
 from sirwave.analysis.run import Run
 from sirwave.base.numbers import Array
 from sirwave.problem.problem import Problem
@@ -41,8 +42,7 @@ def region_means(run: Run) -> Array:
         return run.read(REGION_MEANS)
     if REGION_MEANS not in run.worked_out:
         space, regions = run.problem.space, list(run.problem.region_cells.values())
-        volume = np.broadcast_to(space.volume, space.shape).ravel()
-        weights = [volume[cells] / volume[cells].sum() for cells in regions]
+        weights = list(map(space.weights, regions))
         means = np.full((len(run.time), len(regions), len(run.final)), np.nan)
         for frame in range(len(run.time)):
             fields = np.array([run.read(name, frame).ravel() for name in run.final])
@@ -71,6 +71,8 @@ def region_figures(run: Run) -> tuple[dict[str, RegionFigures], list[str]]:
     if not problem.reporting.regions:
         return {}, []
     counts = at_risk_and_infected(run)
+    if counts is None and problem.space.named and problem.model.roles.susceptible:
+        counts = susceptibles_and_infections(run)
     arrival, curves, finals = run.arrival.ravel(), region_curves(run), region_means(run)[-1]
     sizes, figures, rough = region_sizes(problem), {}, []
     for (name, cells), final in zip(problem.region_cells.items(), finals, strict=True):

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-from sirwave.analysis.figures import GroupFigures, Peak, Summary
+from sirwave.analysis.figures import GroupFigures, Peak, PlacesSummary, Summary
 from sirwave.analysis.outputs.named import output_scale, unit_of
 from sirwave.base.report import Table, show
 from sirwave.problem.problem import Problem
 from sirwave.problem.units import with_unit
 
-_MOST_SPANS = 6
+_MOST_SPANS = _FIRST_PLACES = 6
 
 
 def breakdown_tables(problem: Problem, summary: Summary) -> list[Table]:
-    tables = (make(problem, summary) for make in (_triggers, _moves, _outputs, _groups, _regions))
+    tables = (
+        make(problem, summary) for make in (_triggers, _moves, _outputs, _groups, _regions, _places)
+    )
     return [table for table in tables if table.rows]
 
 
 def _peak_headings(problem: Problem) -> list[str]:
-    unit = problem.units.heads
+    unit = problem.units.shown
     return [
         with_unit(f"peak {problem.model.curve_label}", unit),
         with_unit("at", problem.units.time),
@@ -101,4 +103,19 @@ def _regions(problem: Problem, summary: Summary) -> Table:
             "not reached" if figures.arrival is None else problem.units.when(figures.arrival, 5)
         )
         table.add(name, reached, figures.attack, figures.infections, *peak)
+    return table
+
+
+def _places(problem: Problem, summary: Summary) -> Table:
+    arrival = with_unit("arrival", problem.units.time)
+    table = Table(["Places, in order of arrival", arrival, "attack rate", *_peak_headings(problem)])
+    listed = list((summary.places or {}).items()) if isinstance(summary, PlacesSummary) else []
+    shown = listed[: _FIRST_PLACES if len(listed) > _FIRST_PLACES + 2 else None]
+    for name, figures in shown:
+        reached = (
+            "not reached" if figures.arrival is None else problem.units.when(figures.arrival, 5)
+        )
+        table.add(name, reached, figures.attack, *_peak_cells(problem, figures.peak, summary, 1.0))
+    if shown and (more := problem.space.cells - len(shown)):
+        table.add(f"{more:,} more: export --kind places")
     return table

@@ -100,12 +100,12 @@ def chances(problem: Problem) -> Chances | None:
         each = seed.chances_in_the_landscape()
     chance = None if each is None else minor_outbreak(each, cases)
     everyone = problem.headcount(space.mean(problem.start.total(model.roles.counted)))
-    return Chances(everyone, problem.hosts_per_cell if space.spatial else None, cases.sum(), chance)
+    return Chances(everyone, problem.hosts_per_cell if space.axes else None, cases.sum(), chance)
 
 
 def notes_on_few_hosts(problem: Problem) -> list[str]:
     scales, grid = problem.typical.scales, problem.grid
-    if not (problem.individuals and scales.speed and scales.steepness):
+    if not (problem.individuals and grid.axes and scales.speed and scales.steepness):
         return []
     cells = max(1 / scales.steepness / grid.spacing, 1.0) ** len(grid.axes)
     if (slower := slowing(problem.hosts_per_cell * min(cells, 10))) < _MISLEADS:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from sirwave.base.report import ONLY_IF_ANY
 from sirwave.theory.equilibrium import Equilibrium
@@ -18,7 +19,7 @@ class LandscapeFigures:
     r0_start: float | None = field(default=None, metadata=ONLY_IF_ANY)
     """Only where the start is not the disease-free state."""
     r0_with_interventions: float | None = field(default=None, metadata=ONLY_IF_ANY)
-    source: dict[str, float] | None = field(default=None, metadata=ONLY_IF_ANY)
+    source: dict[str, Any] | None = field(default=None, metadata=ONLY_IF_ANY)
     """The place that adds most to the growth of an outbreak."""
 
 
@@ -127,6 +128,22 @@ class RegionFigures(GroupFigures):
 
 
 @dataclass(frozen=True)
+class PlaceFigures:
+    arrival: float | None
+    peak: Peak
+    attack: float | None
+    final: dict[str, float]
+
+
+@dataclass(frozen=True)
+class EffectiveDistance:
+    """The line through the places' arrival times against their effective distances."""
+
+    speed: float | None
+    r_squared: float | None
+
+
+@dataclass(frozen=True)
 class OutputFigures:
     peak: Peak
     final: float
@@ -184,3 +201,10 @@ class SpatialSummary(Summary):
 @dataclass(frozen=True)
 class MapSummary(SpatialSummary):
     map: MapFigures
+
+
+@dataclass(frozen=True)
+class PlacesSummary(SpatialSummary):
+    effective_distance: EffectiveDistance | None = field(metadata=ONLY_IF_ANY)
+    places: dict[str, PlaceFigures] | None = field(metadata=ONLY_IF_ANY)
+    """In the order of arrival."""

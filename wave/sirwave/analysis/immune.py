@@ -15,7 +15,7 @@ def immune_share(problem: Problem, invasion: Invasion) -> float:
     model, classes = problem.model, immune_classes(problem.model)
     is_the_start = invasion is problem.typical.invasion
     # The typical place lies outside a vaccinated strip, though the strip raises the mean.
-    if is_the_start and problem.space.mean(1.0 * (problem.start.total(classes) > 0)) < _IN_PART:
+    if is_the_start and problem.space.average(1.0 * (problem.start.total(classes) > 0)) < _IN_PART:
         return 0.0
     immune, hosts = (invasion.state[model.rows(c)].sum() for c in (classes, model.roles.counted))
     return float(immune / hosts) if immune > _TRACE * hosts else 0.0

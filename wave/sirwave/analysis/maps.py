@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from sirwave.analysis.attack import attack_rate, why_cells_have_none
 from sirwave.analysis.figures import AcceleratingSpread, LocalSpeeds, MapFigures, Spread
 from sirwave.analysis.landscape.sources import sources
+from sirwave.analysis.places import has_no_arrivals, place_columns
 from sirwave.analysis.predictions import accelerates
 from sirwave.analysis.run import Run
 from sirwave.analysis.wave.transect import seed_cell
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
 from sirwave.space.grid import SIDES
+from sirwave.space.places.places import as_places
 
 LANDSCAPES = {"arrival": "arrival_time", "local-speed": "local_speed", "attack": "attack_rate"}
 """The kinds of map, and the names of their quantities."""
@@ -27,6 +31,12 @@ def landscape(run: Run, kind: str) -> Array:
         return sources(run.problem).infected
     if kind == "arrival":
         return run.arrival
+    if run.problem.space.named:
+        if kind == "local-speed":
+            raise InputError(
+                "Places have no local speed. The kind effective-distance shows their wave."
+            )
+        return place_columns(run).attack
     values = local_speed(run) if kind == "local-speed" else attack_rate(run)
     if values is None:
         raise InputError(f"This model has no attack rate: {why_cells_have_none(run)}.")
@@ -54,8 +64,12 @@ def spread(run: Run) -> Spread:
     reached = np.isfinite(run.arrival)
     origin = seed_cell(run)
     distances = np.broadcast_to(grid.distance(grid.place(origin)) if origin else 0.0, grid.shape)
-    found = Spread(float(np.max(distances, where=reached, initial=0)), grid.mean(reached))
-    if not accelerates(run.problem):
+    found = Spread(float(np.max(distances, where=reached, initial=0)), grid.average(reached))
+    if grid.named and has_no_arrivals(run.problem):
+        return Spread(math.nan, math.nan)
+    if grid.named and as_places(grid).where is None:
+        return Spread(math.nan, found.share)
+    if grid.named or not accelerates(run.problem):
         return found
     # Beyond half of the way to the wall, what the wall mirrors would hurry the front.
     far = min(found.distance, grid.values(distances).max() / 2)

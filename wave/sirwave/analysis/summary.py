@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,9 +16,16 @@ from sirwave.analysis import (
     predictions,
     triggers,
 )
-from sirwave.analysis.figures import MapSummary, SpatialSummary, Summary, WellMixedSummary
+from sirwave.analysis.figures import (
+    MapSummary,
+    PlacesSummary,
+    SpatialSummary,
+    Summary,
+    WellMixedSummary,
+)
 from sirwave.analysis.no_epidemic import why_no_epidemic
 from sirwave.analysis.outputs.named import notes_on_outputs, output_figures
+from sirwave.analysis.places import place_figures, wave_among_places
 from sirwave.analysis.run import Run
 from sirwave.analysis.wave.discretisation import expected_resolution_warning
 from sirwave.analysis.wave.measure import measure_wave
@@ -27,7 +35,8 @@ from sirwave.base.report import Figures, plain
 from sirwave.problem.units import Units
 
 
-def summarise(run: Run, *, end_was_chosen: bool) -> Summary:
+def summarise(run: Run, *, end_was_chosen: bool, wanted: Sequence[str] | None = None) -> Summary:
+    """A study names the figures that it wants, so that thousands of places can be left out."""
     problem, counts = run.problem, headcounts.headcounts(run)
     # Remembered, because the runs of an ensemble share their problem.
     thresholds, notes = problem.memo.recent(
@@ -37,7 +46,9 @@ def summarise(run: Run, *, end_was_chosen: bool) -> Summary:
     outputs, rough_outputs = output_figures(run)
     switched, model = triggers.trigger_figures(run), problem.model
     ongoing = epidemic_curve.still_going(run)
-    overall = attack.attack_of(run, model.roles.susceptible if model.groups else ())
+    overall = attack.attack_of(
+        run, model.roles.susceptible if model.groups or problem.space.named else ()
+    )
     warnings = [*headcounts.notes(counts, ongoing), *notes, *triggers.notes(run, switched)]
     warnings += why_no_epidemic(run, thresholds)
     warnings += [*attack.notes(run), *notes_on_outputs(run, outputs)]
@@ -77,6 +88,12 @@ def summarise(run: Run, *, end_was_chosen: bool) -> Summary:
             # The mean of a travelling wave need never have a peak.
             summary = replace(summary, peak=replace(summary.peak, time=None))
         warnings += wave.warnings
+    elif problem.space.named:
+        listed, on_places = place_figures(run, wanted)
+        summary = PlacesSummary(
+            **vars(summary), effective_distance=wave_among_places(run), places=listed or None
+        )
+        warnings += on_places
     elif problem.space.spatial:
         summary = MapSummary(**vars(summary), map=maps.map_figures(run, summary.peak.value))
         warnings += expected_resolution_warning(problem)

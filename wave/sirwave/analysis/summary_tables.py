@@ -9,6 +9,7 @@ from sirwave.analysis.figures import (
     AcceleratingSpread,
     DriftingWaveFigures,
     MapSummary,
+    PlacesSummary,
     SpatialSummary,
     Summary,
     Thresholds,
@@ -16,10 +17,11 @@ from sirwave.analysis.figures import (
     WellMixedSummary,
 )
 from sirwave.analysis.immune import immune_share
+from sirwave.analysis.places import has_no_arrivals
 from sirwave.base.report import Table, show, show_measured
 from sirwave.problem.problem import Problem
 from sirwave.problem.units import with_unit
-from sirwave.space.space import HEAD_COUNT
+from sirwave.space.space import HEAD_COUNT, described
 from sirwave.theory.equilibrium import Equilibrium
 
 
@@ -45,7 +47,7 @@ def threshold_tables(
         own.add("reproduction number at the start", whole.r0_start)
     own.add(with_unit(f"growth rate{settled}", problem.units.rate), whole.growth_rate)
     if whole.source:
-        own.add("strongest source", ", ".join(f"{k} = {v:.5g}" for k, v in whole.source.items()))
+        own.add("strongest source", described(whole.source, 5))
     own.add(_threshold_label(problem), whole.herd_immunity)
     return [table, own]
 
@@ -75,7 +77,8 @@ def _typical_table(
 ) -> Table:
     """Each row says which state it holds for, where that could be mistaken."""
     table, differs = Table([heading]), landscape_differs(figures)
-    whose = " of the typical place" if differs or not problem.magnitudes.uniform else ""
+    agree = problem.space.named and figures.landscape and not differs
+    whose = " of the typical place" if differs or not (problem.magnitudes.uniform or agree) else ""
     two_states = problem.typical.ahead is not problem.typical.invasion
     settled = " at the disease-free state" if two_states else ""
     table.add(f"R0{settled}{whose}{_when(problem)}", problem.typical.ahead.r0)
@@ -129,7 +132,8 @@ def _final_label(name: str, summary: Summary) -> str:
 def _epidemic(problem: Problem, summary: Summary) -> Table:
     units = problem.units
     theory = summary.theory if isinstance(summary, WellMixedSummary) else None
-    heading = ["Domain means" if problem.space.spatial else "Epidemic"]
+    in_space = "All places together" if problem.space.named else "Domain means"
+    heading = [in_space if problem.space.spatial else "Epidemic"]
     heading[0] += ", still going at the end" if summary.ongoing else ""
     table = Table(heading + (["simulated", "closed form (ODE)"] if theory else []))
 
@@ -153,7 +157,9 @@ def _epidemic(problem: Problem, summary: Summary) -> Table:
         add_amount(_final_label(name, summary), value, expected)
     if summary.individuals:
         table.add(with_unit("new cases", HEAD_COUNT), f"{summary.individuals.cases:,}")
-    if isinstance(summary, SpatialSummary):
+    if isinstance(summary, PlacesSummary):
+        _add_spread_among_places(table, problem, summary)
+    elif isinstance(summary, SpatialSummary):
         spread = summary.spread
         distance = f"{spread.distance:.4g} {units.length}".rstrip()
         table.add(
@@ -164,6 +170,21 @@ def _epidemic(problem: Problem, summary: Summary) -> Table:
             label = f"time to double its distance, to {spread.doubled_to:.4g}"
             table.add(with_unit(label, units.time), show(spread.doubling_time, 4))
     return table
+
+
+def _add_spread_among_places(table: Table, problem: Problem, summary: PlacesSummary) -> None:
+    spread, count, units = summary.spread, problem.space.cells, problem.units
+    if summary.attack is not None:
+        table.add("attack rate", summary.attack)
+    if has_no_arrivals(problem):
+        return
+    reached = f"{round(spread.share * count):,} of {count:,} places"
+    distance = f"{spread.distance:.4g} {units.length}".rstrip()
+    reached += f", up to {distance} from the seed" if spread.distance > 0 else ""
+    table.add("reached" + (" so far" if summary.ongoing else ""), reached)
+    if (line := summary.effective_distance) and line.speed:
+        speed = f"{show(line.speed, 4)} (R² = {show(line.r_squared, 3)})"
+        table.add(with_unit("speed in effective distance", units.rate), speed)
 
 
 def _wave(problem: Problem, wave: WaveFigures) -> Table:

@@ -7,6 +7,8 @@ import importlib
 from collections.abc import Iterable
 from types import ModuleType
 
+_MOST_LISTED = 60
+
 
 class SirwaveError(Exception):
     """Base of every error whose message is written for the user."""
@@ -26,7 +28,9 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     close = difflib.get_close_matches(word.lower(), by_lower, n=1)
     if close:
         return f"Did you mean {by_lower[close[0]]}?"
-    return f"Choose from: {', '.join(by_lower.values())}." if by_lower else ""
+    more = f" and {len(by_lower) - _MOST_LISTED:,} more" if len(by_lower) > _MOST_LISTED else ""
+    listed = ", ".join(list(by_lower.values())[:_MOST_LISTED])
+    return f"Choose from: {listed}{more}." if by_lower else ""
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:

@@ -29,6 +29,11 @@ def plain_math(text: str) -> str:
     return unicodedata.normalize("NFKC", text).translate(_SYMBOLS).translate(_LETTERS).strip()
 
 
+def has_greek_words(text: str) -> bool:
+    """Whether its Greek letters are a language, and no symbols."""
+    return bool(re.search("[\u0386-\u03ce]{3}", text))
+
+
 def printable(text: str) -> str:
     """Replace the control characters that could steer a terminal or break a figure file."""
     return _CONTROL.sub(" ", text)

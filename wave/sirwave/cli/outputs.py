@@ -18,9 +18,9 @@ from sirwave.cli import options, progress
     default="overview",
     help=(
         "overview (the default), totals, phase, snapshots, spacetime, speed, profile, arrival, "
-        "local-speed, attack, sources, groups, regions, outputs, incidence, Rt, or an output's "
-        "name. For an ensemble: totals, infected, sizes, chance, arrival, arrival-sd, or an "
-        "output's name."
+        "local-speed, attack, sources, places, effective-distance, groups, regions, outputs, "
+        "incidence, Rt, or an output's name. For an ensemble: totals, infected, sizes, chance, "
+        "arrival, arrival-sd, or an output's name."
     ),
 )
 @options.size
@@ -57,17 +57,23 @@ def animate(
 
 @click.command()
 @click.argument("result", metavar="RESULT.h5")
-@click.option("-o", "--output", required=True, metavar="FILE", help="A .csv, or for a map a .tif.")
+@click.option(
+    "-o",
+    "--output",
+    required=True,
+    metavar="FILE",
+    help="A .csv; for a map a .tif, and for places a .geojson.",
+)
 @click.option(
     "--kind",
     help=(
-        "totals (the default for CSV), fields, arrival, local-speed, attack, sources, regions, "
-        "outputs (with the incidence and Rt), or the name of a compartment or an output. "
+        "totals (the default for CSV), fields, arrival, local-speed, attack, sources, places, "
+        "regions, outputs (with the incidence and Rt), or the name of a compartment or an output. "
         "For an ensemble: runs (the default for CSV), totals, chance, arrival or arrival-sd."
     ),
 )
 def export(result: str, output: str, kind: str | None) -> None:
-    """Write a stored file as CSV, or a map as GeoTIFF."""
+    """Write a stored file as CSV, GeoTIFF or GeoJSON."""
     from sirwave.runs import export
 
     export.export(result, output, kind=kind)

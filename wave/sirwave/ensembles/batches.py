@@ -48,6 +48,8 @@ class Batch:
     """None if no map is wanted."""
     every: float | None
     """The time between the samples of the curves; None for a fixed number of them."""
+    wanted: tuple[str, ...] = ()
+    """The figures that events use."""
 
     def __call__(self, task: Task, threads: int) -> Outcome:
         found = _Found(self)
@@ -96,7 +98,7 @@ class _Found:
 
     def add(self, number: int, run: Run, start: float) -> None:
         """Arrival times are on a clock on which the run begins at `start`."""
-        summary = summarise(run, end_was_chosen=False)
+        summary = summarise(run, end_was_chosen=False, wanted=self.batch.wanted)
         figures = flattened(plain(summary)).items()
         numbers = {k: v for k, v in figures if isinstance(v, int | float | None)}
         arrivals = {

@@ -186,6 +186,7 @@ class _Runs:
         self._ticks = ticks if one_grid and in_full else None
         self._curves = min(study.runs, CURVE_RUNS) if in_full else 0
         self._every = _band_interval(self._plan)
+        self._wanted = tuple(key for event in study.events for key in event.keys.values())
         self._cell_steps = problem.space.cells * max(expected_steps(problem), problem.frame_count)
 
     def _batches(self) -> dict[int, Batch]:
@@ -205,6 +206,7 @@ class _Runs:
                 self._curves - first,
                 self._ticks,
                 self._every,
+                self._wanted,
             )
             for first in range(0, runs, size)
         }
@@ -218,7 +220,7 @@ class _Runs:
         gathered = Gathering(study.runs, self._curves, self._every)
         baseline = Gathering(1, 1, self._every)
         if self._in_full:
-            batches[_BASELINE] = Batch(0, (self._start,), 1, None, self._every)
+            batches[_BASELINE] = Batch(0, (self._start,), 1, None, self._every, self._wanted)
             tasks[_BASELINE] = evaluator.pack(without_chance(self._plan), batches[_BASELINE])
         keeping = Keeping(path, self._seed, "runs") if path else None
         evaluator.callback(forget_plan)

@@ -20,8 +20,8 @@ from sirwave.results.ensemble_runs import YES_OR_NO
 from sirwave.runs.figure_keys import figure_key
 
 _DOTTED = re.compile(
-    # The name of a group or a region may be any text, such as "75+".
-    r"(?<![\w.])(?:(?:groups|regions)\.[^<>=]+?\.(?:attack|infections|arrival|peak|final|size)\b(?:\.\w+)?"
+    # The name of a group, a region or a place may be any text, such as "75+".
+    r"(?<![\w.])(?:(?:groups|regions|places)\.[^<>=]+?\.(?:attack|infections|arrival|peak|final|size)\b(?:\.\w+)?"
     r"|[^\W\d]\w*(?:\.\w+)+)"
 )
 _LOGIC = ("and", "or", "not")

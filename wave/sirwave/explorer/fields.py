@@ -22,6 +22,7 @@ from sirwave.plots import style
 from sirwave.plots.surface import density_range
 from sirwave.problem.problem import Problem
 from sirwave.problem.units import with_unit
+from sirwave.space.places.places import as_places
 
 
 class LineField:
@@ -43,6 +44,49 @@ class LineField:
         self._source.data = {"x": centres} | dict(zip(self._columns, picture.fields, strict=True))
         self.panel.x_range.update(start=axis.start, end=axis.stop)
         self.panel.y_range.end = 1.05 * float(film.highest.max()) or 1
+
+
+class PlaceField:
+    """A dot for each place, with an area in proportion to its population."""
+
+    def __init__(self, problem: Problem) -> None:
+        places = as_places(problem.space)
+        labels = ("", "") if places.where is None else places.point
+        self.panel = look.new_panel(
+            *labels, match_aspect=True, x_range=DataRange1d(), y_range=DataRange1d()
+        )
+        self._source = ColumnDataSource({name: [] for name in ("x", "y", "size", "share")})
+        self._scale = LinearColorMapper(palette=Magma256[::-1], low=0, high=1)
+        colour = {"field": "share", "transform": self._scale}
+        self.panel.scatter(
+            "x",
+            "y",
+            size="size",
+            source=self._source,
+            fill_color=colour,
+            line_color=style.FAINT,
+            line_width=0.5,
+        )
+        self._bar = ColorBar(color_mapper=self._scale, width=14, title_text_font_style="normal")
+        self.panel.add_layout(self._bar, "right")
+
+    def show(self, film: Film, picture: Picture, compartment: str) -> None:
+        places, row = as_places(film.problem.space), film.names.index(compartment)
+        people = np.where(places.population > 0, places.population, np.inf)
+        sizes = np.sqrt(
+            places.population * min(20_000 / places.population.sum(), 900 / places.population.max())
+        )
+        self._scale.high = (
+            max(float((each.fields[row] / people).max()) for each in film.pictures[:]) or 1
+        )
+        self._bar.title = f"{compartment}, as a share of the population"
+        x, y = places.layout
+        self._source.data = {
+            "x": x,
+            "y": y,
+            "size": np.maximum(sizes, 3),
+            "share": picture.fields[row] / people,
+        }
 
 
 class PlaneField:

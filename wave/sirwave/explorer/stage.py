@@ -13,7 +13,7 @@ from sirwave.explorer import look
 from sirwave.explorer.background_run import BackgroundRun
 from sirwave.explorer.curves import AgainstR0, Totals
 from sirwave.explorer.edits import Point
-from sirwave.explorer.fields import LineField, PlaneField
+from sirwave.explorer.fields import LineField, PlaceField, PlaneField
 from sirwave.explorer.film import Film
 from sirwave.explorer.outcome import Figure, as_table, measures_of, r0_heading
 from sirwave.explorer.player import Player
@@ -44,13 +44,16 @@ class Stage:
             stylesheets=[look.INPUT_STYLE],
         )
         self._shown: dict[str, object] = {}
-        self._field: LineField | PlaneField | None = None
+        self._field: LineField | PlaneField | PlaceField | None = None
         charts = [chart.panel for chart in self._charts]
         main, side = [self._totals.panel], [column(*charts, sizing_mode="stretch_both")]
         if len(problem.space.axes) == 2:
             self._field = PlaneField(problem, clicked, dragged)
             hint = look.text_box(text=f'<span class="faint">{_HINT}</span>', align="center")
             main = [row(hint, self._compartment, sizing_mode="stretch_width"), self._field.panel]
+        elif problem.space.named:
+            self._field = PlaceField(problem)
+            main = [self._compartment, self._field.panel]
         elif problem.space.spatial:
             self._field = LineField(problem)
             main = [self._field.panel]

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sirwave.analysis.observed_front import Places
-from sirwave.analysis.places_on_grid import neighbours
+from sirwave.analysis.places_on_grid import Neighbours, neighbours
 from sirwave.base.errors import RunError, SirwaveError
 from sirwave.base.numbers import Array
 from sirwave.fitting.free_keys import LAG
@@ -36,6 +36,8 @@ class ArrivalRun:
     """The time at which a run is given up."""
     moves_outbreaks: bool
     changes: Values | None = None
+    cells: Array | None = None
+    """Among a scenario's own places, the number of each."""
 
     def arrival_map(
         self, problem: Problem, threads: int, further: float = 1.0
@@ -45,7 +47,10 @@ class ArrivalRun:
         The run goes on to `further` times the time at which the last place is reached.
         """
         grid, usable = problem.grid, habitable(problem)
-        around = neighbours(grid, grid.positions(grid.place_of(*self.places.given)), usable)
+        if self.cells is None:
+            around = neighbours(grid, grid.positions(grid.place_of(*self.places.given)), usable)
+        else:
+            around = Neighbours(self.cells[:, None], np.ones((len(self.cells), 1)), 0 * self.cells)
         problem = _with_outbreaks_shared_out(problem, usable) if self.moves_outbreaks else problem
         gathered, wanted = Accumulator(grid.shape), around.cells[around.weights > 0]
         arrival = gathered.arrival.reshape(-1)

@@ -20,6 +20,7 @@ from sirwave.base.tables.table import Data, DataTable
 from sirwave.fitting import to_arrivals
 from sirwave.fitting.free_keys import LAG, SCALE, FreeKey, free_keys, read_free
 from sirwave.fitting.losses import LEAST_SQUARES, LOSSES
+from sirwave.fitting.place_arrivals import first_cases_in_places
 from sirwave.fitting.report import report_arrivals, report_series
 from sirwave.fitting.to_series import SeriesTrials, fit_series, matched_output
 from sirwave.observed.first_cases import read_first_cases
@@ -295,25 +296,37 @@ def _to_arrivals(
         raise InputError("--match arrival names the column of times already. Leave --time out.")
     space = scenario.spec.space
     columns = replace(request.columns, time=None if table.dated else column)
-    read = read_first_cases(
-        table, columns, globe_first=space.on_earth, needs_y=len(space.point) > 1
-    )
-    if space.on_earth != bool(read.places.centre):
-        wanted = " and ".join(space.point)
-        table.fail(f'the scenario\'s geometry is "{space.name}", so its places need {wanted}.')
+    cells = None
+    if space.named:
+        read, cells = first_cases_in_places(scenario, table, columns)
+    else:
+        read = read_first_cases(
+            table, columns, globe_first=space.on_earth, needs_y=len(space.point) > 1
+        )
+        if space.on_earth != bool(read.places.centre):
+            wanted = " and ".join(space.point)
+            table.fail(f'the scenario\'s geometry is "{space.name}", so its places need {wanted}.')
     clock = Clock.of(
         read.times, table, counting.start_for(read.times), scenario.spec.units.time, 0.0
     )
     free = read_free(request.free, scenario.calendar)
     moves_the_seed = any(name.startswith("outbreaks") for name in free)
-    chosen = to_arrivals.extents_for(scenario, read.places, room_to_move=moves_the_seed)
+    chosen = (
+        {}
+        if space.named
+        else to_arrivals.extents_for(scenario, read.places, room_to_move=moves_the_seed)
+    )
     scenario = scenario.with_values(chosen)
     plan = sketch(scenario, until_over=True)
-    seen = to_arrivals.Arrivals(read.places, clock(read.times.values), read.labels)
-    seen, moved = to_arrivals.on_the_domain(plan.problem, seen)
+    seen = to_arrivals.Arrivals(read.places, clock(read.times.values), read.labels, cells)
+    seen, moved = (seen, []) if space.named else to_arrivals.on_the_domain(plan.problem, seen)
     lag = FreeKey("lag", LAG, request.lag, float(np.ptp(seen.times)) / 4)
     keys = free_keys(plan, free, {"lag": replace(lag, start=_near(seen.times, request.lag))})
     _require_enough(len(seen.times) - 1, keys)
+    if space.named and any(key.coordinate for key in keys):
+        raise InputError(
+            "An outbreak lies in one of the places, so its coordinates cannot be fitted."
+        )
     notes = [
         *read.notes,
         *clock.notes,

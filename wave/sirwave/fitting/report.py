@@ -108,13 +108,14 @@ def report_arrivals(
         figures,
         lag=found.values[LAG],
         places=places,
-        straight_front=straight,
+        straight_front=straight if problem.space.axes else None,
         chosen=chosen,
         warnings=warnings,
     )
     table = _table(found.plan, figures, f"{places} first arrivals")
     table.add(with_unit("RMS misfit", problem.units.time), show(figures.rms, 4))
-    table.add(with_unit("that of a straight front", problem.units.time), show(straight.rms, 4))
+    if problem.space.axes:
+        table.add(with_unit("that of a straight front", problem.units.time), show(straight.rms, 4))
     setting = Table(
         [f"On {problem.space.describe()}, in {found.runs} runs. t = 0 is {start} in the table."]
     )

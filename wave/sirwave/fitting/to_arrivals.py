@@ -46,12 +46,15 @@ class Arrivals:
     times: Array
     """On the scenario's clock."""
     labels: list[str]
+    cells: Array | None = None
+    """Among a scenario's own places, the number of each."""
 
     def only(self, chosen: Array) -> Arrivals:
         return Arrivals(
             self.places.only(chosen),
             self.times[chosen],
             list(itertools.compress(self.labels, chosen)),
+            None if self.cells is None else self.cells[chosen],
         )
 
 
@@ -105,6 +108,8 @@ class ArrivalsFit:
                 f"The fitted model never reaches {len(missed)} place(s), and the figures leave "
                 f"them out: {listed(missed)}."
             )
+        if self.problem.space.named:
+            return notes
         own = residuals @ residuals / (len(residuals) - len(self.estimate.keys))
         if own > self.straight.residual / max(self.straight.freedom, 1):
             notes.append(
@@ -197,7 +202,9 @@ class _Search:
         if scenario.spec.solver.method != "euler":
             timing["time.save_every"] = round_up(span / _FRAMES)
         self._scenario, self._runs = scenario.with_values(timing), 0
-        self._work = ArrivalRun(seen.places, _PATIENCE * span, any(key.coordinate for key in keys))
+        self._work = ArrivalRun(
+            seen.places, _PATIENCE * span, any(key.coordinate for key in keys), cells=seen.cells
+        )
 
     def _tried(self) -> None:
         self._runs += 1
@@ -252,7 +259,8 @@ class _Search:
 
     def from_coarse_to_fine(self) -> ArrivalsFit:
         point, best = np.zeros(len(self._keys)), None
-        for factor in _COARSER:
+        on_a_grid = self._seen.cells is None
+        for factor in _COARSER if on_a_grid else ():
             if objective := self._coarser(point, factor):
                 found = descend(objective, point, _CLOSE) if best else self._first(objective)
                 best = found if np.isfinite(found.cost) else best
@@ -263,8 +271,10 @@ class _Search:
             point = self._first(objective).point
         # The cells that suited the start may be too large for the front that was found.
         if (
-            final := self._plan_at(point, {})
-        ).problem.grid.spacing < plan.problem.grid.spacing / 1.3:
+            on_a_grid
+            and (final := self._plan_at(point, {})).problem.grid.spacing
+            < plan.problem.grid.spacing / 1.3
+        ):
             objective = self._objective(final, {})
         best = descend(objective, point, _EXACT)
         assert isinstance(objective.trials, ArrivalTrials)

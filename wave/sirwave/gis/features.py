@@ -1,4 +1,4 @@
-"""Reading the polygons of a GeoJSON file, a shapefile or a GeoPackage, with their attributes."""
+"""Reading the polygons and points of a GeoJSON file, a shapefile or a GeoPackage."""
 
 from __future__ import annotations
 
@@ -32,10 +32,21 @@ _MOST_LISTED = 30
 class Feature:
     polygons: list[Any]
     attributes: dict[str, Any]
+    point: tuple[float, float] | None = None
+
+    @classmethod
+    def of(cls, shape: Any, attributes: dict[str, Any]) -> Feature:
+        is_point = shape is not None and shape.geom_type.endswith("Point") and not shape.is_empty
+        return cls(_polygons(shape), attributes, shape.centroid.coords[0] if is_point else None)
 
 
-def read_features(path: Path, layer: str | None = None) -> tuple[list[Feature], str | None]:
-    """Return the features that have polygons, and their coordinate system if the file names it."""
+def read_features(
+    path: Path, layer: str | None = None, *, all_kinds: bool = False
+) -> tuple[list[Feature], str | None]:
+    """Return the features, and their coordinate system if the file names it.
+
+    Without `all_kinds`, only those that have polygons are returned.
+    """
     if not path.is_file():
         raise InputError(f"{path}: there is no such file.")
     shapely()
@@ -43,10 +54,10 @@ def read_features(path: Path, layer: str | None = None) -> tuple[list[Feature], 
     try:
         if suffix == ".zip":
             with _unzipped(path, layer) as shapefile:
-                features, crs = _read_with_gdal(shapefile, None, path)
+                features, crs = _read_with_gdal(shapefile, None, path, all_kinds)
         elif suffix in _SIGNATURES:
             with staged(path) as stand_in:
-                features, crs = _read_with_gdal(stand_in, layer, path)
+                features, crs = _read_with_gdal(stand_in, layer, path, all_kinds)
         else:
             _choose_layer(path, layer, [path.stem])
             features, crs = _read_geojson(path)
@@ -57,7 +68,7 @@ def read_features(path: Path, layer: str | None = None) -> tuple[list[Feature], 
             f"{path}: is not a GeoJSON outline, a shapefile or a GeoPackage "
             f"({shorten(str(error), 120)})."
         ) from error
-    features = [feature for feature in features if feature.polygons]
+    features = [feature for feature in features if feature.polygons or all_kinds]
     if not features:
         raise InputError(f"{path}: holds no polygon. An outline is an area, not lines or points.")
     return features, crs
@@ -101,7 +112,14 @@ def _read_geojson(path: Path) -> tuple[list[Feature], str | None]:
         areas = [part for part in parts if part["type"] not in ("Point", "LineString")]
         polygons = [each for part in areas for each in _geojson_polygons(part)]
         identity = {"id": entry["id"]} if "id" in entry else {}
-        features.append(Feature(polygons, identity | (entry.get("properties") or {})))
+        points = [part["coordinates"] for part in parts if part["type"] == "Point"]
+        points += [
+            each for part in parts if part["type"] == "MultiPoint" for each in part["coordinates"]
+        ]
+        point = (
+            (float(points[0][0]), float(points[0][1])) if len(points) == 1 and points[0] else None
+        )
+        features.append(Feature(polygons, identity | (entry.get("properties") or {}), point))
     return features, _geojson_crs(path, document["crs"]) if document.get("crs") else None
 
 
@@ -158,7 +176,9 @@ def _unzipped(path: Path, layer: str | None) -> Iterator[Path]:
         yield Path(folder, "data.shp")
 
 
-def _read_with_gdal(file: Path, layer: str | None, path: Path) -> tuple[list[Feature], str | None]:
+def _read_with_gdal(
+    file: Path, layer: str | None, path: Path, all_kinds: bool
+) -> tuple[list[Feature], str | None]:
     """Read `file`, which stands in for the `path` that the user named."""
     library = pyogrio()
     if not starts_with(file, _SIGNATURES[file.suffix]):
@@ -168,7 +188,8 @@ def _read_with_gdal(file: Path, layer: str | None, path: Path) -> tuple[list[Fea
         if file.suffix == ".gpkg":
             _refuse_outside_tables(file)
             kinds = {name: kind for name, kind in library.list_layers(file) if kind}
-            areas = [name for name, kind in kinds.items() if not re.search("Point|Line", kind)]
+            unusable = "Line" if all_kinds else "Point|Line"
+            areas = [name for name, kind in kinds.items() if not re.search(unusable, kind)]
             layer = _choose_layer(path, layer, areas)
         elif not file.with_suffix(".shx").exists():
             raise InputError(
@@ -180,7 +201,7 @@ def _read_with_gdal(file: Path, layer: str | None, path: Path) -> tuple[list[Fea
             layer = None
         facts, shapes, table = _read_layer(file, layer)
     features = [
-        Feature(_polygons(shape), {name: column[row] for name, column in table.items()})
+        Feature.of(shape, {name: column[row] for name, column in table.items()})
         for row, shape in enumerate(shapely().from_wkb(shapes, on_invalid="fix"))
     ]
     # A GeoPackage with no coordinate system names one that is called "Undefined ...".

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
+from sirwave.gis.attributes import Shaded
 from sirwave.gis.map import Map
 from sirwave.gis.outline import Outline
 from sirwave.gis.raster import Raster, north_up
@@ -14,9 +15,13 @@ from sirwave.space.space import Space
 
 
 def laid_on(
-    space: Space, content: Raster | Outline, text: str, crs: str | None, notes: list[str]
+    space: Space, content: Raster | Outline | Shaded, text: str, crs: str | None, notes: list[str]
 ) -> Array:
     """Return a field that spans the domain. `crs` is the system of a raster that names none."""
+    if isinstance(content, Shaded):
+        assert isinstance(space, Map)
+        notes += content.outline.notes
+        return content.on_map(space)
     notes += content.notes
     if not isinstance(space, Map):
         assert isinstance(content, Raster)

@@ -117,9 +117,13 @@ def read_outline(
 
 
 def picked_features(
-    path: Path, layer: str | None, where: Mapping[str, Sequence[str]] | None
+    path: Path,
+    layer: str | None,
+    where: Mapping[str, Sequence[str]] | None,
+    *,
+    all_kinds: bool = False,
 ) -> tuple[list[Feature], str | None]:
-    features, own_crs = read_features(path, layer)
+    features, own_crs = read_features(path, layer, all_kinds=all_kinds)
     for attribute, values in (where or {}).items():
         features = _picked(path, features, attribute, values)
     return features, own_crs

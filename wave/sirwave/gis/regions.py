@@ -40,7 +40,8 @@ class Regions:
         cells, polygons = np.hstack(
             [tree.query(library.points(x + s, y), "intersects") for s in shifts]
         )
-        owners = np.array(list(map(names.index, self.owners)))[polygons]
+        numbers = {name: number for number, name in enumerate(names)}
+        owners = np.array([numbers[name] for name in self.owners])[polygons]
         # Where regions overlap, the first has the cell.
         first = np.full(len(rows), len(names))
         np.minimum.at(first, cells, owners)

@@ -9,7 +9,7 @@ import numpy as np
 from sirwave.analysis.observed_front import Places
 from sirwave.base.numbers import Array
 from sirwave.base.tables.cells import is_value, key_of, words_of
-from sirwave.base.tables.coordinates import read_coordinates
+from sirwave.base.tables.coordinates import Coordinates, read_coordinates
 from sirwave.base.tables.numerals import readings
 from sirwave.base.tables.table import DataTable, listed
 from sirwave.base.tables.time_words import TIME_WORDS
@@ -30,13 +30,21 @@ class FirstCases:
     """What a message calls each place."""
     reading: Reading
     notes: list[str]
+    rows: list[int]
+    """The row of the table that each place comes from."""
 
 
 def read_first_cases(
-    table: DataTable, columns: Columns, *, globe_first: bool = True, needs_y: bool = True
+    table: DataTable,
+    columns: Columns,
+    *,
+    globe_first: bool = True,
+    needs_y: bool = True,
+    where: Coordinates | None = None,
 ) -> FirstCases:
+    """`where` has the coordinates of the rows, if their names have given those."""
     given = {key: getattr(columns, key) for key in ("x", "y", "lon", "lat")}
-    where = read_coordinates(table, given, globe_first=globe_first, needs_y=needs_y)
+    where = where or read_coordinates(table, given, globe_first=globe_first, needs_y=needs_y)
     named = table.column(columns.place) if columns.place else _name_column(table)
     taken = [*where.columns, *where.others, *([] if named is None else [named])]
     times = _first_counts(table, columns) if table.dated else _times(table, columns, taken)
@@ -73,7 +81,7 @@ def read_first_cases(
     labels = [names[row] or table.place(row) for row in rows]
     reading = Reading.of(table, times, times.values, used)
     return FirstCases(
-        Places.of(east, north, on_globe=where.on_globe), times, labels, reading, notes
+        Places.of(east, north, on_globe=where.on_globe), times, labels, reading, notes, rows
     )
 
 

@@ -99,6 +99,8 @@ def animate(
     result = as_result(result)
     if not result.coordinates:
         raise InputError("A well-mixed result has nothing that moves in space. Use plot.")
+    if follow and run_of(result).problem.space.named:
+        raise InputError("Among places there is no front to follow. Leave --follow out.")
     follower = Follower(run_of(result)) if follow else None
     # A whole stride keeps the motion even; the last frame is always shown.
     count = follower.frame_count if follower else len(result.time)

@@ -15,7 +15,7 @@ from sirwave.base.errors import InputError, suggest
 from sirwave.base.numbers import Array
 from sirwave.plots import curves, fields, style
 from sirwave.plots.reported import output_label
-from sirwave.plots.surface import Surface
+from sirwave.plots.surface import has_surface, surface_of
 from sirwave.problem.units import with_unit
 from sirwave.results.ensemble_runs import MAPS, EnsembleRuns
 from sirwave.space.space import HEAD_COUNT
@@ -31,8 +31,8 @@ def _panels(runs: EnsembleRuns) -> list[str]:
 
 def draw_ensemble(runs: EnsembleRuns, kind: str, size: style.Size | None) -> style.Sheet:
     title = f"{runs.problem.labels.title}: {runs.finished.sum():,} runs"
-    plane = bool(runs.maps) and len(runs.problem.space.axes) == 2
-    tall = max(4.4 * Surface(runs.problem).shape_ratio, 1.5) if plane else 3.0
+    plane = bool(runs.maps) and has_surface(runs.problem)
+    tall = max(4.4 * surface_of(runs.problem).shape_ratio, 1.5) if plane else 3.0
     if kind != "overview":
         figure = style.new_figure(title, size or (6.4, 1.2 + tall if kind in MAPS else 4.4))
         draw_ensemble_panel(figure.subplots(), runs, kind)

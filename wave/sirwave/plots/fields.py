@@ -17,7 +17,7 @@ from sirwave.analysis.wave.front import track_front
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
 from sirwave.plots import interventions, style
-from sirwave.plots.surface import Surface
+from sirwave.plots.surface import Surface, surface_of
 from sirwave.problem.units import ATTACK_RATE, with_unit
 
 INFECTED_MAP = "magma"
@@ -163,7 +163,7 @@ def draw_map(axes: Axes, run: style.Spanning, kind: str, values: Array) -> None:
         if axes.get_legend_handles_labels()[1]:
             axes.legend()
         return
-    surface = Surface(problem)
+    surface = surface_of(problem)
     values = surface.thinned(values)
     norm = _colour_scale(values, kind)
     image = surface.draw(axes, values, colour_map, norm)
@@ -178,6 +178,8 @@ def draw_map(axes: Axes, run: style.Spanning, kind: str, values: Array) -> None:
     if problem.units.calendar and image.colorbar:
         style.label_time(image.colorbar.long_axis, problem.units, title)
         image.colorbar.long_axis.set_ticks(ticks)
+    if not isinstance(surface, Surface):
+        return
     lines = surface.contour(
         axes, values, [t for t in ticks if t > first], colors="white", linewidths=0.6
     )

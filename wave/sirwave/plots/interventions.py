@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from sirwave.base.numbers import Array
 from sirwave.plots import style
+from sirwave.plots.place_surface import PlaceSurface
 from sirwave.plots.surface import Surface
 
 _LABEL = "intervention"
@@ -42,7 +43,7 @@ def mark_along(
 
 
 def mark_on(
-    axes: Axes, run: style.Spanning, surface: Surface, *, labelled: bool = True
+    axes: Axes, run: style.Spanning, surface: Surface | PlaceSurface, *, labelled: bool = True
 ) -> list[Artist]:
     """Outline those cells on a plane or a map, and return what was drawn."""
     covered = surface.thinned(_covered(run))
@@ -51,4 +52,4 @@ def mark_on(
     if labelled:
         axes.plot([], [], "--", color=style.MARK, label=_LABEL)
         axes.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0.1, borderpad=0.1)
-    return [surface.contour(axes, 1.0 * covered, [0.5], colors=style.MARK, linestyles="--")]
+    return [surface.enclose(axes, covered, style.MARK, "--")]

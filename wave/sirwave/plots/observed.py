@@ -17,7 +17,7 @@ from sirwave.observed.arrivals import ObservedFront
 from sirwave.observed.series import Series
 from sirwave.plots import fields, style
 from sirwave.plots.fields import colour_bar
-from sirwave.plots.surface import Surface
+from sirwave.plots.surface import has_surface, surface_of
 from sirwave.problem.units import with_unit
 from sirwave.space.grid import as_grid
 
@@ -76,8 +76,8 @@ def draw_fit_panels(panels: list[Axes], fit: SeriesFit) -> None:
 
 def draw_spatial_fit(fit: ArrivalsFit, size: style.Size | None) -> style.Sheet:
     problem, seen, late = fit.problem, fit.seen, fit.estimate.residuals
-    is_plane = len(problem.grid.axes) == 2
-    tall = float(np.clip(6.4 * Surface(problem).shape_ratio, 3.2, 6.5)) if is_plane else 3.6
+    is_plane = has_surface(problem)
+    tall = float(np.clip(6.4 * surface_of(problem).shape_ratio, 3.2, 6.5)) if is_plane else 3.6
     figure = style.new_figure(
         f"{problem.labels.title}: {_values(fit.estimate)}", size or (13, tall + 1.6)
     )
@@ -88,7 +88,12 @@ def draw_spatial_fit(fit: ArrivalsFit, size: style.Size | None) -> style.Sheet:
     if is_plane:
         if problem.grid.on_earth:
             east = east - 360 * np.round((east - np.mean(chart.get_xlim())) / 360)
-        look = {"s": 42, "edgecolors": "black", "linewidths": 0.6, "zorder": 4}
+        look = {
+            "s": 14 if problem.space.named else 42,
+            "edgecolors": "black",
+            "linewidths": 0.6,
+            "zorder": 4,
+        }
         points = chart.scatter(east, north, c=late, cmap="RdBu_r", norm=CenteredNorm(), **look)
         label = style.time_label(problem, "observed less fitted")
         figure.colorbar(points, ax=chart, location="bottom", shrink=0.5, aspect=30, label=label)
@@ -112,7 +117,7 @@ def _draw_against(axes: Axes, fit: ArrivalsFit) -> None:
     for residuals, name, marker, colour in (
         (straight, "straight front", "+", style.FAINT),
         (fit.estimate.residuals[fit.reached], "this model", "o", style.MEASURED),
-    ):
+    )[problem.space.named :]:
         label = f"{name}, RMS {math.sqrt(np.mean(residuals**2)):.3g}"
         axes.plot(seen.times, residuals, marker, ms=4.5, color=colour, label=label)
     axes.set(

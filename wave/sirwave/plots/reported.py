@@ -63,7 +63,11 @@ def draw_parts(axes: Axes, run: Run, kind: str, *, legend: bool = True) -> None:
             size = problem.space.shown_scale()
             parts[name] = size * run.step_total(model.of_group(model.roles.reported, group))
     else:
-        unit = problem.units.heads or "mean over the region"
+        unit = (
+            problem.units.heads
+            or (problem.units.mean if problem.space.named else "")
+            or "mean over the region"
+        )
         times, label = run.time, with_unit(style.infected_name(problem), unit)
         sizes = breakdown.region_sizes(problem)
         for name, own in breakdown.region_curves(run).items():

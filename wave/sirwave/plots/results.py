@@ -12,12 +12,13 @@ from sirwave.analysis.maps import LANDSCAPES, SOURCES
 from sirwave.analysis.run import Run
 from sirwave.analysis.wave.measure import measure_wave
 from sirwave.base.errors import InputError, suggest
-from sirwave.plots import curves, fields, reported, style, wave
+from sirwave.plots import curves, fields, places, reported, style, wave
 from sirwave.plots.sources import draw_sources
-from sirwave.plots.surface import Surface
+from sirwave.plots.surface import Surface, has_surface, surface_of
 
 _IN_TIME = ("overview", "totals", "phase")
 _IN_SPACE = ("snapshots", "spacetime", "speed", "profile", *LANDSCAPES, SOURCES)
+_AMONG_PLACES = ("snapshots", "arrival", "attack", SOURCES, *places.KINDS)
 
 
 def title_of(run: Run) -> str:
@@ -26,7 +27,9 @@ def title_of(run: Run) -> str:
 
 def draw_results(runs: Sequence[Run], kind: str, size: style.Size | None) -> style.Sheet:
     _check_kind(runs, kind)
-    run, plane = runs[0], len(runs[0].problem.space.axes) == 2
+    run, plane = runs[0], has_surface(runs[0].problem)
+    if kind == "overview" and len(runs) == 1 and run.problem.space.named:
+        return places.draw_overview(title_of(run), run, size)
     if kind == "overview" and len(runs) == 1 and run.problem.space.spatial:
         return _overview(run, size)
     if kind in ("groups", "regions"):
@@ -36,13 +39,16 @@ def draw_results(runs: Sequence[Run], kind: str, size: style.Size | None) -> sty
     ):
         return _outputs(runs, kind, size)
     if kind == "snapshots" and plane:
-        natural = (9, 1.2 + 7 * Surface(run.problem).shape_ratio)
+        natural = (9, 1.2 + 7 * surface_of(run.problem).shape_ratio)
         figure = style.new_figure(title_of(run), size or natural)
         panels = figure.subplots(2, 2, sharex=True, sharey=True)
-        fields.draw_plane_snapshots(figure, list(panels.flat), run)
+        if run.problem.space.named:
+            places.draw_snapshots(list(panels.flat), run)
+        else:
+            fields.draw_plane_snapshots(figure, list(panels.flat), run)
         return figure
     if plane and kind in (*LANDSCAPES, SOURCES):
-        size = size or (6.4, 1.2 + 4.6 * Surface(run.problem).shape_ratio)
+        size = size or (6.4, 1.2 + 4.6 * surface_of(run.problem).shape_ratio)
     titles = {title_of(each) for each in runs}
     figure = style.new_figure(titles.pop() if len(titles) == 1 else "", size or style.PANEL)
     draw_panel(figure.subplots(), runs, kind)
@@ -54,11 +60,12 @@ def _check_kind(runs: Sequence[Run], kind: str) -> None:
     outputs = [name for name in problem.outputs if all(name in r.problem.outputs for r in runs)]
     kinds = [*_IN_TIME, "outputs", *outputs]
     if len(runs) == 1:
-        kinds += _IN_SPACE if problem.space.spatial else ()
+        kinds += _IN_SPACE if problem.space.axes else _AMONG_PLACES if problem.space.named else ()
         kinds += ["groups"] if problem.model.groups else []
         kinds += ["regions"] if problem.reporting.regions else []
     if kind not in kinds:
-        needs = dict.fromkeys(_IN_SPACE, "a domain") | {
+        needs = dict.fromkeys(_IN_SPACE, "a grid" if problem.space.named else "a domain")
+        needs |= dict.fromkeys(places.KINDS, "places") | {
             "groups": "[groups]",
             "regions": "[regions]",
         }
@@ -70,9 +77,11 @@ def _check_kind(runs: Sequence[Run], kind: str) -> None:
 
 def draw_panel(axes: Axes, runs: Sequence[Run], kind: str) -> None:
     _check_kind(runs, kind)
-    run, dimensions = runs[0], len(runs[0].problem.space.axes)
+    run = runs[0]
     if kind == "phase":
         curves.draw_phase(axes, runs)
+    elif kind in places.KINDS and kind not in run.problem.outputs:
+        (places.draw_curves if kind == "places" else places.draw_against_distance)(axes, run)
     elif kind not in (*_IN_TIME, *_IN_SPACE, "outputs", "groups", "regions"):
         reported.draw_output(axes, runs, kind)
     elif len(runs) > 1 and kind != "outputs":
@@ -81,8 +90,8 @@ def draw_panel(axes: Axes, runs: Sequence[Run], kind: str) -> None:
         reported.draw_parts(axes, run, kind)
     elif (
         kind == "outputs"
-        or (kind == "overview" and dimensions > 0)
-        or (kind == "snapshots" and dimensions > 1)
+        or (kind == "overview" and run.problem.space.spatial)
+        or (kind == "snapshots" and has_surface(run.problem))
     ):
         raise InputError(
             f'"{kind}" has several panels here, and ax holds one. Choose a kind such as "totals", '

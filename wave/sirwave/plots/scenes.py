@@ -15,8 +15,9 @@ from sirwave.base.numbers import Array
 from sirwave.plots import curves, interventions, style
 from sirwave.plots.fields import INFECTED_MAP, colour_bar
 from sirwave.plots.following import Follower
+from sirwave.plots.places import PlaceMap
 from sirwave.plots.results import title_of
-from sirwave.plots.surface import Surface
+from sirwave.plots.surface import Surface, has_surface, surface_of
 
 Painter = Callable[[int], list[Artist]]
 """Brings the moving parts of a panel to a frame, and returns them."""
@@ -34,8 +35,8 @@ class Scene:
         follower: Follower | None = None,
     ) -> None:
         self._result = run
-        plane = len(run.problem.space.axes) == 2 and not follower
-        wide = plane and Surface(run.problem).shape_ratio < 0.55
+        plane = has_surface(run.problem) and not follower
+        wide = plane and surface_of(run.problem).shape_ratio < 0.55
         self._figure = figure = style.new_figure(
             title_of(run), size or ((7, 6) if wide else (9.6, 4.2 if plane else 3.6))
         )
@@ -47,6 +48,8 @@ class Scene:
         )
         if follower:
             self._paint = follower.painter(field, frames)
+        elif run.problem.space.named:
+            self._paint = _place_painter(field, run, frames)
         else:
             self._paint = (_plane_painter if plane else _line_painter)(field, run, frames)
         curves.draw_totals(totals, run)
@@ -120,6 +123,13 @@ def _line_painter(axes: Axes, run: Run, frames: Array) -> Painter:
         return [marker, *lines.values()]
 
     return paint
+
+
+def _place_painter(axes: Axes, run: Run, frames: Array) -> Painter:
+    panel = PlaceMap(axes, run, frames, labelled=False)
+    panel.image.set_animated(True)
+    panel.add_colour_bar()
+    return panel.show
 
 
 def _plane_painter(axes: Axes, run: Run, frames: Array) -> Painter:

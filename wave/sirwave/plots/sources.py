@@ -10,7 +10,7 @@ from sirwave.analysis.landscape.sources import CORE, sources
 from sirwave.analysis.run import Run
 from sirwave.plots import interventions, style
 from sirwave.plots.fields import INFECTED_MAP, colour_bar
-from sirwave.plots.surface import Surface
+from sirwave.plots.surface import surface_of
 
 _OUTLINE = "#56B4E9"
 
@@ -20,7 +20,8 @@ def draw_sources(axes: Axes, run: Run) -> None:
     rate = f"{abs(found.growth_rate):.3g} {problem.units.rate}".rstrip()
     title = f"Where an outbreak would {'grow fastest' if found.growth_rate > 0 else 'fade last'}"
     when = "With the interventions at t = 0, a" if found.with_interventions else "A"
-    own = f"{when} place's own R0 is above 1 in {found.share_growing:.0%} of the domain"
+    whole = "places" if problem.space.named else "domain"
+    own = f"{when} place's own R0 is above 1 in {found.share_growing:.0%} of the {whole}"
     axes.set_title(style.literal(f"{title}, at the rate {rate}", 100) + f"\n{own}")
     label, core = (
         "infected, as a share of the highest",
@@ -37,11 +38,11 @@ def draw_sources(axes: Axes, run: Run) -> None:
         interventions.mark_along(axes, run)
         axes.legend(loc="upper left", ncols=2, borderaxespad=0.1)
         return
-    surface = Surface(problem)
+    surface = surface_of(problem)
     norm = surface.density_norm(1.0) if problem.space.populated else Normalize(0, 1)
     colour_bar(axes, surface.draw(axes, surface.thinned(found.infected), INFECTED_MAP, norm), label)
     interventions.mark_on(axes, run, surface, labelled=False)
     if np.ptp(inside := 1.0 * surface.thinned(found.core)):
-        surface.contour(axes, inside, [0.5], colors=_OUTLINE, linewidths=1)
+        surface.enclose(axes, inside > 0, _OUTLINE)
         axes.plot([], [], color=_OUTLINE, lw=1, label=core)
         axes.figure.legend(loc="outside lower left", handles=axes.lines[-1:])

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from sirwave.analysis.epidemic_curve import still_going
 from sirwave.analysis.wave.measure import measure_wave
 from sirwave.plots import curves, style, wave
+from sirwave.space.space import described
 from sirwave.studies.compare import Comparison
 from sirwave.studies.profile import WaveOfScenario
 
@@ -20,7 +21,7 @@ def draw_comparison(comparison: Comparison, size: style.Size | None) -> style.Sh
     problem = own.problem
     lines: Any = (
         (comparison.ode, "well mixed (ODE)", {"ls": "--"}),
-        (comparison.pde, "in space (PDE)", {}),
+        (comparison.pde, "among places" if problem.space.named else "in space (PDE)", {}),
         (comparison.individuals, "individuals", {"color": style.THEORY, "lw": 0.9}),
     )
     end = max(run.time[-1] for run in (own, comparison.pde or comparison.ode))
@@ -69,12 +70,18 @@ def _draw_local(axes: Axes, comparison: Comparison) -> None:
     assert local is not None
     centre = comparison.courses.ode.peak.time or 0.0
     times = comparison.pde.time - (local.peak.time or 0.0)
-    roles = problem.model.as_written.roles
+    roles, share = problem.model.as_written.roles, 1.0
+    if problem.space.named:
+        # The ODE counts the hosts of all places.
+        own, everyone = (
+            sum(each[name][0] for name in roles.counted) for each in (comparison.local, ode.means)
+        )
+        share = own / everyone
     for name in (*roles.susceptible, *roles.reported):
         colour = style.colours(problem.model)[name]
         axes.plot(
             ode.time - centre,
-            ode.read(name),
+            share * ode.read(name),
             "--",
             color=colour,
             lw=1.5,
@@ -90,7 +97,7 @@ def _draw_local(axes: Axes, comparison: Comparison) -> None:
             label=f"{name}, in space",
         )
     span = comparison.courses.ode.duration or ode.time[-1] or 1.0
-    place = ", ".join(f"{key} = {value:.4g}" for key, value in local.place.items())
+    place = style.literal(described(local.place, 4).removeprefix("place = "))
     axes.set(
         xlim=(-0.7 * span, span),
         xlabel=style.time_label(problem, "time from the peak"),

@@ -8,10 +8,12 @@ import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, Protocol
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -167,6 +169,21 @@ def moment(problem: Problem, time: float) -> str:
 
 def length_label(problem: Problem, name: str) -> str:
     return literal(with_unit(name, problem.units.length))
+
+
+def label_plane(axes: Axes, problem: Problem) -> None:
+    if not problem.space.on_earth:
+        axes.set(xlabel=length_label(problem, "x"), ylabel=length_label(problem, "y"))
+        return
+    for axis, signs in ((axes.xaxis, "EW"), (axes.yaxis, "NS")):
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(FuncFormatter(partial(_degrees, signs)))
+    axes.set(xlabel="longitude", ylabel="latitude")
+
+
+def _degrees(signs: str, value: float, _position: int) -> str:
+    hemisphere = signs[1] if value < 0 else signs[0]
+    return f"{abs(value):g}°{hemisphere}" if value else "0°"
 
 
 def density_label(problem: Problem, name: str = "density") -> str:

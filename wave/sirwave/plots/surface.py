@@ -1,24 +1,31 @@
-"""Drawing a field of the plane or of a map."""
+"""Drawing a field of the plane, of a map or of places."""
 
 from __future__ import annotations
 
 import math
 import warnings
-from functools import partial
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
-from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from sirwave.base.numbers import Array
 from sirwave.gis.map import Map
 from sirwave.plots import style
+from sirwave.plots.place_surface import PlaceSurface
 from sirwave.problem.problem import Problem
 
 _MOST_PIXELS = 900
+
+
+def has_surface(problem: Problem) -> bool:
+    return problem.space.named or len(problem.space.axes) == 2
+
+
+def surface_of(problem: Problem) -> Surface | PlaceSurface:
+    return PlaceSurface(problem) if problem.space.named else Surface(problem)
 
 
 class Surface:
@@ -65,16 +72,7 @@ class Surface:
         artist = self._image(axes, self.shown(thinned), options)
         axes.set_aspect(self.stretch if 0.1 < self._true_ratio < 4 else "auto")
         axes.spines[:].set_visible(True)
-        if self._earth:
-            for axis, signs in ((axes.xaxis, "EW"), (axes.yaxis, "NS")):
-                axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-                axis.set_major_formatter(FuncFormatter(partial(_degrees, signs)))
-            axes.set(xlabel="longitude", ylabel="latitude")
-        else:
-            axes.set(
-                xlabel=style.length_label(self.problem, "x"),
-                ylabel=style.length_label(self.problem, "y"),
-            )
+        style.label_plane(axes, self.problem)
         return artist
 
     def _image(self, axes: Axes, values: Array, options: dict[str, Any]) -> Any:
@@ -95,14 +93,14 @@ class Surface:
             self.x, self.y, np.ma.masked_invalid(self.shown(thinned)), levels, **options
         )
 
+    def enclose(self, axes: Axes, inside: Array, colour: str, dashes: str = "-") -> Any:
+        return self.contour(
+            axes, 1.0 * inside, [0.5], colors=colour, linestyles=dashes, linewidths=1.2
+        )
+
     def density_norm(self, highest: float) -> Normalize:
         low, high = density_range(self.problem, highest)
         return (_FlooredLog if low else Normalize)(low, high)
-
-
-def _degrees(signs: str, value: float, _position: int) -> str:
-    hemisphere = signs[1] if value < 0 else signs[0]
-    return f"{abs(value):g}°{hemisphere}" if value else "0°"
 
 
 def density_range(problem: Problem, highest: float) -> tuple[float, float]:

@@ -9,6 +9,7 @@ from sirwave.model.definitions import formulas
 from sirwave.model.expression import Expr, name, number
 from sirwave.model.model import Model
 from sirwave.problem.schedule import Change, applied_in_turn
+from sirwave.terms.among_places import AWAY, PlaceContact
 from sirwave.terms.coefficients import Coefficients
 from sirwave.terms.contact import Contact
 from sirwave.terms.dynamics import Dynamics
@@ -60,8 +61,10 @@ class Equations:
         coefficients = replace(self.coefficients, definitions=definitions)
         solving, stepping = stepping is not None, stepping or Stepping(2, 0.0)
         in_space, contact = coefficients.space.spatial, None
-        if in_space and f"{Contact.table}.kernel" in definitions:
-            contact = Contact(coefficients, stepping.decay)
+        if in_space and (f"{Contact.table}.kernel" in definitions or AWAY in definitions):
+            contact = (PlaceContact if coefficients.space.named else Contact)(
+                coefficients, stepping.decay
+            )
         shared = {"compartments": model.compartments, "decay": stepping.decay}
         possible = (
             kind(compartment, row, coefficients, stepping.order, **shared)  # type: ignore[arg-type]

@@ -25,6 +25,8 @@ class FlowTotal:
 @dataclass(frozen=True)
 class Formula:
     expr: Expr
+    per_head: bool = False
+    """Whether it divides by the population of the places, and so is no head count."""
 
 
 @dataclass(frozen=True)

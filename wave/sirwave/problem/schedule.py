@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -118,7 +118,7 @@ class Move:
 class Outbreak:
     time: float
     cases: float
-    place: Mapping[str, float]
+    place: Mapping[str, Any]
 
     def carry_out(self, model: Model, space: Space, state: Array) -> None:
         flat = state.reshape(len(state), -1)

@@ -117,7 +117,7 @@ class TypicalPlace:
             if row not in rows
         )
         walls = space.mask is not None and not space.mask.all()
-        return level and not walls and self.dynamics.is_uniform(0.0)
+        return level and not (walls or space.named) and self.dynamics.is_uniform(0.0)
 
     @cached_property
     def invasion(self) -> Invasion:

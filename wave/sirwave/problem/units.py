@@ -102,7 +102,7 @@ class Units:
         """Return the unit of a figure of the summary, by its dotted key."""
         if is_in_all(key):
             return self.in_all
-        if key.startswith(("groups.", "regions.", "outputs.", "triggers.")):
+        if key.startswith(("groups.", "regions.", "places.", "outputs.", "triggers.")):
             if key.endswith((".peak.time", ".arrival", ".first_start", ".time_on")):
                 return self.time
             is_amount = key.endswith(".peak.value") or key.rpartition(".")[0].endswith(".final")
@@ -112,7 +112,7 @@ class Units:
             (("spread.doubling_time",), self.time),
             (("spread.distance", "spread.doubled_to", "wave.width"), self.length),
             (("wave.speed", "map.local_speed"), self.speed),
-            (("growth_rate", "landscape.growth_rate"), self.rate),
+            (("growth_rate", "landscape.growth_rate", "effective_distance.speed"), self.rate),
             (("peak.value", "final."), self.mean),
             (("wave.peak",), self.density),
             (("map.population", "map.peak", "map.final.", "individuals.cases"), HEAD_COUNT),

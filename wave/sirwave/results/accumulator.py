@@ -15,6 +15,7 @@ class Accumulator:
         self.events: list[list[float]] = []
         """For individuals, how often each flow had happened by each frame."""
         self.spared: Array | None = None
+        self.courses: Array | None = None
         self.checkpoint = Checkpoint()
         self.ending: str | None = None
         # As bytes, since a run may have millions of frames with one row each.
@@ -28,6 +29,8 @@ class Accumulator:
         self._history += np.asarray(frame.history, float).tobytes()
         if frame.regions is not None:
             self._regions += np.asarray(frame.regions, float).tobytes()
+        if frame.courses is not None:
+            self.courses = frame.courses.reshape(3, -1)
         if frame.spared is not None:
             self.spared = frame.spared
         if self.checkpoint.counted:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, cast
 
 import numpy as np
@@ -23,6 +23,7 @@ _SHOWN_PARTS = re.compile(
     r"outputs\..*\.(peak\.value|total)|triggers\..*\.(starts|time_on)|(.*\.)?attack|.*\.arrival"
     r"|moved\.\d+"
 )
+_FEW_PLACES = 8
 _NOT_SHOWN = ("_theory", "_error", "wave.peak", "wave.width")
 
 
@@ -60,7 +61,13 @@ class Ensemble(Report):
                 tables.append(_figure_table(runs, heading, took_off))
         if calendar := runs.problem.units.calendar:
             figures["dates"] = dates = _dates(calendar, figures.get("took_off") or everyone)
-            tables.append(_date_table(dates, bool(runs.died_out.any() and runs.took_off.any())))
+            tables.append(
+                _date_table(
+                    dates,
+                    _without_most_places(everyone),
+                    bool(runs.died_out.any() and runs.took_off.any()),
+                )
+            )
         tables += [_chance_table(chances, total)] if chances else []
         tables.append(Table([f"Random seed {runs.seed}"]))
         super().__init__(figures | {"warnings": runs.warnings}, tables, runs)
@@ -107,7 +114,7 @@ def _figure_table(runs: EnsembleRuns, heading: str, scatters: Mapping[str, Scatt
     table = Table([heading, "mean", "sd", "5%", "median", "95%", "runs", baseline])
     starts = _SHOWN_OF_MAPS if problem.units.heads else _SHOWN
     keys = [key for start in starts for key in scatters if key.startswith(start)]
-    for key in [*keys, *filter(_SHOWN_PARTS.fullmatch, scatters)]:
+    for key in [*keys, *filter(_SHOWN_PARTS.fullmatch, _without_most_places(scatters))]:
         if not key.endswith(_NOT_SHOWN):
             *figures, count = vars(scatters[key]).values()
             table.add(
@@ -119,6 +126,12 @@ def _figure_table(runs: EnsembleRuns, heading: str, scatters: Mapping[str, Scatt
     return table
 
 
+def _without_most_places(keys: Collection[str]) -> list[str]:
+    """The text has the places only if they are few. JSON, the maps and the exports have more."""
+    many = sum(key.startswith("places.") and key.endswith(".attack") for key in keys) > _FEW_PLACES
+    return [key for key in keys if not (many and key.startswith("places."))]
+
+
 def _dates(calendar: Calendar, scatters: Mapping[str, Scatter]) -> dict[str, dict[str, Any]]:
     return {
         key: {name: calendar.date_at(getattr(scatter, name)) for name in ("q05", "q50", "q95")}
@@ -127,10 +140,13 @@ def _dates(calendar: Calendar, scatters: Mapping[str, Scatter]) -> dict[str, dic
     }
 
 
-def _date_table(dates: Mapping[str, Mapping[str, Any]], some_died_out: bool) -> Table:
+def _date_table(
+    dates: Mapping[str, Mapping[str, Any]], shown: list[str], some_died_out: bool
+) -> Table:
     heading = "Dates, in the runs that took off" if some_died_out else "Dates"
     return Table(
-        [heading, "5%", "median", "95%"], [[k, *each.values()] for k, each in dates.items()]
+        [heading, "5%", "median", "95%"],
+        [[key, *dates[key].values()] for key in shown if key in dates],
     )
 
 

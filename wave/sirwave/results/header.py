@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import json
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import h5py
 
@@ -14,9 +14,11 @@ from sirwave.results.hdf5 import stamp
 from sirwave.results.migrations import stored_scenario
 from sirwave.scenario.building.problems import build_problem
 from sirwave.scenario.plan import Plan
-from sirwave.scenario.reading.input_files import MapSource, PlacedMap
+from sirwave.scenario.reading.input_files import MapSource, PlacedMap, PlaceSource
+from sirwave.scenario.reading.link_files import ReadLinks
 from sirwave.scenario.values import FROM_PYTHON
 from sirwave.space.axis import Axis
+from sirwave.space.places.places import as_places
 from sirwave.space.space import POPULATION
 from sirwave.space.storing import add_field, read_field
 
@@ -51,15 +53,25 @@ def read_plan(file: h5py.File, source: str) -> Plan:
         Axis(str(a["name"]), float(a["start"]), float(a["stop"]), int(a["cells"]))
         for a in facts["axes"]
     )
-    shape = tuple(axis.cells for axis in axes)
-    limits.require(math.prod(shape), limits.CELLS, "cells", f"{source} is damaged.")
+    limits.require(
+        math.prod(axis.cells for axis in axes), limits.CELLS, "cells", f"{source} is damaged."
+    )
 
     domain = scenario.spec.domain
     space = scenario.spec.space.restored(file, axes, domain.boundary if domain else "no-flux")
-    inputs = {t: read_field(file, f"inputs/{n}", shape) for n, t in enumerate(facts["inputs"])}
+    inputs = {
+        t: read_field(file, f"inputs/{n}", space.shape) for n, t in enumerate(facts["inputs"])
+    }
     # What Python gave has no file, so the scenario carries it on.
     scenario.contents |= {text: f for text, f in inputs.items() if FROM_PYTHON.fullmatch(text)}
-    if domain and FROM_PYTHON.fullmatch(domain.population or ""):
+    if space.named:
+        places = as_places(space)
+        scenario.contents[PlaceSource(scenario).key] = replace(places, commuters=None, moves=None)
+        for place in scenario.spec.links:
+            scenario.contents[PlaceSource(scenario, place).key] = ReadLinks(
+                getattr(places, place[1])
+            )
+    elif domain and FROM_PYTHON.fullmatch(domain.population or ""):
         scenario.contents[MapSource(scenario).key] = PlacedMap(space, inputs[POPULATION])
     notes = [*map(str, facts["notes"]), *outdated]
     problem = build_problem(scenario, space, inputs, float(facts.get("r0_per_beta") or 0) or None)

@@ -10,6 +10,7 @@ import numpy as np
 from sirwave.analysis.attack import SPARED
 from sirwave.analysis.breakdown import REGION_CURVES, REGION_TIMES
 from sirwave.analysis.outputs.flows import EVENTS
+from sirwave.analysis.places import COURSES
 from sirwave.analysis.run import Run
 from sirwave.analysis.wave.ragged import profile_times
 from sirwave.base.numbers import Array
@@ -30,7 +31,7 @@ def run_in_memory(
     """Keep the frames at some `times`; by default all that a summary reads. The run is the same."""
     reports_curves = problem.reporting.outputs or problem.reporting.regions
     if problem.individuals and not (times or reports_curves):
-        times = [*(profile_times(problem) if problem.space.spatial else ()), problem.horizon.last]
+        times = [*(profile_times(problem) if problem.space.axes else ()), problem.horizon.last]
     model, gathered, states = problem.model, Accumulator(problem.space.shape), []
     for frame in simulate(problem, threads, None, observers, times):
         gathered.add(frame)
@@ -42,6 +43,8 @@ def run_in_memory(
     arrays["arrival_time"], arrays[EVENTS] = gathered.arrival, np.array(gathered.events)
     if regions := len(problem.reporting.regions):
         arrays[REGION_TIMES], arrays[REGION_CURVES] = gathered.region_curves(regions)
+    if gathered.courses is not None:
+        arrays.update(zip(COURSES, gathered.courses, strict=True))
     if gathered.spared is not None:
         arrays[SPARED] = gathered.spared
     problem, saved = problem.after(last.switches), np.array(gathered.times)

@@ -13,6 +13,7 @@ import numpy as np
 
 from sirwave.analysis.attack import SPARED
 from sirwave.analysis.outputs.flows import EVENTS
+from sirwave.analysis.places import COURSES
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
 from sirwave.results import chunks
@@ -52,7 +53,7 @@ class Recording:
             frame = Frame(facts["time"], np.empty(0), ending=facts["ending"])
             frame.history, frame.arrivals = _numbers(parts[0]), _numbers(parts[1]).reshape(2, -1)
             frame.checkpoint = checkpoint_from_json(facts["memory"])
-            frame.regions = extras.get("regions")
+            frame.regions, frame.courses = extras.get("regions"), extras.get("courses")
             if "spared" in extras:
                 frame.spared = extras["spared"].reshape(self.problem.space.shape)
             self.gathered.add(frame)
@@ -74,7 +75,12 @@ class Recording:
                 chunks.decode(parts, field)
         spared, checkpoint = self.gathered.spared, checkpoint_from_json(facts["memory"])
         return Frame(
-            facts["time"], state, spared=spared, checkpoint=checkpoint, ending=facts["ending"]
+            facts["time"],
+            state,
+            spared=spared,
+            courses=self.gathered.courses,
+            checkpoint=checkpoint,
+            ending=facts["ending"],
         )
 
     def assemble(self, path: Path) -> None:
@@ -114,6 +120,10 @@ class Recording:
             if shape:
                 self._add_arrival(file, axes)
             self._add_history(file, self.last)
+            for name, values in zip(
+                COURSES, () if gathered.courses is None else gathered.courses, strict=False
+            ):
+                add_field(file, name, values, axes)
             if gathered.spared is not None:
                 add_field(file, SPARED, gathered.spared, axes)
             add_reported(file, problem.after(gathered.checkpoint.switches))

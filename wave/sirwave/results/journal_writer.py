@@ -77,7 +77,11 @@ class Recorder(Observer):
             sums = (self._model.summed(frame.state, [name])[0] for name in self._model.sums)
             fields = itertools.chain(frame.state, sums)
             parts += [chunk for field in fields for chunk in chunks.encode(field)]
-        for name, array in {"regions": frame.regions, "spared": frame.spared}.items():
+        for name, array in {
+            "regions": frame.regions,
+            "spared": frame.spared,
+            "courses": frame.courses,
+        }.items():
             if array is not None:
                 facts.setdefault("extras", []).append(name)
                 parts.append(np.asarray(array, "<f8").tobytes())

@@ -24,7 +24,7 @@ def _library(name: str) -> Any:
 def dataset(run: Run, names: Sequence[str], scenario: str) -> Any:
     xarray, space, units = _library("xarray"), run.problem.space, run.problem.units
     dimensions = space.axis_names
-    known = dict.fromkeys(dimensions, units.length) | {
+    known = dict.fromkeys(("x", "y", "r"), units.length) | {
         "time": units.time,
         "arrival_time": units.time,
     }
@@ -40,12 +40,14 @@ def dataset(run: Run, names: Sequence[str], scenario: str) -> Any:
             axes = ("time", *dimensions)
         elif name in outputs:
             axes = ("time",)
-        elif values.ndim == 1 and name in ("time", *dimensions, "lon", "lat"):
+        elif name == "time" or (
+            values.ndim < len(dimensions) and name in (*dimensions, "lon", "lat")
+        ):
             axes = ({"lon": "x", "lat": "y"}.get(name, name),)
         attributes = {"units": known[name]} if known.get(name) else {}
         return axes, values != 0 if name == "mask" else values, attributes
 
-    coordinates = [name for name in names if name in ("time", *dimensions, "lon", "lat")]
+    coordinates = [name for name in names if name in ("time", *dimensions, *space.point)]
     return xarray.Dataset(
         {name: labelled(name) for name in names if name not in coordinates},
         {name: labelled(name) for name in coordinates}

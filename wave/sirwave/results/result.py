@@ -70,7 +70,7 @@ class Result:
     @property
     def coordinates(self) -> dict[str, Array]:
         """The cell centres along each axis, in the order of the arrays' dimensions."""
-        return {axis.name: axis.centres for axis in self._run.problem.space.axes}
+        return self._run.problem.space.axis_values()
 
     @property
     def means(self) -> dict[str, Array]:

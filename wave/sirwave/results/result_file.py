@@ -16,6 +16,7 @@ import numpy as np
 from sirwave.analysis.attack import SPARED
 from sirwave.analysis.breakdown import REGION_CURVES, REGION_TIMES
 from sirwave.analysis.outputs.flows import EVENTS
+from sirwave.analysis.places import COURSES
 from sirwave.analysis.run import Run
 from sirwave.base import limits
 from sirwave.base.errors import InputError, RunError
@@ -81,6 +82,8 @@ class ResultFile:
         with reading(self._source):
             if name not in self._datasets:
                 self._datasets[name] = self._file[name]
+            if self._datasets[name].dtype == object:
+                return np.asarray(self._datasets[name].asstr()[where])
             return np.asarray(self._datasets[name][where], dtype=float)
 
     def _require_open(self) -> None:
@@ -99,6 +102,8 @@ class ResultFile:
                 frame.history = np.column_stack([run.step_times, run.step_means])
                 frame.checkpoint = checkpoint_from_json(self._last["memory"])
                 frame.spared = run.read(SPARED) if SPARED in self else None
+                if COURSES[0] in self:
+                    frame.courses = np.array(list(map(run.read, COURSES)))
                 if REGION_CURVES in self:
                     frame.regions = np.column_stack(
                         [run.read(REGION_TIMES), run.read(REGION_CURVES)]

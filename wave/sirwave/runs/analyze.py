@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from sirwave.analysis.figures import Summary
@@ -41,12 +42,12 @@ def analyze(result: Result | Ensemble | PathLike) -> Report:
     return Report(with_dates(summary, problem.units), summary_tables(problem, summary))
 
 
-def summary_of(result: Result) -> Summary:
+def summary_of(result: Result, wanted: Sequence[str] | None = None) -> Summary:
     plan = file_of(result).plan
-    summary = summarise(run_of(result), end_was_chosen="time.end" in plan.chosen)
+    summary = summarise(run_of(result), end_was_chosen="time.end" in plan.chosen, wanted=wanted)
     return replace(summary, warnings=[*plan.notes, *summary.warnings])
 
 
-def summary_figures(result: Result) -> Figures:
+def summary_figures(result: Result, wanted: Sequence[str] | None = None) -> Figures:
     """Return its summary as JSON has it."""
-    return with_dates(summary_of(result), run_of(result).problem.units)
+    return with_dates(summary_of(result, wanted), run_of(result).problem.units)

@@ -23,9 +23,12 @@ from sirwave.runs.plan_table import plan_table
 from sirwave.runs.wave_theory import DriftingWaveTheory, WaveTheory
 from sirwave.scenario.building.expanded_model import ExpandedModel
 from sirwave.scenario.kernel_tables import kernel_tables, numbers
+from sirwave.scenario.names import migrants
 from sirwave.scenario.plan import Plan
 from sirwave.scenario.schema import MOVEMENTS, Intervention
 from sirwave.scenario.values import expression
+from sirwave.space.places.places import as_places
+from sirwave.terms.among_places import AWAY, TRAFFIC
 from sirwave.terms.coefficients import FILE, Coefficients
 from sirwave.terms.diffusion import Diffusion
 from sirwave.theory.equilibrium import Equilibrium
@@ -121,6 +124,7 @@ def check_tables(plan: Plan, figures: Expectations, efficacy: float) -> list[Tab
         _parameter_table(plan, figures),
         _group_table(plan, figures),
         *_kernel_tables(plan, figures),
+        *_link_tables(plan),
         Table(["Interventions and outbreaks"], [[line] for line in figures.events]),
         *_theory_tables(plan.problem, figures, efficacy),
         _chance_table(figures.individuals),
@@ -151,9 +155,8 @@ def _equation_lines(plan: Plan, figures: Expectations) -> list[str]:
 
 
 def _group_table(plan: Plan, figures: Expectations) -> Table:
-    attack = "attack rate" + (
-        " behind the wave" if plan.problem.space.spatial else " (closed form)"
-    )
+    in_space = " in the typical place" if plan.problem.space.named else " behind the wave"
+    attack = "attack rate" + (in_space if plan.problem.space.spatial else " (closed form)")
     table = Table(["Groups", "share", "contacts of one member", attack])
     for name, group in (figures.groups or {}).items():
         table.add(name, show(group.share, 4), show(sum(group.contacts), 4), group.attack)
@@ -171,7 +174,7 @@ def _parameter_table(plan: Plan, figures: Expectations) -> Table:
         if not definition.ops.isdisjoint(TIME_TABLES):
             formula, which = shorten(formula, 50), "at the start"
         table.add(key, f"{formula} ({which} {show(value)})" if varies else value)
-    for kind in MOVEMENTS if problem.space.spatial else ():
+    for kind in MOVEMENTS if problem.space.axes else ():
         for name, entry in getattr(plan.scenario.spec, kind.table).items():
             table.add(with_unit(f"{kind.symbol}_{name}", problem.units.filled_in(kind.unit)), entry)
     if figures.extinction_density:
@@ -198,6 +201,27 @@ def _kernel_tables(plan: Plan, figures: Expectations) -> Iterator[Table]:
             ):
                 table.add(with_unit(label, unit), "infinite" if figure is None else figure)
             yield table
+
+
+def _link_tables(plan: Plan) -> Iterator[Table]:
+    if not plan.problem.space.named:
+        return
+    spec, places = plan.scenario.spec, as_places(plan.problem.space)
+    given = ExpandedModel.of(plan).given.definitions
+    if places.commuters is not None:
+        table, commuters = Table(["Commuters"]), float(places.commuters.sum())
+        table.add(
+            "in all",
+            f"{commuters:,.0f}, or {commuters / places.population.sum():.1%} of the population",
+        )
+        table.add("share of contacts at work (away)", shorten(str(given[AWAY])))
+        table.add("factor on all commuters (traffic)", shorten(str(given[TRAFFIC])))
+        yield table
+    if places.moves is not None:
+        table = Table(["Migration"])
+        table.add(with_unit("moves in all", plan.problem.units.rate), float(places.moves.sum()))
+        table.add("compartments that move", ", ".join(migrants(spec, plan.scenario.model)))
+        yield table
 
 
 def _theory_tables(problem: Problem, figures: Expectations, efficacy: float) -> list[Table]:

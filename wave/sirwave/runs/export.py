@@ -1,4 +1,4 @@
-"""Results as CSV tables and GeoTIFF rasters."""
+"""Results as CSV tables, GeoTIFF rasters and GeoJSON."""
 
 from __future__ import annotations
 
@@ -27,9 +27,11 @@ from sirwave.results.ensembles import Ensemble, runs_of
 from sirwave.results.opening import open_stored
 from sirwave.results.result import Result, run_of
 from sirwave.results.sweeps import Sweep, table_of
+from sirwave.runs.export_places import place_rows, write_geojson
+from sirwave.space.places.places import as_places
 from sirwave.space.space import HEAD_COUNT, Space
 
-_DATE_COLUMNS = {"time": "date", "arrival_time": "arrival_date"}
+_DATE_COLUMNS = {"time": "date", "arrival_time": "arrival_date", "arrival": "arrival_date"}
 
 
 def export(
@@ -41,13 +43,13 @@ def export(
     ----------
     source : Result, Sweep, Ensemble, str or path
     output : str or path
-        Ends in .csv or .tif.
+        Ends in .csv or .tif; for places, in .csv or .geojson.
     kind : str, optional
         "totals" (the default for a table), "fields" (every cell of every frame), "arrival",
         "local-speed", "attack", "sources", or a compartment. By default, a GeoTIFF gets the
         arrival time, the local speed and the attack rate.
         "outputs" has the incidence, R(t) and [outputs], each of which is also a kind, and
-        "regions" the curves of [regions].
+        "regions" the curves of [regions]. "places" has a row of figures for each place.
         For an ensemble: "runs" (the default table), "totals" (its bands), "chance", "arrival"
         or "arrival-sd".
 
@@ -57,10 +59,14 @@ def export(
     >>> open("totals.csv").readline()
     'time,S,I,R\\n'
     """
-    path = output_path(output, (".csv", ".tif", ".tiff"))
+    path = output_path(output, (".csv", ".tif", ".tiff", ".geojson"))
     opened = open_stored(source)
     as_table = path.suffix.lower() == ".csv"
     stored = opened if isinstance(opened, Sweep) else _contents(opened)
+    among_places = not isinstance(stored, Sweep) and stored.problem.space.named
+    if path.suffix.lower() == ".geojson" or (among_places and (kind == "places" or not as_table)):
+        _export_places(stored, path, kind)
+        return
     if not as_table:
         from sirwave.gis import geotiff
 
@@ -84,6 +90,25 @@ def export(
             _write_run_csv(stored, kind or "totals", draft)
 
 
+def _export_places(stored: Run | EnsembleRuns | Sweep, path: Path, kind: str | None) -> None:
+    if isinstance(stored, Sweep) or not stored.problem.space.named:
+        raise InputError(
+            "GeoJSON is for a result or an ensemble among places. Export to .csv or .tif."
+        )
+    if kind not in (None, "places") or path.suffix.lower() not in (".csv", ".geojson"):
+        raise InputError(
+            'Places go to .csv or .geojson, and only the kind "places" goes to .geojson.'
+        )
+    problem = stored.problem
+    rows = _with_dates(place_rows(stored), problem.units.calendar)
+    with replacing(path) as draft:
+        if path.suffix.lower() == ".csv":
+            times = dict.fromkeys(("arrival", "peak.time"), problem.units.time)
+            _write_csv(draft, rows, _units(problem, "places") | times)
+        else:
+            write_geojson(draft, as_places(problem.space), rows)
+
+
 def _contents(stored: Result | Ensemble) -> Run | EnsembleRuns:
     return run_of(stored) if isinstance(stored, Result) else runs_of(stored)
 
@@ -96,6 +121,8 @@ def _kinds(stored: Run | EnsembleRuns, as_table: bool) -> list[str]:
         kinds += ["totals", "fields", "outputs", *problem.outputs]
         kinds += ["regions"] if problem.reporting.regions else []
     kinds += [*LANDSCAPES, SOURCES] if problem.space.spatial else ()
+    if problem.space.named:
+        kinds = [*(kind for kind in kinds if kind != "local-speed"), "places"]
     return kinds + _fields(problem)
 
 
@@ -158,7 +185,8 @@ def _rows(run: Run, kind: str) -> Iterator[Sequence[Any]]:
 
 
 def _places(space: Space) -> tuple[list[str], list[Array]]:
-    axes = list(dict.fromkeys([*reversed(space.axis_names), *space.place_keys[0]]))
+    located = space.known_coordinates[:-1] if space.named else space.place_keys[0]
+    axes = list(dict.fromkeys([*reversed(space.axis_names), *located]))
     return axes, [
         space.values(np.broadcast_to(space.coordinate(name), space.shape)) for name in axes
     ]

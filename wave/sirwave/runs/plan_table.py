@@ -18,14 +18,14 @@ def plan_table(plan: Plan) -> Table:
         return f"{text} *" if key in plan.chosen else text
 
     table = Table(["Run (* chosen for you)" if plan.chosen else "Run"])
-    table.add("grid", grid.describe())
+    table.add("domain" if grid.named else "grid", grid.describe())
     for axis in reversed(grid.axes):
         extent = f"{axis.start:.6g} to {axis.stop:.6g}"
         table.add(with_unit(axis.name, problem.units.length), marked(f"domain.{axis.name}", extent))
     for axis, walls in reversed(list(zip(grid.axes, grid.walls, strict=True))):
         if set(walls) != {"no-flux"}:
             table.add(f"{' and '.join(SIDES[axis.name])} wall", " and ".join(walls))
-    if grid.spatial:
+    if grid.axes:
         table.add(with_unit("dx", problem.units.length), marked("domain.dx", show(grid.spacing, 4)))
     for key, value in plan.chosen.items():
         if key.startswith("initial."):
@@ -49,6 +49,6 @@ def plan_table(plan: Plan) -> Table:
         everyone = problem.headcount(grid.mean(problem.start.total(problem.model.compartments)))
         table.add("individuals", f"{everyone:,.0f}")
         table.add("random seed", marked("individuals.seed", str(individuals.seed)))
-    order = f", order {problem.method.order} in space" if grid.spatial and not individuals else ""
+    order = f", order {problem.method.order} in space" if grid.axes and not individuals else ""
     table.add("method", stepper_for(problem).describe(problem) + order)
     return table

@@ -129,7 +129,10 @@ def _altered_inputs(plan: Plan, stored: Plan) -> list[str]:
         alike = name in then and now[name].shape == then[name].shape
         return alike and np.allclose(now[name], then[name], tolerance, 0, equal_nan=True)
 
-    return [name for name in now if not same(name)]
+    return [
+        *plan.problem.space.differences(stored.problem.space),
+        *(name for name in now if not same(name)),
+    ]
 
 
 def _keeps_its_fields(scenario: Scenario, stored: Plan, version: int) -> bool:
@@ -159,8 +162,8 @@ def _same_run(scenario: Scenario, stored: Plan, version: int, reached: float, pa
     if scenario.spec.time.end is None and old_end is not None:
         inherited["time.end"] = old_end
     # Another geometry or model takes other keys; the comparison below names that difference.
-    alike = scenario.model == earlier.model.as_written and scenario.spec.space is type(
-        earlier.space
+    alike = scenario.model == earlier.model.as_written and isinstance(
+        earlier.space, scenario.spec.space
     )
     scenario = scenario.with_values(inherited) if alike else scenario
     if alike and _keeps_its_fields(scenario, stored, version):

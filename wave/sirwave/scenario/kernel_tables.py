@@ -10,7 +10,9 @@ from sirwave.terms.dispersal import KERNELS, kernel_definition
 
 
 def kernel_tables(spec: Spec) -> dict[Place, KernelTable]:
-    contact: dict[Place, KernelTable] = {("contact",): spec.contact} if spec.contact else {}
+    contact: dict[Place, KernelTable] = {}
+    if spec.contact and spec.contact.commuters is None:
+        contact["contact",] = spec.contact
     return contact | {("jumps", name): table for name, table in spec.jumps.items()}
 
 
@@ -20,7 +22,7 @@ def formula(table: KernelTable) -> Expr:
 
 def numbers(table: KernelTable) -> dict[str, float | str]:
     """Return those of its scale, shape and rate that a table gives."""
-    return table.model_dump(exclude={"kernel"}, exclude_none=True)
+    return table.model_dump(include={"scale", "shape", "rate"}, exclude_none=True)
 
 
 def kernel_definitions(spec: Spec) -> dict[str, Expr]:

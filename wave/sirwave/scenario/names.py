@@ -14,8 +14,9 @@ from sirwave.model.writing_out import contact_key
 from sirwave.problem.outputs import INCIDENCE, REPRODUCTION
 from sirwave.scenario.kernel_tables import formula, kernel_definitions, kernel_tables, numbers
 from sirwave.scenario.mistakes import Mistakes, Place
-from sirwave.scenario.schema import MOVEMENTS, Features, Spec
+from sirwave.scenario.schema import MOVEMENTS, ByColumn, Features, Spec
 from sirwave.scenario.values import expression, flow_ends
+from sirwave.terms.among_places import AWAY, MIGRATION_TRAFFIC, TRAFFIC
 from sirwave.terms.coefficients import COORDINATES, FILE
 from sirwave.terms.dispersal import KERNELS
 from sirwave.terms.term import Movement
@@ -23,7 +24,8 @@ from sirwave.terms.term import Movement
 R0_KEYS = ("R0", "basic_R0")
 """Either may stand in for beta: the reproduction number at the start, or with no one immune."""
 ALL_EXITS = "*"
-_LABELS = ("from", "to", "name", "group")
+_LABELS = ("from", "to", "name", "group", "place")
+_AWAY = "1/3"
 
 
 def local_total(spec: Spec, model: Model) -> dict[str, Expr]:
@@ -65,6 +67,33 @@ def stage_exits(key: str, model: Model) -> tuple[int, ...]:
 
 def features(spec: Spec) -> dict[str, Features]:
     return {key: entry for key, entry in spec.regions.items() if isinstance(entry, Features)}
+
+
+def region_sets(spec: Spec) -> list[str]:
+    """List the entries of [regions] that a file divides into several."""
+    return [key for key, entry in spec.regions.items() if isinstance(entry, Features | ByColumn)]
+
+
+def migrants(spec: Spec, model: Model) -> list[str]:
+    """List the compartments that move. Unless they are named, those are the living hosts."""
+    if not spec.migration:
+        return []
+    if given := spec.migration.compartments:
+        return [match_name(word, model.compartments) or word for word in given]
+    sources = {flow.source for flow in model.flows}
+    dead = {each for each in model.compartments if each.casefold() in ("d", "dead", "deaths")}
+    return [each for each in model.roles.counted if each not in dead - sources]
+
+
+def link_definitions(spec: Spec, model: Model) -> dict[str, Expr]:
+    """Return the coefficients of commuting and of migration under their keys."""
+    found: dict[str, float | str] = {}
+    if (contact := spec.contact) and contact.commuters is not None:
+        found[AWAY] = _AWAY if contact.away is None else contact.away
+        found[TRAFFIC] = 1.0 if contact.traffic is None else contact.traffic
+    if spec.migration:
+        found |= {f"migration.{each}": spec.migration.traffic for each in migrants(spec, model)}
+    return {key: expression(value) for key, value in found.items()}
 
 
 def formula_outputs(spec: Spec) -> dict[str, Expr]:
@@ -115,13 +144,16 @@ def quantities(spec: Spec) -> Iterator[tuple[Place, Expr]]:
         ("model", "extinction_density"),
         ("groups", "shares"),
         ("domain", "mask"),
+        ("contact", "away"),
+        ("contact", "traffic"),
+        ("migration", "traffic"),
         ("time", "stop_when"),
     ]:
         yield from below((table, key), tables.get(table, {}).get(key))
     for (a, b), contacts in spec.groups.other_contacts.items() if spec.groups else ():
         yield ("groups", "contacts", a, b), expression(contacts)
     yield from ((("outputs", key), expr) for key, expr in formula_outputs(spec).items())
-    for key in spec.regions.keys() - features(spec).keys():
+    for key in spec.regions.keys() - {*region_sets(spec)}:
         yield ("regions", key), expression(spec.regions[key])
     for place, entry in kernel_tables(spec).items():
         yield from below(place, numbers(entry))
@@ -170,6 +202,9 @@ def changeable(spec: Spec, model: Model) -> dict[str, list[str]]:
     plain = [word for word in found if "." not in word or word.startswith("diffusion.")]
     found |= {f"{word}.{ending}": found[word] for word in plain for ending in _group_endings(spec)}
     found |= {key: [key] for key in kernel_definitions(spec) if not key.endswith(".kernel")}
+    found |= {key: [key] for key in link_definitions(spec, model)}
+    if spec.migration:
+        found[MIGRATION_TRAFFIC] = [f"migration.{each}" for each in migrants(spec, model)]
     found |= {key: [contact_key(*entry)] for key, entry in changed_contacts(spec).items()}
     return found | {f"jumps.{each}": [f"jumps.{each}.rate"] for each in spec.jumps}
 
@@ -202,7 +237,7 @@ def group_of_key(spec: Spec, key: str) -> int | None:
     ending = key.removeprefix("diffusion.").partition(".")[2]
     return (
         None
-        if key.startswith(("drift.", "jumps.", "contact."))
+        if key.startswith(("drift.", "jumps.", "contact.", "migration."))
         else _group_endings(spec).get(ending)
     )
 

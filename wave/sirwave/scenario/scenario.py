@@ -22,16 +22,19 @@ from sirwave.scenario import names
 from sirwave.scenario.checking.meaning import check_meaning
 from sirwave.scenario.mistakes import Mistakes, Place
 from sirwave.scenario.reading.bundled import bundled
+from sirwave.scenario.reading.columns import column_parameters, with_comparisons_named
 from sirwave.scenario.reading.dates import time_places, with_dates_as_times
 from sirwave.scenario.reading.flows import build_model
-from sirwave.scenario.reading.keys import tidy_keys, to_spec
+from sirwave.scenario.reading.keys import table_in, tidy_keys, to_spec
 from sirwave.scenario.reading.letter_case import respelled
 from sirwave.scenario.reading.overrides import overridden, place_of
+from sirwave.scenario.reading.place_sources import PLACES, PlaceInputs
 from sirwave.scenario.reading.python_values import take_out
 from sirwave.scenario.reading.table_files import with_tables_read
 from sirwave.scenario.reading.time_tables import TimeTable
 from sirwave.scenario.reading.toml_text import read_tables
-from sirwave.scenario.values import file_and_band
+from sirwave.scenario.schema import Law, LinkFile, PlaceFile
+from sirwave.scenario.values import COLUMN, file_and_band, is_outline
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
@@ -70,14 +73,32 @@ class Scenario:
             take_out(data, self.contents, mistakes), self._locate, mistakes
         )
         self._time_tables = [*read, *(t for t in time_tables if t.expression in str(data))]
+        dropped = self._read(data := with_comparisons_named(data), mistakes)
+        has_columns = self.spec.space.named and all(place[0] != "domain" for place in dropped)
+        if has_columns and (changes := column_parameters(self.spec, self.model, self._headers)):
+            given = {**table_in(data, "parameters"), **changes}
+            kept = {key: value for key, value in given.items() if value is not None}
+            dropped = self._read(data | {"parameters": kept}, mistakes)
+        check_meaning(self.spec, self.model, dropped, mistakes)
+        mistakes.check()
+
+    def _read(self, data: dict[str, Any], mistakes: Mistakes) -> set[Place]:
+        """Return the places that are faulty, and have been left out."""
         timed = with_dates_as_times(data, mistakes)
         self._dated = None if timed == data else _without_none(data)
         """The tables as they were given, if they hold dates. In `spec` those are times."""
         spec, dropped = to_spec(timed, mistakes)
         self.model = build_model(spec, mistakes)
         self.spec = respelled(spec, self.model, mistakes)
-        check_meaning(self.spec, self.model, dropped, mistakes)
-        mistakes.check()
+        return dropped
+
+    def _headers(self) -> list[str]:
+        has_file = self.spec.domain and self.spec.domain.file is not None
+        return list(self.place_inputs.places().columns) if has_file else []
+
+    @property
+    def place_inputs(self) -> PlaceInputs:
+        return PlaceInputs(self.spec, self.contents, self._locate, self.mistakes())
 
     @property
     def title(self) -> str:
@@ -135,8 +156,17 @@ class Scenario:
     def files(self) -> dict[str, Place]:
         """Map each input file, as the scenario writes it, to the place that names it."""
         files = {file_and_band(text)[0]: place for text, place in names.files(self.spec).items()}
-        if (domain := self.spec.domain) and domain.population:
-            files[domain.population] = ("domain", "population")
+        files = {text: place for text, place in files.items() if not COLUMN.fullmatch(text)}
+        if (domain := self.spec.domain) and domain.file is not None:
+            files[PlaceFile.of(domain.file).file] = PLACES
+        elif domain and domain.population:
+            files[
+                file_and_band(domain.population)[0]
+                if is_outline(domain.population)
+                else domain.population
+            ] = ("domain", "population")
+        for place, entry in self.spec.links.items():
+            files |= {} if isinstance(entry, Law) else {LinkFile.of(entry).file: place}
         if domain and domain.outline:
             files[domain.outline.file] = ("domain", "region")
         files |= {each.file: ("regions", key) for key, each in names.features(self.spec).items()}
@@ -187,6 +217,12 @@ def _without_none(value: Any) -> Any:
 def _same_content(one: Any, other: Any) -> bool:
     if isinstance(one, np.ndarray) and isinstance(other, np.ndarray):
         return np.array_equal(one, other, equal_nan=True)
+    if type(one) is type(other) and hasattr(one, "shape"):
+        return bool(
+            one.equals(other)
+            if hasattr(one, "iloc")
+            else one.shape == other.shape and not (one != other).nnz
+        )
     return type(one) is type(other) and bool(one == other)
 
 

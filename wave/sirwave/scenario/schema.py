@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from datetime import datetime
 from functools import cached_property
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
 
 from sirwave.base import limits
 from sirwave.base.calendar import Calendar
+from sirwave.base.tables.options import TableOptions
 from sirwave.model.catalogue import CATALOGUE
 from sirwave.problem import units as problem_units
 from sirwave.problem.accuracy import ACCURACY
@@ -28,6 +29,7 @@ from sirwave.scenario.values import (
     Quantity,
     QuantityRow,
     Text,
+    field_name,
     is_outline,
     not_negative,
     one_of,
@@ -45,7 +47,9 @@ from sirwave.scenario.values import (
 )
 from sirwave.solver.steppers.methods import AUTOMATIC, METHODS
 from sirwave.space.grid import Grid
+from sirwave.space.places.laws import LAWS
 from sirwave.space.space import Space, WellMixed
+from sirwave.terms.among_places import Migration, PlaceJumps
 from sirwave.terms.crowding import Crowding
 from sirwave.terms.diffusion import Diffusion
 from sirwave.terms.drift import Drift
@@ -54,21 +58,37 @@ from sirwave.terms.term import Movement
 
 MOVEMENTS: tuple[type[Movement], ...] = (Diffusion, Drift)
 """The terms that have a table in `Spec`, with one quantity per compartment."""
-ALL_MOVEMENTS: tuple[type[Movement], ...] = (*MOVEMENTS, Crowding, Jumps)
 
 
-def _region_entry(value: Any) -> float | str | Features:
+def movements_in(space: Space) -> tuple[type[Movement], ...]:
+    return (Migration, PlaceJumps) if space.named else (*MOVEMENTS, Crowding, Jumps)
+
+
+def _region_entry(value: Any) -> float | str | Features | ByColumn:
+    if isinstance(value, Mapping) and {*value} == {"column"}:
+        return ByColumn.model_validate(value)
     if isinstance(value, Mapping) and is_outline(str(value.get("file"))):
         require_keys(value, keys_of("features"))
         return Features.model_validate(value)
     return read_quantity(value)
 
 
-def _region(value: Any) -> str | Region:
-    if not isinstance(value, Mapping):
-        return read_string(value)
-    require_keys(value, keys_of("region"))
-    return Region.model_validate(value)
+def _file_or(table: str) -> PlainValidator:
+    """Read the name of a file, or a table that also says how to read it."""
+
+    def read(value: Any) -> str | Table:
+        if not isinstance(value, Mapping):
+            return read_string(value)
+        if table == "commuters" and "law" in value:
+            return Law.model_validate(value)
+        require_keys(value, keys_of(table))
+        return TABLES[table].model_validate(value)
+
+    return PlainValidator(read)
+
+
+def _population(value: Any) -> str:
+    return read_string(field_name(value) if isinstance(value, Mapping) else value)
 
 
 class Table(BaseModel):
@@ -122,10 +142,65 @@ class Jump(KernelTable):
     rate: Quantity
 
 
-class Region(Table):
+class Contact(KernelTable):
+    commuters: Annotated[Any, _file_or("commuters")] = None
+    away: Quantity = None
+    traffic: Quantity = None
+
+
+class MigrationTable(Table):
+    moves: Annotated[Any, _file_or("moves")]
+    compartments: Annotated[Any, PlainValidator(read_labels)] = None
+    traffic: Quantity = 1.0
+
+
+class Law(Table):
+    law: Annotated[Any, one_of(LAWS)]
+    share: Number
+    exponent: Number | None = None
+
+
+class File(Table):
     file: Text
-    layer: Label | None = None
     where: dict[str, Annotated[list[str], BeforeValidator(read_labels)]] = {}
+
+    @classmethod
+    def of(cls, entry: str | Self) -> Self:
+        return cls(file=entry) if isinstance(entry, str) else entry
+
+
+class TableFile(File):
+    sheet: Label | None = None
+    decimal: Text | None = None
+    encoding: Text | None = None
+
+    @property
+    def options(self) -> TableOptions:
+        return TableOptions(self.decimal, None, self.encoding, self.sheet, self.where)
+
+
+class PlaceFile(TableFile):
+    layer: Label | None = None
+    x: Label | None = None
+    y: Label | None = None
+    lon: Label | None = None
+    lat: Label | None = None
+
+
+class LinkFile(TableFile):
+    source: Label | None = Field(None, alias="from")
+    to: Label | None = None
+    count: Label | None = None
+
+
+class ByColumn(Table):
+    """Among places, one region for each value in a column."""
+
+    column: Label
+
+
+class Region(File):
+    layer: Label | None = None
     crs: Crs = None
 
 
@@ -142,18 +217,18 @@ class Domain(Table):
     dx: Positive | None = None
     boundary: Annotated[Any, PlainValidator(read_boundary)] = "no-flux"
     mask: Quantity = None
-    population: Text | None = None
+    file: Annotated[Any, _file_or("file")] = None
+    name: Label | None = None
+    population: Annotated[Any, PlainValidator(_population)] = None
     population_is: Annotated[Any, one_of(("density", "count"))] = None
     band: Label | None = None
-    region: Annotated[Any, PlainValidator(_region)] = None
+    region: Annotated[Any, _file_or("region")] = None
     crs: Crs = None
 
     @property
     def outline(self) -> Region | None:
         """The region as a table, also where it is given as the name of a file."""
-        if isinstance(self.region, str):
-            return Region(file=self.region) if self.region else None
-        return self.region
+        return Region.of(self.region) if self.region else None
 
 
 class Time(Table):
@@ -210,6 +285,7 @@ class Outbreak(Table):
     r: Quantity = None
     lon: Quantity = None
     lat: Quantity = None
+    place: Label | None = None
     cases: Quantity
     at: Quantity = 0.0
 
@@ -224,7 +300,8 @@ class Spec(Table):
     parameters: dict[Name, Quantities] = {}
     diffusion: dict[Name, Quantities] = {}
     drift: dict[Name, Quantities] = {}
-    contact: KernelTable | None = None
+    contact: Contact | None = None
+    migration: MigrationTable | None = None
     jumps: dict[Name, Jump] = {}
     domain: Domain | None = None
     initial: dict[PlainLabel, Quantities] = {}
@@ -247,6 +324,15 @@ class Spec(Table):
     @property
     def space(self) -> type[Space]:
         return GEOMETRIES[self.domain.geometry] if self.domain else WellMixed
+
+    @property
+    def links(self) -> dict[tuple[str, str], str | LinkFile | Law]:
+        """What joins the places, by its place in the scenario."""
+        found: dict[tuple[str, str], Any] = {
+            ("contact", "commuters"): self.contact and self.contact.commuters,
+            ("migration", "moves"): self.migration and self.migration.moves,
+        }
+        return {place: entry for place, entry in found.items() if entry is not None}
 
     @property
     def grid_kind(self) -> type[Grid]:
@@ -284,7 +370,11 @@ TABLES: dict[str, type[Table]] = {
     "model": ModelTable,
     "flows": FlowTable,
     "groups": Groups,
-    "contact": KernelTable,
+    "contact": Contact,
+    "commuters": LinkFile,
+    "migration": MigrationTable,
+    "moves": LinkFile,
+    "file": PlaceFile,
     "a jump": Jump,
     "domain": Domain,
     "region": Region,

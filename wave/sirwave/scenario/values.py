@@ -25,8 +25,11 @@ from sirwave.space.grid import OTHER_SIDES, SIDES, WALLS
 from sirwave.terms.coefficients import FILE
 from sirwave.terms.dispersal import KERNELS
 
-FROM_PYTHON = re.compile(r"<(array|function) for .*>")
-"""How a scenario's text names what Python gave it in place of an expression."""
+FROM_PYTHON = re.compile(r"<(array|function|table) for .*>")
+"""How a scenario's text names what Python gave it in place of an expression or a file."""
+COLUMN = re.compile(r"<column (.+?)(?: == (.*))?>", re.S)
+"""How it names a column of the file of places, or the places that have some text in one."""
+_ATTRIBUTE = "column="
 _FIELD_FILE = re.compile(
     r"(.*\.(?:npy|tif|tiff|asc|geojson|json|shp|gpkg|zip))(?:#(.+))?", re.I | re.S
 )
@@ -43,7 +46,9 @@ def expression(quantity: float | str | list[float | str]) -> Expr:
 
 
 def names_a_field(text: str) -> bool:
-    return bool(_FIELD_FILE.fullmatch(text) or FROM_PYTHON.fullmatch(text))
+    return bool(
+        _FIELD_FILE.fullmatch(text) or FROM_PYTHON.fullmatch(text) or COLUMN.fullmatch(text)
+    )
 
 
 def file_and_band(text: str) -> tuple[str, str | None]:
@@ -56,11 +61,27 @@ def is_outline(text: str) -> bool:
     return file_and_band(text)[0].lower().endswith((".geojson", ".json", ".shp", ".gpkg", ".zip"))
 
 
-def _field_name(table: Mapping[str, Any]) -> Any:
-    """Write `{ file = "rain.tif", band = 2 }` as one text."""
+def layer_and_attribute(band: str | None) -> tuple[str | None, str | None]:
+    """Split what follows the name of a file of polygons: `towns.gpkg#2020#column=people`."""
+    layer, marker, attribute = f"#{band or ''}".partition(f"#{_ATTRIBUTE}")
+    return layer[1:] or None, attribute if marker else None
+
+
+def field_name(table: Mapping[str, Any]) -> Any:
+    """Write `{ file = "rain.tif", band = 2 }` or `{ column = "rain" }` as one text."""
     entries = {str(key).lower(): value for key, value in table.items()}
-    require_keys(entries, ["file", "band"])
-    return f"{entries['file']}#{_label(entries['band'])}" if "band" in entries else entries["file"]
+    if {*entries} == {"column"}:
+        return f"<column {_label(entries['column'])}>"
+    has_attributes = is_outline(str(entries.get("file")))
+    require_keys(entries, ["file", "band", *(["layer", "column"] if has_attributes else [])])
+    parts = [_label(entries[key]) for key in ("band", "layer") if key in entries][:1]
+    parts += [_ATTRIBUTE + _label(entries["column"])] if "column" in entries else []
+    return "#".join([str(entries["file"]), *parts]) if parts else entries["file"]
+
+
+def _names_a_field(table: Mapping[Any, Any]) -> bool:
+    keys = {str(key).lower() for key in table}
+    return "file" in keys or (keys == {"column"} and isinstance(next(iter(table.values())), str))
 
 
 def require_keys(table: Mapping[str, Any], keys: list[str]) -> None:
@@ -82,8 +103,8 @@ def _row(value: Any, read_each: Callable[[Any], list[float | str]]) -> list[floa
 
 
 def read_quantity(value: Any) -> float | str:
-    if isinstance(value, Mapping) and any(str(key).lower() == "file" for key in value):
-        value = _field_name(value)
+    if isinstance(value, Mapping) and _names_a_field(value):
+        value = field_name(value)
     if isinstance(value, bool) or not isinstance(value, Real | str):
         raise InputError(f"{shorten(str(value), 30)} is not a number or an expression.")
     expr = expression(value)  # type: ignore[arg-type]
@@ -151,7 +172,7 @@ def _dotted(table: Any) -> Any:
     flat: dict[str, Any] = {}
     for key, value in table.items():
         inner = dict(enumerate(value)) if isinstance(value, list) else value
-        if isinstance(inner, Mapping) and inner and "file" not in map(str.lower, map(str, inner)):
+        if isinstance(inner, Mapping) and inner and not _names_a_field(inner):
             flat |= {f"{key}.{below}": item for below, item in _dotted(inner).items()}
         else:
             flat[str(key)] = value

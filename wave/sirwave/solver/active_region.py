@@ -41,7 +41,7 @@ class ActiveRegion:
         grid = dynamics.grid
         self._rows = rows
         self._shape = (1, *grid.shape)[-2:]
-        self._wraps = [False, *map(grid.wraps, range(len(grid.axes)))][-2:]
+        self._wraps = [False, False, *(grid.wraps(axis) for axis in range(len(grid.axes)))][-2:]
         self._margin = max(FEWEST_CELLS, *(term.reach for term in dynamics.terms))
         self.box: Box = 0, self._shape[0], 0, self._shape[1]
 

@@ -19,6 +19,7 @@ from sirwave.solver.mirror import Mirror
 from sirwave.solver.observers.arrival_times import ArrivalTimes
 from sirwave.solver.observers.moves import MoveCounts
 from sirwave.solver.observers.observer import Moment, Observer
+from sirwave.solver.observers.places import PlaceCourses
 from sirwave.solver.observers.stop_conditions import EndTime, Rest, StopWhen
 from sirwave.solver.observers.totals import RegionCurves, Totals
 from sirwave.solver.observers.triggers import Triggers
@@ -110,21 +111,24 @@ class _Run:
         self.observers += filter(None, [self.triggers])
         if problem.timing.stop_when is not None:
             self.observers.append(StopWhen(problem))
-        self.observers += self._own_observers(checkpoint, resume[1] if resume else None)
+        self.observers += self._own_observers(first, resume[1] if resume else None)
         if problem.timing.end is not None:
             self.observers.append(EndTime(self.end))
         self._begin_segment(checkpoint.stepper)
 
-    def _own_observers(self, checkpoint: Checkpoint, reached: Array | None) -> list[Observer]:
+    def _own_observers(self, first: Frame, reached: Array | None) -> list[Observer]:
         """Return those that time the arrivals, and that end a run which has no end time."""
-        problem = self.problem
+        problem, checkpoint = self.problem, first.checkpoint or Checkpoint()
         if problem.individuals:
             from sirwave.solver.observers.individuals import observers_of
 
-            return observers_of(problem, self.stepper, reached)
-        observers: list[Observer] = (
-            [ArrivalTimes(problem, reached)] if problem.space.spatial else []
-        )
+            return observers_of(problem, self.stepper, first, reached)
+        observers: list[Observer] = []
+        if problem.space.named:
+            discrete = self.stepper.discrete
+            observers.append(PlaceCourses(problem, lambda: self.segment, discrete, first, reached))
+        elif problem.space.spatial:
+            observers.append(ArrivalTimes(problem, reached))
         if problem.timing.end is None:
             observers.append(Rest(problem, checkpoint.rest, self.stepper.interpolates))
         return observers
@@ -152,7 +156,8 @@ class _Run:
         start = self.switches[index - 1]
         self.switch = self.switches[index] if index < len(self.switches) else math.inf
         dynamics = self.problem.dynamics(start, self.stepping)
-        self.stepper.start(Segment(dynamics, start, self.switch), memory)
+        self.segment = Segment(dynamics, start, self.switch)
+        self.stepper.start(self.segment, memory)
         for observer in self.observers:
             observer.restart()
 

@@ -60,6 +60,8 @@ class Frame:
     """One row (time, each region's epidemic curve) per step since the last frame."""
     spared: Array | None = None
     """The density of susceptibles that has been moved since t = 0, if that has changed."""
+    courses: Array | None = None
+    """Among places, three rows: each one's new cases so far, its peak, and the time of that."""
     checkpoint: Checkpoint | None = None
     """What, besides the state, is needed to go on from here."""
     ending: str | None = None

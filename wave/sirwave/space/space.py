@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from sirwave.base.numbers import Array, Value
+from sirwave.base.report import show
 from sirwave.space.axis import Axis
 
 if TYPE_CHECKING:
@@ -60,6 +61,8 @@ class Space:
     amounts: ClassVar[AmountUnits] = AmountUnits()
     populated: ClassVar[bool] = False
     """Whether it brings its own `POPULATION`, with towns as small as one cell."""
+    named: ClassVar[bool] = False
+    """Whether its cells are places with names, which links join in place of faces."""
     on_earth: ClassVar[bool] = False
     """Whether its places have a longitude and a latitude."""
     has_directions: ClassVar[bool] = True
@@ -95,6 +98,19 @@ class Space:
     def coordinate(self, name: str, shift: tuple[int, float] = (0, 0.0)) -> Array:
         """Return a coordinate of the cell centres, moved by (axis, share of a cell)."""
         raise NotImplementedError
+
+    @property
+    def known_coordinates(self) -> tuple[str, ...]:
+        """Those of its kind's `coordinates` that it has."""
+        return self.coordinates
+
+    def axis_values(self) -> dict[str, Array]:
+        """Return what labels the cells along each axis."""
+        return {axis.name: axis.centres for axis in self.axes}
+
+    def differences(self, other: Space) -> list[str]:
+        """Name what it has read from files, and another of the same scenario has otherwise."""
+        return []
 
     def distance(self, place: Mapping[str, float]) -> Array:
         """Return every cell's distance from a place."""
@@ -170,6 +186,18 @@ class Space:
         return self.size if size is None else size
 
     def mean(self, field: Value) -> float:
+        """Return the figure of the whole for an amount: a mean density, or a sum of head counts.
+
+        Times `size`, it is the amount in the whole domain.
+        """
+        return self.average(field)
+
+    def weights(self, cells: Array) -> Array:
+        """Return the weights that make that figure for some cells, given by their flat indices."""
+        volumes = np.broadcast_to(self.volume, self.shape).ravel()[cells]
+        return np.asarray(volumes / (volumes.sum() or 1.0))
+
+    def average(self, field: Value) -> float:
         """Average a field over the domain."""
         if np.ndim(field) == 0:
             return float(field)
@@ -196,13 +224,13 @@ class Space:
         sample = values[:: max(len(values) // 50_000, 1)]
         middle = float(np.median(sample))
         shared = np.mean(np.abs(sample - middle) <= 1e-9 * abs(middle))
-        return middle if middle and shared > 0.6 else self.mean(field)
+        return middle if middle and shared > 0.6 else self.average(field)
 
     def is_uniform(self, field: Value) -> bool:
         values = self.values(field)
         return bool(np.ptp(values) <= 1e-9 * np.abs(values).max())
 
-    def place(self, cell: tuple[int, ...]) -> dict[str, float]:
+    def place(self, cell: tuple[int, ...]) -> dict[str, Any]:
         """Return the coordinates of a cell as a user would give them."""
         return {
             name: float(np.broadcast_to(self.coordinate(name), self.shape)[cell])
@@ -210,7 +238,7 @@ class Space:
         }
 
     def describe_place(self, cell: tuple[int, ...]) -> str:
-        return ", ".join(f"{name} = {value:.6g}" for name, value in self.place(cell).items())
+        return described(self.place(cell))
 
 
 class WellMixed(Space):
@@ -230,6 +258,10 @@ class WellMixed(Space):
 
     def means(self, state: Array) -> Array:
         return state.copy()
+
+
+def described(place: Mapping[str, Any], digits: int = 6) -> str:
+    return ", ".join(f"{name} = {show(value, digits)}" for name, value in place.items())
 
 
 def cell_of(flat_index: int | np.integer[Any], shape: tuple[int, ...]) -> tuple[int, ...]:

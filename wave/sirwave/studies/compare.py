@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from sirwave.analysis.figures import Peak, WaveFigures
 from sirwave.analysis.immune import notes_on_r0
 from sirwave.analysis.outputs.curve import Curve
 from sirwave.analysis.outputs.named import peak_of
+from sirwave.analysis.places import has_no_arrivals
 from sirwave.analysis.run import Run
 from sirwave.analysis.summary import on_frames
 from sirwave.analysis.summary_tables import escaped_label
@@ -30,7 +32,7 @@ from sirwave.scenario.building.well_mixed import well_mixed
 from sirwave.scenario.choosing.individuals import without_chance
 from sirwave.scenario.choosing.planning import make_plan
 from sirwave.scenario.scenario import ScenarioLike
-from sirwave.space.space import cell_of
+from sirwave.space.space import cell_of, described
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class WholeCourse(Course):
 
 @dataclass(frozen=True)
 class LocalCourse(Course):
-    place: dict[str, float]
+    place: dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -147,7 +149,7 @@ def compare(source: ScenarioLike | Result, *, context: Context = SILENT) -> Repo
 
 def _on_mixing(problem: Problem) -> list[str]:
     """Say how near a contact comes to mixing everyone with everyone."""
-    if not (contact := problem.dynamics(None).contact):
+    if not (problem.space.axes and (contact := problem.dynamics(None).contact)):
         return []
     share = contact.dispersal.kernel.length / max(axis.length for axis in problem.space.axes)
     if share >= 1:
@@ -193,7 +195,7 @@ def _infected(pde: Run, curves: dict[str, Array]) -> Curve:
 def _witness(pde: Run) -> tuple[int, ...] | None:
     """Pick a typical place, which the wave passed well after the start and well before the end."""
     arrival = pde.arrival
-    if not np.isfinite(arrival).any():
+    if not np.isfinite(arrival).any() or (pde.problem.space.named and has_no_arrivals(pde.problem)):
         return None
     first, last = np.nanmin(arrival), np.nanmax(arrival)
     oddness = np.abs((arrival - first) / (last - first or 1) - 0.5)
@@ -219,9 +221,9 @@ def _local_course(pde: Run, curves: dict[str, Array], cell: tuple[int, ...]) -> 
 def _table(problem: Problem, courses: Courses) -> Table:
     columns: dict[str, Course | None] = {
         "well mixed (ODE)": courses.ode,
-        "whole domain (PDE)": courses.pde,
+        "all places" if problem.space.named else "whole domain (PDE)": courses.pde,
         "individuals": courses.individuals,
-        "one place (PDE)": courses.local,
+        "one place" if problem.space.named else "one place (PDE)": courses.local,
     }
     sides = [side for side in columns.values() if side]
     table = Table([problem.labels.title, *(name for name, side in columns.items() if side)])
@@ -235,10 +237,13 @@ def _table(problem: Problem, courses: Courses) -> Table:
     if problem.model.roles.susceptible:
         table.add(escaped_label(problem), *(side.s_end for side in sides))
         table.add("final size", *(side.final_size for side in sides))
-    if courses.individuals and courses.pde:
+    if courses.individuals and courses.pde and problem.space.axes:
         waves = (side.wave if isinstance(side, WholeCourse) else None for side in sides)
         table.add(with_unit("speed of the wave", units.speed), *(w and w.speed for w in waves))
     if courses.local:
-        place = ", ".join(f"{key} = {value:.4g}" for key, value in courses.local.place.items())
-        table.add("place", *[""] * (len(sides) - 1), place)
+        table.add(
+            "place",
+            *[""] * (len(sides) - 1),
+            described(courses.local.place, 4).removeprefix("place = "),
+        )
     return table

@@ -93,6 +93,11 @@ def profile(source: ScenarioLike | Result, *, speed: float | None = None) -> Pro
     problem = plan.problem
     if not problem.space.spatial:
         raise InputError("A well-mixed population has no wave. Add [domain] and [diffusion].")
+    if problem.space.named:
+        raise InputError(
+            "Among places the wave has no profile. Run the scenario, and draw it with: plot --kind "
+            "effective-distance."
+        )
     try:
         wave = wave_profile(problem.typical.ahead, speed)
     except InputError as error:

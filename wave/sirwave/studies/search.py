@@ -42,7 +42,7 @@ class Search:
 
     def _run(self, value: float, changes: dict[str, Any]) -> tuple[float, Report, bool]:
         """Return the figure, the summary, and whether the run had an end time."""
-        figure, summary, outcome = self._evaluated(value, changes, summarise_point)
+        figure, summary, outcome = self._evaluated(value, changes, Summarising((self.name,)))
         self.runs += 1
         self.evaluator.context.done(self.runs, None)
         return figure, summary, outcome["has_end"]
@@ -147,10 +147,16 @@ class Search:
         return notes
 
 
-def summarise_point(task: Task, threads: int) -> Outcome:
-    plan = task.plan()
-    with run_unnamed(plan, threads) as result:
-        return {"summary": summary_figures(result), "has_end": plan.problem.timing.end is not None}
+@dataclass(frozen=True)
+class Summarising:
+    wanted: tuple[str, ...]
+    """The figures that are asked for."""
+
+    def __call__(self, task: Task, threads: int) -> Outcome:
+        plan = task.plan()
+        with run_unnamed(plan, threads) as result:
+            summary = summary_figures(result, self.wanted)
+        return {"summary": summary, "has_end": plan.problem.timing.end is not None}
 
 
 def _figure(summary: Report, name: str, where: str) -> float:

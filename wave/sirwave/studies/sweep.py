@@ -173,7 +173,7 @@ def measure_point(task: Task, threads: int) -> Outcome:
         times, infected = epidemic_curve(run_of(result))
         samples = np.linspace(0, times[-1], CURVE_POINTS)
         curve = [samples, np.interp(samples, times, infected)]
-        return {"summary": summary_figures(result), "curve": plain(curve)}
+        return {"summary": summary_figures(result, wanted=()), "curve": plain(curve)}
 
 
 def _collect(

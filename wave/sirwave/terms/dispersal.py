@@ -60,7 +60,8 @@ class Dispersal:
                 f"{self.key}.kernel must be the same everywhere, but an intervention with where "
                 "changes a parameter of it. Change beta or the rate of jumps there instead."
             )
-        now, dimensions = {"t": float(np.mean(self.times))}, len(self.coefficients.space.axes)
+        # Places have no axes, and lie in a plane.
+        now, dimensions = {"t": float(np.mean(self.times))}, len(self.coefficients.space.axes) or 2
         scale = self.coefficients.meanings.get(f"{self.key}.scale")
         if scale is not None:
             size, written = float(evaluate(scale, now)), self.coefficients.definitions

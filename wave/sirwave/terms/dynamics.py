@@ -11,6 +11,8 @@ import numpy as np
 
 from sirwave.base.numbers import Array, Value
 from sirwave.model.evaluate import evaluate
+from sirwave.model.expression import apply, number
+from sirwave.model.kinetics import Kinetics
 from sirwave.model.linearisation import growth_at, leading_eigenvalue
 from sirwave.model.model import Model
 from sirwave.space.grid import Grid, as_grid
@@ -63,7 +65,8 @@ class Dynamics:
 
     @property
     def kernel_terms(self) -> list[Contact | Jumps]:
-        return [term for term in self.terms if isinstance(term, Contact | Jumps)]
+        jumps = (each for each in self.movements if isinstance(each, Jumps))
+        return [*jumps, *([self.contact] if self.contact and self.contact.has_kernel else [])]
 
     @cached_property
     def timed(self) -> bool:
@@ -117,10 +120,17 @@ class Dynamics:
     ) -> Invasion:
         """Return the theory of a uniform population, with the typical coefficients or `pick`."""
         pick = pick or self.space.typical
+        kinetics, contact = (
+            self.reaction.kinetics_at(pick, time),
+            self.contact and self.contact.during(time),
+        )
+        if self.space.named:
+            # No wave of one speed runs among places.
+            return Invasion(_with_gain(kinetics, contact.gain if contact else 1.0), state, [], size)
         movements = [each.dispersion(pick) for each in self.movements_during(time)]
-        if self.contact:
-            movements.append(self.contact.during(time).dispersion())
-        return Invasion(self.reaction.kinetics_at(pick, time), state, movements, size)
+        return Invasion(
+            kinetics, state, movements + ([contact.dispersion()] if contact else []), size
+        )
 
     def turnover(self, state: Array, size: float, time: float) -> float | None:
         """Return the fastest rate of a few infected; None if their rates are not linear."""
@@ -134,12 +144,21 @@ class Dynamics:
 
     def growth_field(self, state: Sequence[Value] | Array, time: float) -> Value:
         """Return the rate at which a few infected would grow in each cell."""
-        return growth_at(self.reaction.kinetics(time), state)
+        gain = self.contact.during(time).gain if self.contact else 1.0
+        return growth_at(_with_gain(self.reaction.kinetics(time), gain), state)
 
     @property
     def grid(self) -> Grid:
         """The space, for code that only runs on a grid."""
         return as_grid(self.space)
+
+
+def _with_gain(kinetics: Kinetics, gain: float) -> Kinetics:
+    """In the theory of one place, near(X) is X times the gain."""
+    if gain == 1:
+        return kinetics
+    model = kinetics.model.with_averages(lambda node: apply("*", number(gain), node))
+    return Kinetics(model, kinetics.values)
 
 
 def fastest_loss(movements: Sequence[Movement]) -> float:

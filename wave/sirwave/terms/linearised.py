@@ -14,7 +14,8 @@ from sirwave.base.numbers import Array, Value
 from sirwave.model.averages import Averages
 from sirwave.model.kinetics import Kinetics
 from sirwave.space.kernels.along_a_line import TiltedRing
-from sirwave.terms.dispersal import Dispersal
+from sirwave.terms.among_places import Travel
+from sirwave.terms.contact import Contact
 from sirwave.terms.dynamics import Dynamics
 from sirwave.terms.flux_matrices import balancing_logs, hop_matrix, hop_rates
 from sirwave.terms.jumps import Jumps
@@ -61,10 +62,10 @@ class Linearised:
     def _of_cells(self, field: Value) -> Array:
         return np.broadcast_to(field, self.inside.shape)[self.inside]
 
-    def _coupling(self, dispersal: Dispersal) -> Coupling:
+    def _coupling(self, term: Contact | Jumps) -> Coupling:
         if self.decay:
-            return TiltedRing(dispersal.kernel, self.dynamics.grid.axes[0], self.decay)
-        return dispersal.averaging
+            return TiltedRing(term.dispersal.kernel, self.dynamics.grid.axes[0], self.decay)
+        return term.coupling if isinstance(term, Contact) else term.dispersal.averaging
 
     @cached_property
     def _averages(self) -> Averages:
@@ -113,7 +114,7 @@ class Linearised:
         if not (self.dynamics.contact and self._averages.count):
             return found
         sent = np.array([self._averages.density_slopes(self.state, row) for row in self.rows])
-        coupling = self._coupling(self.dynamics.contact.dispersal)
+        coupling = self._coupling(self.dynamics.contact)
         for index in range(self._averages.count):
             if not (sending := np.nan_to_num(sent[:, index][:, self.inside])).any():
                 continue
@@ -127,7 +128,7 @@ class Linearised:
         """By row, the movements between neighbouring cells."""
         found: dict[int, list[Movement]] = {}
         for movement in self.dynamics.movements:
-            if movement.row in self.rows and not isinstance(movement, Jumps):
+            if movement.row in self.rows and not isinstance(movement, Jumps | Travel):
                 found.setdefault(movement.row, []).append(replace(movement, order=self.order))
         return found
 
@@ -141,7 +142,11 @@ class Linearised:
     @cached_property
     def _hops(self) -> Sparse:
         grid = self.dynamics.grid
-        return self._blocks({row: hop_matrix(grid, own) for row, own in self._hop_rates.items()})
+        matrices = {row: hop_matrix(grid, own) for row, own in self._hop_rates.items()}
+        for travel in self.dynamics.movements:
+            if isinstance(travel, Travel):
+                matrices[travel.row] = matrices.get(travel.row, 0) + travel.jacobian()
+        return self._blocks(matrices)
 
     @cached_property
     def movement(self) -> Operator:
@@ -151,7 +156,7 @@ class Linearised:
             if isinstance(jumps, Jumps) and jumps.row in self.rows:
                 own = np.equal(self.rows, jumps.row)[:, None] * np.ones(leaving.shape)
                 leaving += own * self._of_cells(jumps.leaving)
-                coupling = self._coupling(jumps.dispersal)
+                coupling = self._coupling(jumps)
                 parts.append(Distant(own * self._of_cells(jumps.rate), coupling, own, self.inside))
         return Operator(self._hops, tuple(parts)) + Operator.diagonal(-leaving.ravel())
 

@@ -51,5 +51,5 @@ def sources(problem: Problem) -> Sources:
     order = np.argsort(density, axis=None)[::-1]
     least = density.flat[order[np.searchsorted(np.cumsum(weights.flat[order]), CORE)]]
     core = density >= least * (1 - 1e-3)
-    growing = space.mean(1.0 * (invasion.dynamics.growth_field(invasion.state, 0.0) > 0))
+    growing = space.average(1.0 * (invasion.dynamics.growth_field(invasion.state, 0.0) > 0))
     return Sources(infected / np.nanmax(infected), core, -root.value, growing, later is not None)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -70,7 +71,8 @@ def landscape_theory(problem: Problem, *, with_a_run: bool = False) -> Landscape
         return LandscapeTheory()
     caution = "R0, the growth rate and the threshold are those of the typical place."
     if unknowns(problem) > limits.LANDSCAPE_UNKNOWNS:
-        way_out = "The whole landscape's may differ. It has too many cells for them; raise dx."
+        excess = "places for them." if problem.space.named else "cells for them; raise dx."
+        way_out = f"The whole landscape's may differ. It has too many {excess}"
         return LandscapeTheory(notes=[f"{caution} {way_out}"])
     if with_a_run and unknowns(problem) > _WITH_A_RUN:
         return LandscapeTheory(notes=[f'{caution} "sirwave check" gives the whole landscape\'s.'])
@@ -104,7 +106,7 @@ def _worked_out(problem: Problem) -> LandscapeTheory:
     return LandscapeTheory(figures, notes, invasion)
 
 
-def _source(problem: Problem, invasion: LandscapeInvasion) -> dict[str, float] | None:
+def _source(problem: Problem, invasion: LandscapeInvasion) -> dict[str, Any] | None:
     """Return the place that adds most to the growth, if an outbreak grows and some place does."""
     if invasion.one_place or invasion.growth_rate <= 0:
         return None
@@ -116,7 +118,7 @@ def _source(problem: Problem, invasion: LandscapeInvasion) -> dict[str, float] |
 
 
 def _notes_on_the_grid(invasion: LandscapeInvasion) -> list[str]:
-    if invasion.one_place or not invasion.dynamics.spreads:
+    if invasion.one_place or not (invasion.dynamics.spreads and invasion.dynamics.space.axes):
         return []
     system, axes = invasion.system, invasion.dynamics.space.axes
     root = system.generation or system.growth

@@ -56,6 +56,9 @@ def _from_fields(problem: Problem, expr: Expr, time: float, state: Array, of_cel
     def mean(part: Expr) -> float:
         return problem.space.mean(_value(problem, part, time, state))
 
+    if of_cells and problem.space.named and not _doubles(problem, expr):
+        # Amounts are added up over the places, but shares are not.
+        return problem.space.average(_value(problem, expr, time, state))
     return mean(expr if of_cells else of_means(expr, problem.model.compartments, mean))
 
 
@@ -85,7 +88,10 @@ def formula_curve(run: Run, formula: Formula) -> Curve:
 
 
 def doubles_with_the_hosts(problem: Problem, formula: Formula) -> bool:
-    expr = _expanded(problem, formula, 0.0)
+    return _doubles(problem, _expanded(problem, formula, 0.0))
+
+
+def _doubles(problem: Problem, expr: Expr) -> bool:
     probes = problem.typical.invasion.kinetics.probes(problem.magnitudes.size, 1)[:, 0]
     once, twice = (problem.space.mean(_value(problem, expr, 0.0, p)) for p in (probes, 2 * probes))
     return bool(np.isclose(twice, 2 * once, 1e-9, 0))

@@ -58,7 +58,7 @@ def is_amount(problem: Problem, name: str) -> bool:
     output = problem.outputs[name]
     if not isinstance(output, Formula):
         return isinstance(output, FlowRate | FlowTotal)
-    return formulas.doubles_with_the_hosts(problem, output)
+    return not output.per_head and formulas.doubles_with_the_hosts(problem, output)
 
 
 def output_scale(problem: Problem, name: str) -> float:

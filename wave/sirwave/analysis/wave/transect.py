@@ -152,6 +152,8 @@ def seed_cell(run: Run) -> tuple[int, ...] | None:
     if (field := _first_infected(run)) is None:
         return None
     top = np.argwhere(field >= field.max() * (1 - 1e-9))
+    if not run.problem.space.axes:
+        return tuple(map(int, top[0]))
     # A plateau that leans on one closed wall has its mirror image's middle there.
     low, high = top.min(axis=0) == 0, top.max(axis=0) == np.array(field.shape) - 1
     closed_low, closed_high = (np.array(run.problem.grid.walls) == "no-flux").T

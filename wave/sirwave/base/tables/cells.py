@@ -13,7 +13,7 @@ import numpy as np
 from sirwave.base.tables.dates import ORDERS, read_date
 from sirwave.base.tables.numerals import Typed, readings
 from sirwave.base.tables.weeks import bare_week, marked_week
-from sirwave.base.text import plain_math
+from sirwave.base.text import has_greek_words, plain_math
 
 Row = tuple[int, list[str]]
 """A line number, and that line's cells."""
@@ -32,7 +32,8 @@ NEVER_CALCULATED = "#FORMULA!"
 def plain_cell(text: str) -> str:
     if text.isascii() and not text.startswith("="):
         return text.strip()
-    return re.sub(r'^="(.*)"$', r"\1", plain_math(text)).strip()
+    plain = unicodedata.normalize("NFKC", text) if has_greek_words(text) else plain_math(text)
+    return re.sub(r'^="(.*)"$', r"\1", plain.strip()).strip()
 
 
 def as_cell(value: Any) -> str:

@@ -61,11 +61,24 @@ def read_coordinates(
     on_globe = pair[0] == "lon" or (says_degrees and not flat)
     values = np.array([_degrees(table, n) if on_globe else table.numbers(n) for n in columns])
     for row in np.flatnonzero((np.abs(values.T) > [360, 90]).any(axis=1)) if on_globe else ():
+        if np.nanmax(np.abs(values[0])) <= 90 and np.nanmax(np.abs(values[1])) <= 360:
+            table.refuse(
+                row, f"{table.quoted(row, columns[1])} is no latitude. Are lon and lat swapped?"
+            )
         table.refuse(
             row, "lon and lat must be in degrees. Name other coordinates with --x and --y."
         )
     others = [n for each in found.values() for n in each if n not in columns]
     return Coordinates(values, columns, on_globe, others)
+
+
+def has_coordinates(table: DataTable) -> bool:
+    """Whether any header is just the word for one, or the headers name a pair."""
+    found = {key for key in _WORDS if _candidates(table, key)}
+    is_plain = any(
+        key_of(name) in ("lon", "lat", "longitude", "latitude", "x", "y") for name in table.names
+    )
+    return is_plain or found >= {"lon", "lat"} or found >= {"x", "y"}
 
 
 def _candidates(table: DataTable, key: str) -> list[int]:

@@ -23,7 +23,7 @@ _PATTERNS = {decimal: _pattern(decimal) for decimal in ".,"}
 
 def readings(text: str) -> dict[str, float]:
     """Return what a cell means under each decimal mark that can explain it."""
-    if isinstance(text, Typed):
+    if isinstance(text, Typed) or (text.isascii() and text.isdigit()):
         return dict.fromkeys(".,", float(text))
     text = _SPACING.sub("", text.lstrip("'"))
     return {

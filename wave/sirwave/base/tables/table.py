@@ -44,9 +44,12 @@ def listed(names: Sequence[str], longest: int = 30) -> str:
 
 
 class DataTable:
-    def __init__(self, data: Data, options: TableOptions | None = None) -> None:
+    def __init__(
+        self, data: Data, options: TableOptions | None = None, sheet: Sheet | None = None
+    ) -> None:
+        """`sheet` has the cells of a file that has been read already."""
         self.options = options or TableOptions()
-        self.source, self.row_word, self.sheet = "the data", "row", Sheet([], ",")
+        self.source, self.row_word, self.sheet = "the data", "row", sheet or Sheet([], ",")
         self.left_out: list[str] = []
         """What its reader should know has not been used."""
         layout = self._layout_of(data)
@@ -60,13 +63,30 @@ class DataTable:
                     row, f"it has {len(cells)} cells, but the header has {len(self.names)}."
                 )
 
+    @classmethod
+    def of_rows(
+        cls,
+        source: str,
+        row_word: str,
+        names: list[str],
+        rows: Sequence[Row],
+        options: TableOptions,
+        sheet: Sheet | None = None,
+    ) -> DataTable:
+        """Make one of rows that are all observations, and have a cell for each name."""
+        table = cls({"": []}, TableOptions(options.decimal), sheet)
+        table.source, table.row_word, table.names = source, row_word, names
+        table.lines, table.cells = [line for line, _ in rows], [cells for _, cells in rows]
+        return table
+
     def _layout_of(self, data: Data) -> Layout:
         if not isinstance(data, str | os.PathLike):
             if self.options.encoding or self.options.sheet is not None:
                 raise InputError("encoding and sheet are for files, and the data are none.")
             return layout_of_columns(data)
         self.source = str(path := Path(data).expanduser())
-        self.sheet = read_sheet(path, self.options, layout_score)
+        if not self.sheet.rows:
+            self.sheet = read_sheet(path, self.options, layout_score)
         self.row_word = "row" if self.sheet.name else "line"
         return find_layout(self.sheet.rows) or self.fail(
             "no table was found. It needs a row of column names, and below it rows of numbers or "
@@ -166,13 +186,16 @@ class DataTable:
         cells = enumerate(row[column] for row in self.cells)
         return {row: cell for row, cell in cells if not is_missing(cell)}
 
-    def quoted(self, row: int, column: int) -> str:
+    def quoted(self, row: int | np.integer[Any], column: int) -> str:
         return f'"{shorten(self.cells[row][column], 30)}" in column "{self.names[column]}"'
 
     def numbers(self, column: int) -> Array:
         """Read a column of numbers. An empty cell is NaN."""
         values, marks = np.full(len(self.cells), np.nan), self._decimal_marks(column)
         for row, text in self.texts(column).items():
+            if text.isascii() and text.isdigit() and len(text) < 300:
+                values[row] = float(text)
+                continue
             meanings = {value for mark, value in readings(text).items() if mark in marks}
             if len(meanings) > 1:
                 low, high = sorted(meanings, key=abs)

@@ -37,12 +37,12 @@ def given_coefficients(
         given["beta"] = apply("*", factor, given["beta"]) if "beta" in given else factor
     if "beta" in model.names:
         given.setdefault("beta", number(1))
-    for kind in MOVEMENTS if space.spatial else ():
+    for kind in MOVEMENTS if space.axes else ():
         for compartment, value in getattr(spec, kind.table).items():
             written = map(expression, value if kind.vector and isinstance(value, list) else [value])
             values = (each.substitute(names.local_total(spec, model)) for each in written)
             given.update(zip(kind.keys(compartment, len(space.axes)), values, strict=True))
-    given |= kernel_definitions(spec) if space.spatial else {}
+    given |= kernel_definitions(spec) | names.link_definitions(spec, model) if space.spatial else {}
     coefficients = Coefficients(space, inputs, given)
     if not spec.groups:
         return coefficients

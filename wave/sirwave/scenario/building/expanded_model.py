@@ -9,7 +9,7 @@ from functools import cached_property
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
 from sirwave.model.amounts import of_totals
-from sirwave.model.expression import Expr
+from sirwave.model.expression import Expr, apply, number
 from sirwave.model.model import Model
 from sirwave.model.roles import reachable
 from sirwave.model.writing_out import Writer
@@ -18,7 +18,7 @@ from sirwave.scenario.building.definitions import given_coefficients, writer_of
 from sirwave.scenario.plan import Plan
 from sirwave.scenario.scenario import Scenario
 from sirwave.scenario.values import expression
-from sirwave.space.space import Space
+from sirwave.space.space import POPULATION, Space
 from sirwave.terms.coefficients import Coefficients
 
 
@@ -73,9 +73,20 @@ class ExpandedModel:
     def output(self, key: str) -> Expr:
         """Write an output that is a formula."""
         try:
-            return of_totals(self.writer, self.read(self.scenario.spec.outputs[key]))
+            return of_totals(self.writer, self.per_head(self.read(self.scenario.spec.outputs[key])))
         except InputError as error:
             self.scenario.mistakes().fail(("outputs", key), str(error))
+
+    def per_head(self, expr: Expr) -> Expr:
+        """Among places, a total that is divided by the population is divided by that of all."""
+        if not self.space.named or POPULATION in self.given.definitions:
+            return expr
+        everyone = {POPULATION: number(self.space.mean(self.inputs[POPULATION]))}
+
+        def of_all(part: Expr) -> Expr:
+            return apply("/", self.per_head(part.args[0]), part.args[1].substitute(everyone))
+
+        return expr.map_parts(lambda part: part.op == "/", of_all)
 
     def condition(self, quantity: float | str) -> Expr:
         """Write a condition on the domain means, which may use the outputs, in full."""

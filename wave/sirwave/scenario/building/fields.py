@@ -10,9 +10,11 @@ import numpy as np
 
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
+from sirwave.scenario.building.places import place_field
 from sirwave.scenario.reading.input_files import Content, PlacedMap
 from sirwave.scenario.reading.python_values import Function, Labelled
 from sirwave.space.axis import rebin
+from sirwave.space.places.places import as_places
 from sirwave.space.space import Space
 
 
@@ -26,19 +28,22 @@ def as_field(
 ) -> Array:
     """On a map, `crs` is the coordinate system of a raster that names none."""
     assert not isinstance(content, PlacedMap)
-    if isinstance(content, np.ndarray):
-        return _stretched(content, text, space)
     if isinstance(content, Function):
         return content.sample(coordinates, space.shape)
+    if space.named:
+        return place_field(as_places(space), content, text)
+    if isinstance(content, np.ndarray):
+        return _stretched(content, text, space)
     if isinstance(content, Labelled) and space.shares_axes_with(content.axes):
         return _aligned(content, text, space)
+    from sirwave.gis.attributes import Shaded
     from sirwave.gis.laying import laid_on
     from sirwave.gis.outline import Outline
     from sirwave.gis.raster import Raster
 
     if isinstance(content, Labelled):
         content = Raster.from_centres(content.values, content.axes, crs)
-    assert isinstance(content, Outline | Raster)
+    assert isinstance(content, Outline | Raster | Shaded)
     return _stretched(laid_on(space, content, text, crs, notes), text, space)
 
 

@@ -1,4 +1,4 @@
-"""A scenario's grid, with its input fields and its mask."""
+"""A scenario's grid or places, with its input fields and its mask."""
 
 from __future__ import annotations
 
@@ -14,12 +14,15 @@ from sirwave.gis.map import Map
 from sirwave.scenario import names
 from sirwave.scenario.building.definitions import given_coefficients
 from sirwave.scenario.building.fields import as_field
+from sirwave.scenario.building.places import column_field, joined_places, regions_by
 from sirwave.scenario.building.reporting import regions_key
 from sirwave.scenario.reading.input_files import FeatureSource, FieldSource, MapSource, PlacedMap
 from sirwave.scenario.scenario import Scenario
-from sirwave.scenario.values import expression
+from sirwave.scenario.schema import ByColumn
+from sirwave.scenario.values import COLUMN, expression
 from sirwave.space.axis import Axis
 from sirwave.space.grid import FEWEST_CELLS
+from sirwave.space.places.places import as_places
 from sirwave.space.space import POPULATION, Space
 
 _LARGEST_GAP = 0.05
@@ -50,7 +53,22 @@ def regular_grid(
     return scenario.spec.grid_kind(tuple(axes), domain.boundary)
 
 
-def on_map(scenario: Scenario) -> Site:
+def among_places(scenario: Scenario) -> Site:
+    places = joined_places(scenario)
+    inputs = {POPULATION: places.population}
+    for entry, table in scenario.spec.regions.items():
+        if isinstance(table, ByColumn):
+            try:
+                found, members = regions_by(places, table.column)
+            except InputError as error:
+                scenario.mistakes().fail(("regions", entry), f": {error}")
+            inputs[regions_key(entry, found)] = members
+    return site_on(scenario, places, inputs)
+
+
+def on_map(scenario: Scenario) -> tuple[Site, dict[str, float]]:
+    """Return the map, and its dx if that had to be chosen."""
+    from sirwave.gis.attributes import Shaded
     from sirwave.gis.map_grid import map_grid
     from sirwave.gis.outline import Outline
     from sirwave.gis.raster import Raster
@@ -65,18 +83,25 @@ def on_map(scenario: Scenario) -> Site:
         if domain.dx and not np.isclose(space.spacing, domain.dx, rtol=1 / min(space.shape)):
             message = "cannot be changed, as a result keeps the population only on its own cells."
             scenario.mistakes().fail(("domain", "dx"), message)
-        return site_on(scenario, space, {POPULATION: raster.density}, [], where.crs)
+        return site_on(scenario, space, {POPULATION: raster.density}, [], where.crs), {}
     dx, source = domain.dx, "population" if domain.population else "region"
+    counts, chosen = domain.population_is == "count", {}
     try:
+        if isinstance(raster, Shaded):
+            chosen = {} if dx else {"domain.dx": raster.usual_dx()}
+            raster = raster.as_population(
+                dx or chosen["domain.dx"], domain.population_is != "density"
+            )
+            dx, counts = None, False
         if isinstance(raster, Outline) and dx:
             raster, dx = Raster.filling(raster, dx), None
         assert isinstance(raster, Raster)
         notes = list(raster.notes)
-        space, density = map_grid(raster, domain.population_is == "count", dx, notes)
+        space, density = map_grid(raster, counts, dx, notes)
     except InputError as error:
         scenario.mistakes().fail(("domain", source), f": {error}")
     space = replace(space, boundary=domain.boundary)
-    return site_on(scenario, space, {POPULATION: density}, notes, raster.crs)
+    return site_on(scenario, space, {POPULATION: density}, notes, raster.crs), chosen
 
 
 def site_on(
@@ -94,9 +119,15 @@ def site_on(
     places = names.files(scenario.spec)
     coordinates = {
         name: inputs[name] if name == POPULATION else space.coordinate(name)
-        for name in (scenario.spec.space.coordinates if places else ())
+        for name in (space.known_coordinates if places else ())
     }
     for text, place in places.items():
+        if column := COLUMN.fullmatch(text):
+            try:
+                inputs[text] = column_field(as_places(space), column[1], column[2])
+            except InputError as error:
+                scenario.mistakes().fail(place, f": {error}")
+            continue
         content = FieldSource(scenario, text).content()
         try:
             inputs[text] = as_field(content, text, space, coordinates, crs, notes)
@@ -116,8 +147,8 @@ def site_on(
             scenario.mistakes().fail(("domain", "mask"), "leaves no cell. It must be true inside.")
     for text, place in places.items():
         gaps = np.isnan(inputs[text])
-        share = space.mean(1.0 * gaps) if place != ("domain", "mask") else 0
-        if share > (_LARGEST_GAP if space.on_earth else 0):
+        share = space.average(1.0 * gaps) if place != ("domain", "mask") else 0
+        if share > (_LARGEST_GAP if space.on_earth and space.axes else 0):
             scenario.mistakes().fail(place, f": {text} has no data for {share:.2%} of the domain.")
         if share:
             notes.append(

@@ -21,7 +21,7 @@ from sirwave.scenario.building.r0_changes import invasion_for
 from sirwave.scenario.building.reporting import build_reporting
 from sirwave.scenario.building.schedules import build_schedule
 from sirwave.scenario.scenario import Scenario
-from sirwave.scenario.schema import ALL_MOVEMENTS, Spec
+from sirwave.scenario.schema import Spec, movements_in
 from sirwave.scenario.values import expression
 from sirwave.solver.steppers.methods import METHODS
 from sirwave.space.space import POPULATION, Space
@@ -88,8 +88,8 @@ def _start(written: ExpandedModel) -> Start:
 def _typical(written: ExpandedModel, start: Start) -> TypicalPlace:
     density = written.scenario.spec.model.extinction_density
     extinction = expression(density) if density else None
-    model = start.model
-    return TypicalPlace(Equations(model, written.coefficients, ALL_MOVEMENTS, extinction), start)
+    movements = movements_in(written.space)
+    return TypicalPlace(Equations(start.model, written.coefficients, movements, extinction), start)
 
 
 def default_susceptibles(scenario: Scenario, space: Space) -> dict[str, float | str]:
@@ -102,9 +102,12 @@ def default_susceptibles(scenario: Scenario, space: Space) -> dict[str, float | 
     if not classes or not given.isdisjoint(spec.initial):
         return {}
     if space.populated:
-        return dict.fromkeys(
-            classes, POPULATION + (f" / {len(classes)}" if len(classes) > 1 else "")
-        )
+        # A place's population counts all of its hosts, so S is what the others leave.
+        others = [key for key in roles.counted if key in spec.initial] if space.named else []
+        others = [key for key in others if expression(spec.initial[key]).names.isdisjoint(classes)]
+        left = " - ".join([POPULATION, *others])
+        part = f"({left})" if others else left
+        return dict.fromkeys(classes, f"{part} / {len(classes)}" if len(classes) > 1 else left)
     if entry and entry.capacity and entry.capacity in spec.parameters:
         return dict.fromkeys(classes, entry.capacity)
     return dict.fromkeys(classes, 1 / len(classes))

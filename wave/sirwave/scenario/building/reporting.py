@@ -36,13 +36,14 @@ def _output(written: ExpandedModel, key: str) -> Output:
     if ends := flow_ends(text := spec.outputs[key]):
         return FlowRate(written.model.flows_between(*ends))
     if key in names.formula_outputs(spec):
-        return Formula(written.output(key))
+        given = written.read(text)
+        return Formula(written.output(key), written.per_head(given) != given)
     return unasked(written.model)[text.strip()]
 
 
 def _regions(written: ExpandedModel, entry: str) -> Iterator[tuple[str, Expr]]:
     spec = written.scenario.spec
-    if entry not in names.features(spec):
+    if entry not in names.region_sets(spec):
         yield entry, written.expanded(spec.regions[entry])
     for key in (key for key in written.inputs if key.startswith(_REGIONS + "[")):
         own, found = json.loads(key.removeprefix(_REGIONS))

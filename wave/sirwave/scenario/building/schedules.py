@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 from sirwave.base.text import match_name
 from sirwave.model.expression import Expr, apply, number
@@ -13,7 +14,9 @@ from sirwave.problem.typical import TypicalPlace
 from sirwave.scenario import names
 from sirwave.scenario.building.expanded_model import ExpandedModel
 from sirwave.scenario.building.r0_changes import beta_per_r0
+from sirwave.scenario.reading.place_names import PlaceNames
 from sirwave.scenario.schema import Intervention
+from sirwave.space.places.places import PLACE, as_places
 
 
 @dataclass(frozen=True)
@@ -144,6 +147,12 @@ def _with_beta_for_r0(
 def _outbreaks(written: ExpandedModel) -> Iterator[Outbreak]:
     for outbreak in written.scenario.spec.outbreaks:
         given = {key: getattr(outbreak, key) for key in ("x", "y", "r", "lon", "lat")}
-        place = {key: _constant(written, at) for key, at in given.items() if at is not None}
+        place: dict[str, Any] = {
+            key: _constant(written, at) for key, at in given.items() if at is not None
+        }
+        if outbreak.place is not None:
+            places = as_places(written.space)
+            number = PlaceNames(places).number(outbreak.place)
+            place = {PLACE: outbreak.place if number is None else places.names[number]}
         time, cases = (_constant(written, each) for each in (outbreak.at, outbreak.cases))
         yield Outbreak(time, cases, place)

@@ -7,13 +7,19 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import tidy
+from sirwave.model.definitions import formulas
 from sirwave.model.evaluate import evaluate
 from sirwave.model.expression import Expr, apply, name, number
+from sirwave.model.flow import Flow
+from sirwave.model.kinetics import Kinetics
 from sirwave.model.model import Model
 from sirwave.model.operators import EACH
 from sirwave.model.writing_out import contact_entry
+from sirwave.problem.problem import Problem
 from sirwave.problem.schedule import Change
 from sirwave.scenario import names
 from sirwave.scenario.building.expanded_model import ExpandedModel
@@ -21,10 +27,12 @@ from sirwave.scenario.building.schedules import ExpandedIntervention, measures, 
 from sirwave.scenario.choosing.individuals import without_chance
 from sirwave.scenario.mistakes import Mistakes
 from sirwave.scenario.plan import Plan
+from sirwave.scenario.reading.flows import build_model
 from sirwave.scenario.scenario import Scenario
 from sirwave.scenario.schema import Spec
 from sirwave.scenario.values import expression
 from sirwave.solver.steppers.methods import stepper_for
+from sirwave.space.space import POPULATION
 from sirwave.terms.coefficients import in_space
 
 Quantity = float | str | list[float | str]
@@ -45,8 +53,10 @@ def well_mixed(plan: Plan) -> Scenario:
     tables["model"].pop("extinction_density", None)
     for flow, own in zip(tables["model"].get("flows", ()), spec.model.flows, strict=True):
         flow["rate"] = mixing.local(expression(own.rate))
+    if space.named and not _same_for_totals(problem):
+        tables["model"] = mixing.model_of_totals()
     for key, expr in names.formula_outputs(spec).items():
-        tables["outputs"][key] = str(mixing.local(expr))
+        tables["outputs"][key] = str(mixing.local(mixing.written.per_head(expr)))
     tables["parameters"] = {k: mixing.local(e) for k, e in mixing.written.given.parameters.items()}
     tables["initial"] = mixing.initial()
     times = spec.tables().get("time", {})
@@ -65,9 +75,20 @@ def well_mixed(plan: Plan) -> Scenario:
         for outbreak in problem.schedule.outbreaks
         if outbreak.time > 0
     ]
-    _drop_unused(tables, scenario.model)
+    _drop_unused(tables, build_model(Spec.model_validate(tables), Mistakes(scenario.name)))
     mistakes = Mistakes(scenario.name, notes=scenario.notes)
     return Scenario(tables, mistakes, scenario.name, scenario.folder)
+
+
+def _same_for_totals(problem: Problem) -> bool:
+    """Whether the rates of one place also hold for all together, as with frequency incidence."""
+    # Every parameter is given a value, as one that is 0 at first may be switched on later.
+    model, contact = problem.model.spelled_out, problem.dynamics(None).contact
+    values = {word: 0.3 + 0.01 * index for index, word in enumerate(sorted(model.names))}
+    gain = number(contact.gain if contact else 1.0)
+    local = Kinetics(model.with_averages(lambda part: apply("*", gain, part)), values)
+    probes = local.probes(1.0)
+    return np.allclose(Kinetics(model, values).rates(2 * probes), 2 * local.rates(probes), 1e-9, 0)
 
 
 @dataclass(frozen=True)
@@ -82,7 +103,40 @@ class _Mixing:
             names = (in_space(name(word)) and word not in given.definitions for word in part.names)
             return in_space(part) and all(names) and part.ops.isdisjoint([EACH, "share"])
 
-        return expr.map_parts(only_space, lambda part: number(given.space.mean(given.value(part))))
+        def mean(part: Expr) -> Expr:
+            # Among places, a rate is that of the average host, and not of the average place.
+            by_head = given.space.named and POPULATION not in part.names
+            weights = given.inputs[POPULATION] if by_head else 1.0
+            return number(
+                given.space.average(weights * given.value(part)) / given.space.average(weights)
+            )
+
+        return expr.map_parts(only_space, mean)
+
+    def model_of_totals(self) -> dict[str, Any]:
+        """Write the model for the sum of n places that are all alike: n f(X / n) for each rate."""
+        problem, scenario = self.plan.problem, self.written.scenario
+        contact, model = problem.dynamics(None).contact, scenario.model
+        count, gain = number(problem.space.cells), number(contact.gain if contact else 1.0)
+        each = {word: apply("/", name(word), count) for word in model.compartments}
+        spelled_out = formulas(self.written.given.definitions, model.compartments)
+
+        def of_totals(flow: Flow) -> dict[str, Any]:
+            rate = flow.rate.substitute(spelled_out)
+            rate = rate.map_parts(
+                lambda part: part.op == "near", lambda part: apply("*", gain, part.args[0])
+            )
+            ends = {"from": flow.source, "to": flow.target}
+            total = apply("*", count, rate.substitute(each))
+            return {key: end for key, end in ends.items() if end} | {"rate": self.local(total)}
+
+        return {
+            "compartments": list(model.compartments),
+            "infected": list(model.infected),
+            "susceptible": list(model.susceptible),
+            "stages": scenario.spec.model.stages,
+            "flows": list(map(of_totals, (*model.flows, *model.group_flows))),
+        }
 
     def _of_group(self, expr: Expr, group: int) -> float | str:
         """Average, and write as a scenario would."""

@@ -24,11 +24,12 @@ def check_domain(spec: Spec, dropped: set[Place], mistakes: Mistakes) -> None:
             mistakes.add(("domain", key), message)
     if domain.r and domain.r[0] < 0:
         mistakes.add(("domain", "r"), "must not start below 0.")
-    _check_boundary(domain, space, mistakes)
-    if space.populated and not domain.population and all(p[0] != "domain" for p in dropped):
+    if not space.named:
+        _check_boundary(domain, space, mistakes)
+    if space.on_earth and not domain.population and all(p[0] != "domain" for p in dropped):
         _check_outline_alone(domain, mistakes)
     for text, place in names.files(spec).items():
-        if text.startswith("<function"):
+        if text.startswith(("<function", "<column")):
             continue
         if is_outline(text) and not space.on_earth:
             mistakes.add(place, 'is an outline, which needs geometry = "map".')

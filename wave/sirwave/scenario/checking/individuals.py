@@ -90,7 +90,7 @@ def notes_on_individuals(plan: Plan) -> Iterator[str]:
     problem, spec = plan.problem, plan.scenario.spec
     if not problem.individuals:
         return
-    if problem.space.spatial and not spec.contact:
+    if problem.space.axes and not spec.contact:
         hosts = show(tidy(problem.hosts_per_cell, 3))
         yield (
             f"Only cell mates meet, so the cells are part of the model: one holds about {hosts} "

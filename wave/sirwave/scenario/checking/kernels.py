@@ -58,7 +58,12 @@ def check_near(
             elif any(inner.op == "near" for inner in node.args[0].walk()):
                 mistakes.add(place, "has one near() within another. Use a wider kernel instead.")
             elif spec.domain and not spec.contact and not unreadable:
-                mistakes.add(place, "uses near(), which needs a kernel. Add [contact] scale = 5.")
+                advice = (
+                    ' or commuters. Add [contact] commuters = "commuters.csv"'
+                    if spec.space.named
+                    else ". Add [contact] scale = 5"
+                )
+                mistakes.add(place, f"uses near(), which needs a kernel{advice}.")
             else:
                 continue
             break
@@ -66,12 +71,16 @@ def check_near(
 
 def check_on_grid(spec: Spec, problem: Problem, mistakes: Mistakes) -> None:
     """Refuse a kernel that is no density, or that the grid cannot apply, in any period."""
-    for time in problem.periods if kernel_tables(spec) and problem.space.spatial else ():
+    tables = [place[:1] for place in (*kernel_tables(spec), *spec.links)]
+    for time in problem.periods if tables and problem.space.spatial else ():
         try:
             dynamics = problem.dynamics(time, stepper_for(problem).stepping(problem))
+            if problem.space.named:
+                dynamics.derivative(time, problem.start.state())
+                continue
             for term in dynamics.kernel_terms:
                 dispersal = term.during(time).dispersal
                 if isinstance(dispersal.kernel, Tabulated):
                     _ = dispersal.averaging
         except InputError as error:
-            mistakes.fail(next(iter(kernel_tables(spec)))[:1], f": {error}")
+            mistakes.fail(tables[0], f": {error}")

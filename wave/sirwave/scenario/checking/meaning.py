@@ -20,12 +20,15 @@ from sirwave.scenario import names
 from sirwave.scenario.checking.domain import check_domain
 from sirwave.scenario.checking.groups import check_groups, check_per_group
 from sirwave.scenario.checking.kernels import check_kernels, check_near
+from sirwave.scenario.checking.links import check_links
 from sirwave.scenario.checking.reporting import check_reporting
 from sirwave.scenario.kernel_tables import kernel_tables, numbers
 from sirwave.scenario.mistakes import Mistakes, Place
 from sirwave.scenario.schema import MOVEMENTS, TABLES, Spec, keys_of
 from sirwave.scenario.values import expression
 from sirwave.solver.steppers.methods import METHODS
+from sirwave.space.places.places import PLACE
+from sirwave.terms.among_places import AWAY, TRAFFIC
 from sirwave.terms.coefficients import COORDINATES, FILE
 
 _LARGEST = 1e100
@@ -34,6 +37,7 @@ _LARGEST = 1e100
 def check_meaning(spec: Spec, model: Model, dropped: set[Place], mistakes: Mistakes) -> None:
     """Note what is wrong. `dropped` holds the places already found faulty, and left out."""
     check_groups(spec, model, mistakes)
+    check_links(spec, model, dropped, mistakes)
     unknown = _check_parameters(spec, model, dropped, mistakes)
     for key in spec.initial:
         names.compartment(key, names.splitting(spec, model).names, ("initial", key), mistakes)
@@ -71,7 +75,9 @@ def check_value(spec: Spec, model: Model, place: Place, value: Value, mistakes: 
     in_catalogue = spec.model.name and any(word in flow.rate.names for flow in model.flows)
     rate = word == "R0" or names.is_r0(spec, model, word) or in_catalogue
     movement = names.movement_at(spec, model, place)
-    rate = rate or names.key_at(spec, model, place).startswith(("contact.", "jumps.", "groups."))
+    rate = rate or names.key_at(spec, model, place).startswith(
+        ("contact.", "jumps.", "groups.", "migration.")
+    )
     signed = (
         (place[0] == "parameters" and not rate)
         or (movement.vector if movement else place[2:3] == ("set",) and not rate)
@@ -87,7 +93,7 @@ def check_value(spec: Spec, model: Model, place: Place, value: Value, mistakes: 
         mistakes.add(place, f"{verb} {max(high, -low):g}; the limit is {_LARGEST:g}.")
     elif low < 0 and not signed:
         mistakes.add(place, f"{verb} {low:g}; it must not be negative.")
-    elif high > 1 and place[2:3] == ("move",):
+    elif high > 1 and (place[2:3] == ("move",) or place == ("contact", "away")):
         mistakes.add(place, f"{verb} {high:g}; it must lie between 0 and 1.")
 
 
@@ -112,7 +118,7 @@ def _check_parameters(
     explained = faulty | ({"beta"} if faulty & {*names.R0_KEYS} else set())
     used |= {*names.R0_KEYS} if "beta" in needed else set()
     owner = f'"{spec.model.name}"' if entry else "this model"
-    axes = spec.space.axis_names
+    axes = () if spec.space.named else spec.space.axis_names
     for key in spec.parameters:
         if key in model.compartments:
             mistakes.add(("parameters", key), f"is a compartment. Did you mean initial.{key}?")
@@ -265,7 +271,16 @@ def _check_events(spec: Spec, model: Model, dropped: set[Place], mistakes: Mista
                         (*place, kind, key), f"is not a parameter. {suggest(key, choices)}"
                     )
                 elif entry.group and choices[key][0].startswith("contact."):
-                    mistakes.add((*place, kind, key), "cannot go with group: all share one kernel.")
+                    mistakes.add(
+                        (*place, kind, key),
+                        "cannot go with group: all share "
+                        f"{'the commuters' if key in (AWAY, TRAFFIC) else 'one kernel'}.",
+                    )
+                elif entry.where is not None and key in (AWAY, TRAFFIC):
+                    mistakes.add(
+                        (*place, kind, key),
+                        "cannot go with where, as it holds for all places. Change beta there.",
+                    )
                 elif entry.where is not None and choices[key][0].endswith((".scale", ".shape")):
                     mistakes.add(
                         (*place, kind, key),
@@ -291,7 +306,11 @@ def _check_events(spec: Spec, model: Model, dropped: set[Place], mistakes: Mista
         mistakes.add(("interventions",), message)
     options = [sorted(keys) for keys in spec.space.place_keys]
     for index, outbreak in enumerate(spec.outbreaks):
-        given = [key for key in ("lat", "lon", "r", "x", "y") if getattr(outbreak, key) is not None]
+        given = [
+            key
+            for key in ("lat", "lon", PLACE, "r", "x", "y")
+            if getattr(outbreak, key) is not None
+        ]
         if given not in options and not any(p[0] in ("outbreaks", "domain") for p in dropped):
             wanted = " and ".join(options[0]) or "no place, without a [domain]"
             mistakes.add(("outbreaks", index), f"takes {wanted}.")

@@ -63,11 +63,12 @@ def _groups(written: ExpandedModel) -> Iterator[str]:
 
 def _idle_parts(written: ExpandedModel, problem: Problem) -> Iterator[str]:
     scenario, coefficients = written.scenario, problem.coefficients
+    cell = "place" if problem.space.named else "cell centre"
     if np.ndim(problem.start.infected) and not problem.magnitudes.seed:
-        yield (
-            "[initial] infects no cell centre. If the seed is narrower than dx, "
-            "widen it or lower dx."
+        advice = (
+            " If the seed is narrower than dx, widen it or lower dx." if problem.space.axes else ""
         )
+        yield f"[initial] infects no {cell}.{advice}"
     for number, entry in enumerate(scenario.spec.interventions, start=1):
         versions = written.for_each_group(
             written.expanded(1.0 if entry.where is None else entry.where)
@@ -75,11 +76,11 @@ def _idle_parts(written: ExpandedModel, problem: Problem) -> Iterator[str]:
         if not any(
             "t" in e.names or problem.space.values(coefficients.value(e)).any() for e in versions
         ):
-            yield f"Intervention #{number} covers no cell centre, so it has no effect."
+            yield f"Intervention #{number} covers no {cell}, so it has no effect."
     yield from _after_the_end(scenario, problem, written)
     for name, inside in problem.reporting.regions.items():
         if not problem.space.values(coefficients.value(inside)).any():
-            yield f'The region "{name}" covers no cell centre, so it has no figures.'
+            yield f'The region "{name}" covers no {cell}, so it has no figures.'
     if problem.timing.end is None and problem.dynamics(None).reaction.timed:
         yield (
             "Parameters change in time, so a later wave may follow this run. "
@@ -102,7 +103,7 @@ def _after_the_end(scenario: Scenario, problem: Problem, written: ExpandedModel)
 
 def _movement(scenario: Scenario, problem: Problem) -> Iterator[str]:
     spec, grid = scenario.spec, problem.grid
-    if not grid.populated:
+    if not (grid.populated and grid.axes):
         return
     wander = any(spec.diffusion.get(name) for name in scenario.model.infected)
     divided = any(

@@ -16,9 +16,11 @@ from sirwave.scenario import names
 from sirwave.scenario.building.expanded_model import ExpandedModel
 from sirwave.scenario.checking.meaning import check_value
 from sirwave.scenario.mistakes import Place
+from sirwave.scenario.reading.place_names import PlaceNames
 from sirwave.scenario.scenario import Scenario
 from sirwave.scenario.values import expression
-from sirwave.space.space import cell_of
+from sirwave.space.places.places import PLACE, as_places
+from sirwave.space.space import cell_of, described
 from sirwave.terms.coefficients import in_space
 
 
@@ -115,10 +117,18 @@ def check_outbreaks(scenario: Scenario, problem: Problem) -> None:
     mistakes = scenario.mistakes()
     for index, outbreak in enumerate(problem.schedule.outbreaks):
         place, title = outbreak.place, scenario.spec.outbreaks[index].name
-        where = ", ".join(f"{key} = {value:g}" for key, value in place.items())
+        where = described(place)
         subject = f'("{title}") at {where}' if title else f"at {where}"
         people = space.mean(problem.start.total(sources)) * space.size
-        if (cell := space.locate(place)) is None:
+        if (cell := space.locate(place)) is None and PLACE in place:
+            unknown = PlaceNames(as_places(space)).unknown(place[PLACE])
+            mistakes.add(("outbreaks", index, PLACE), f": {unknown}")
+        elif cell is None and space.named and {*place} != {*space.known_coordinates[:-1]}:
+            mistakes.add(
+                ("outbreaks", index),
+                f"has {' and '.join(place)}, which the places have not. Give its place.",
+            )
+        elif cell is None:
             swapped = {"lon": place.get("lat", 0.0), "lat": place.get("lon", 0.0)}
             hint = " Are lon and lat swapped?" if "lon" in place and space.locate(swapped) else ""
 
@@ -129,6 +139,17 @@ def check_outbreaks(scenario: Scenario, problem: Problem) -> None:
             mistakes.add(
                 ("outbreaks", index),
                 f"{subject} is {why}. The nearest land is at {space.describe_place(nearest)}.",
+            )
+        elif (
+            space.named
+            and sources
+            and outbreak.cases
+            > (there := np.broadcast_to(problem.start.total(sources), space.shape)[cell])
+        ):
+            name = space.place(cell)[PLACE]
+            mistakes.add(
+                ("outbreaks", index, "cases"),
+                f'is {outbreak.cases:g}, but "{name}" has only {there:.6g} susceptibles.',
             )
         elif sources and outbreak.cases > people:
             mistakes.add(

@@ -33,6 +33,11 @@ def check_reporting(spec: Spec, model: Model, mistakes: Mistakes) -> None:
     for key in spec.regions:
         if not spec.domain:
             mistakes.add(("regions", key), "needs a [domain].")
+        elif key in names.features(spec) and spec.space.named:
+            mistakes.add(
+                ("regions", key),
+                'is an outline. Among places, name a column of their file: { column = "state" }.',
+            )
         elif key in names.features(spec) and not spec.space.on_earth:
             mistakes.add(("regions", key), 'is an outline, which needs geometry = "map".')
 

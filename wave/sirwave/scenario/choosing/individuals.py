@@ -32,7 +32,7 @@ def seeded(scenario: Scenario, seed: int | None = None) -> Scenario:
 
 def for_choosing_cells(scenario: Scenario) -> Scenario:
     """The cells are part of a model of individuals, so nothing in [solver] may change them."""
-    if not scenario.spec.individuals:
+    if not scenario.spec.individuals or scenario.spec.space.named:
         return scenario
     return scenario.with_values({"individuals": None, "solver": None})
 
@@ -51,6 +51,8 @@ def without_chance(plan: Plan) -> Scenario:
     if not plan.problem.individuals:
         return plan.scenario
     solver = {"accuracy": plan.problem.method.accuracy.name}
+    if plan.problem.space.named:
+        return plan.scenario.with_values({"individuals": None, "solver": solver})
     if plan.problem.space.spatial:
         return plan.scenario.with_values({"individuals": None, "solver": solver | {"order": 2}})
     frames = {"time.save_every": None} if "time.save_every" in plan.chosen else {}

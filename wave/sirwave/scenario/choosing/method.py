@@ -23,7 +23,7 @@ _WORTH_IT = 2.5e8
 
 def choose_method(scenario: Scenario, problem: Problem) -> dict[str, Any]:
     solver, method = scenario.spec.solver, problem.method
-    if not problem.space.spatial or problem.individuals:
+    if not problem.space.axes or problem.individuals:
         return {}
     chosen: dict[str, Any] = {}
     if problem.typical.scales.sharp and not solver.order:

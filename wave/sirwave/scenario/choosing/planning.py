@@ -11,12 +11,13 @@ from sirwave.base import limits
 from sirwave.base.numbers import tidy
 from sirwave.gis.map import Map
 from sirwave.problem.problem import Problem, Timing
-from sirwave.scenario.building.grids import Site, on_map, regular_grid, site_on
+from sirwave.scenario.building.grids import Site, among_places, on_map, regular_grid, site_on
 from sirwave.scenario.building.problems import build_problem, build_start, method_of
 from sirwave.scenario.checking.individuals import check_individuals, notes_on_individuals
 from sirwave.scenario.checking.kernels import check_on_grid
 from sirwave.scenario.checking.notes import notes_on
 from sirwave.scenario.checking.on_grid import check_fields, check_outbreaks, check_signs
+from sirwave.scenario.checking.places import check_coordinates, notes_on_places
 from sirwave.scenario.choosing.extent import choose_extents, choose_walls
 from sirwave.scenario.choosing.individuals import choose_seed, for_choosing_cells
 from sirwave.scenario.choosing.method import choose_method
@@ -58,8 +59,10 @@ def make_plan(scenario: Scenario, *, until_over: bool = False) -> Plan:
 def sketch(scenario: Scenario, *, until_over: bool = False, patience: float = 1) -> Plan:
     """Make the choices from theory alone. `patience` multiplies the duration of a chosen domain."""
     site, chosen, duration = _choose_site(for_choosing_cells(scenario), patience)
+    check_coordinates(scenario, site.space)
     check_fields(scenario, build_start(scenario, site.space, site.inputs))
     unseeded = build_problem(scenario, site.space, site.inputs)
+
     check_signs(scenario, unseeded)
     check_outbreaks(scenario, unseeded)
     chosen |= choose_initial(scenario, unseeded) | choose_seed(scenario)
@@ -72,7 +75,7 @@ def sketch(scenario: Scenario, *, until_over: bool = False, patience: float = 1)
     plan = _with_values(plan, choose_method(scenario, plan.problem))
     _check_whole_run(plan)
     check_on_grid(scenario.spec, plan.problem, scenario.mistakes())
-    notes = [*site.notes, *notes_on(plan), *notes_on_individuals(plan)]
+    notes = [*site.notes, *notes_on(plan), *notes_on_places(plan), *notes_on_individuals(plan)]
     return replace(plan, notes=notes)
 
 
@@ -99,7 +102,9 @@ def _choose_site(scenario: Scenario, patience: float) -> tuple[Site, dict[str, A
     if domain is None:
         return site_on(scenario, WellMixed()), {}, None
     if scenario.spec.space is Map:
-        return on_map(scenario), {}, None
+        return *on_map(scenario), None
+    if scenario.spec.space.named:
+        return among_places(scenario), {}, None
     walls = choose_walls(scenario)
     scenario = scenario.with_values(walls) if walls else scenario
     extents, duration = choose_extents(scenario, patience)

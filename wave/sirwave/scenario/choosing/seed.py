@@ -14,6 +14,7 @@ from sirwave.problem.problem import Problem
 from sirwave.scenario.building.problems import default_susceptibles
 from sirwave.scenario.choosing.individuals import fewest_cases
 from sirwave.scenario.scenario import Scenario
+from sirwave.space.places.places import PLACE, as_places
 from sirwave.space.space import cell_of
 
 
@@ -29,6 +30,8 @@ def choose_initial(scenario: Scenario, problem: Problem) -> dict[str, Any]:
     if not grid.spatial:
         share = max(1e-6, fewest / total)
         return chosen | {key: tidy(share * density, 12) for key, density in seeds.items()}
+    if grid.named:
+        return chosen | {"outbreaks": [_first_outbreak(problem)]}
     if grid.populated:
         people = problem.initial_state().sum(axis=0) * grid.volume
         best = people
@@ -69,6 +72,20 @@ def choose_initial(scenario: Scenario, problem: Problem) -> dict[str, Any]:
         amount = grid.mean(problem.coefficients.value(parse(bump))) * grid.size
         top = max(top, round_up(fewest / amount))
     return chosen | {key: f"{top * part / total:.12g} * {bump}" for key, part in seeds.items()}
+
+
+def _first_outbreak(problem: Problem) -> dict[str, Any]:
+    """Seed the place with most susceptibles; of several alike, the one nearest to their middle."""
+    places, sources = as_places(problem.space), problem.model.roles.outbreak_sources
+    people = np.broadcast_to(
+        problem.start.total(sources) if sources else places.population, places.shape
+    )
+    layout = places.layout * (places.where is not None)
+    off_centre = np.linalg.norm(layout.T - np.median(layout, axis=1), axis=1).round(9)
+    largest = np.flatnonzero(people == people.max()).tolist()
+    best = min(largest, key=lambda each: (off_centre[each], places.names[each]))
+    cases = min(float(np.clip(np.floor(0.01 * people[best]), 1, 10)), float(people[best]))
+    return {PLACE: places.names[best], "cases": cases}
 
 
 def _seeded_hosts(problem: Problem) -> dict[str, float]:

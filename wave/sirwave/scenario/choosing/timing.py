@@ -16,12 +16,13 @@ from sirwave.solver.steppers.methods import stepper_for
 
 _FRAMES = (400, 200, 50)
 """About how many frames a run stores, by its number of dimensions."""
+_FRAMES_AMONG_PLACES, _MANY_PLACES = 200, 20_000
 
 
 def choose_times(scenario: Scenario, problem: Problem, duration: float | None) -> dict[str, Any]:
     """`duration` is the one that a chosen domain was made for."""
     timing, dt, scales = problem.timing, problem.method.dt, problem.typical.scales
-    if timing.end is None and duration is None and problem.space.spatial and not scales.drift:
+    if timing.end is None and duration is None and problem.space.axes and not scales.drift:
         # This refuses a model that has no time scale.
         natural_duration(scenario, scales, len(problem.space.axes))
     span = timing.end if timing.end is not None else duration or problem.horizon.expected
@@ -36,7 +37,10 @@ def choose_times(scenario: Scenario, problem: Problem, duration: float | None) -
 
 
 def _frame_interval(problem: Problem, span: float) -> float:
-    dt, every = problem.method.dt, round_number((span or 1.0) / _FRAMES[len(problem.space.axes)])
+    space = problem.space
+    frames = _FRAMES_AMONG_PLACES if space.named else _FRAMES[len(space.axes)]
+    frames = _FRAMES[2] if space.named and space.cells > _MANY_PLACES else frames
+    dt, every = problem.method.dt, round_number((span or 1.0) / frames)
     if not stepper_for(problem).discrete or not dt:
         return every
     each_step = not problem.space.spatial and span / dt <= 20_000

@@ -6,7 +6,7 @@ import json
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -17,23 +17,28 @@ from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
 from sirwave.scenario import names
 from sirwave.scenario.mistakes import Place
-from sirwave.scenario.reading.python_values import Function, Labelled
+from sirwave.scenario.reading.link_files import ReadLinks
+from sirwave.scenario.reading.place_sources import PLACES
+from sirwave.scenario.reading.python_values import LEFT_IN_PYTHON, ByName, Function, Labelled
 from sirwave.scenario.scenario import Scenario
-from sirwave.scenario.values import FROM_PYTHON, file_and_band, is_outline
-from sirwave.space.space import Space
+from sirwave.scenario.values import (
+    COLUMN,
+    FROM_PYTHON,
+    file_and_band,
+    is_outline,
+    layer_and_attribute,
+)
+from sirwave.space.places.places import Places
+from sirwave.space.space import POPULATION, Space
 
 if TYPE_CHECKING:
+    from sirwave.gis.attributes import Shaded
     from sirwave.gis.outline import Outline
     from sirwave.gis.raster import Raster
     from sirwave.gis.regions import Regions
 
-Content: TypeAlias = "Array | Raster | Outline | Labelled | Function | PlacedMap | Regions"
-
-
-_LEFT_IN_PYTHON = (
-    "it was given in Python, and a scenario's text cannot hold it. Give it again, or take the "
-    "scenario from a result: sirwave.open_result(path).scenario."
-)
+FromFile: TypeAlias = "Array | Raster | Outline | Shaded | Regions | Places | ReadLinks"
+Content: TypeAlias = "FromFile | Labelled | ByName | Function | PlacedMap"
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +84,7 @@ class FieldSource(Source):
         return self.text
 
     def _read(self) -> Content:
+        from sirwave.gis.attributes import read_shaded
         from sirwave.gis.outline import read_outline
         from sirwave.gis.raster_files import read_raster
 
@@ -86,9 +92,12 @@ class FieldSource(Source):
         path = self.scenario.path(file)
         with self._blaming(names.files(self.scenario.spec)[self.text]):
             if FROM_PYTHON.fullmatch(file):
-                raise InputError(_LEFT_IN_PYTHON)
+                raise InputError(LEFT_IN_PYTHON)
             if is_outline(file):
-                return read_outline(path, band)
+                layer, column = layer_and_attribute(band)
+                return (
+                    read_shaded(path, layer, column, None) if column else read_outline(path, layer)
+                )
             if path.suffix.lower() != ".npy":
                 return read_raster(path, band)
             if band is not None:
@@ -97,7 +106,8 @@ class FieldSource(Source):
 
 
 class MapSource(Source):
-    """The population raster, cut to the region; with no raster, the region's outline."""
+    """The population raster, cut to the region; or polygons with their populations; or else the
+    region's outline."""
 
     @property
     def key(self) -> str:
@@ -105,6 +115,7 @@ class MapSource(Source):
         return json.dumps([domain.get(key) for key in ("population", "band", "crs", "region")])
 
     def _read(self) -> Content:
+        from sirwave.gis.attributes import read_shaded
         from sirwave.gis.outline import read_outline
         from sirwave.gis.raster_files import read_map
 
@@ -121,6 +132,17 @@ class MapSource(Source):
         with self._blaming(("domain", "population")):
             if FROM_PYTHON.fullmatch(domain.population):
                 return _placed(scenario.contents.get(domain.population), domain.crs, outline)
+            if is_outline(domain.population):
+                file, band = file_and_band(domain.population)
+                layer, column = layer_and_attribute(band)
+                shaded = read_shaded(
+                    scenario.path(file),
+                    layer or domain.band,
+                    column or POPULATION,
+                    domain.crs,
+                    population=True,
+                )
+                return replace(shaded, region=outline)
             return read_map(scenario.path(domain.population), domain.band, domain.crs, outline)
 
 
@@ -145,12 +167,27 @@ class FeatureSource(Source):
             return read_regions(path, table.layer, table.where, table.crs, table.name, self.entry)
 
 
+@dataclass(frozen=True)
+class PlaceSource(Source):
+    """The places, or one kind of links between them."""
+
+    place: tuple[str, str] = PLACES
+
+    @property
+    def key(self) -> str:
+        return self.scenario.place_inputs.key(self.place)
+
+    def _read(self) -> Content:
+        inputs = self.scenario.place_inputs
+        return inputs.places() if self.place == PLACES else inputs.links(self.place)
+
+
 def _placed(array: Content | None, crs: str | None, outline: Outline | None) -> Raster:
     """Make a population that Python gave into a raster."""
     from sirwave.gis.raster import Raster
 
     if array is None:
-        raise InputError(_LEFT_IN_PYTHON)
+        raise InputError(LEFT_IN_PYTHON)
     if not isinstance(array, Labelled):
         raise InputError(
             "must say where it lies. Give a DataArray with the coordinates lon and lat, or with x "
@@ -160,7 +197,16 @@ def _placed(array: Content | None, crs: str | None, outline: Outline | None) -> 
 
 
 def sources(scenario: Scenario) -> list[Source]:
-    fields: list[Source] = [FieldSource(scenario, text) for text in names.files(scenario.spec)]
+    spec = scenario.spec
+    fields: list[Source] = [
+        FieldSource(scenario, text) for text in names.files(spec) if not COLUMN.fullmatch(text)
+    ]
+    if spec.space.named:
+        return [
+            PlaceSource(scenario),
+            *(PlaceSource(scenario, each) for each in spec.links),
+            *fields,
+        ]
     fields += [FeatureSource(scenario, key) for key in names.features(scenario.spec)]
     return [MapSource(scenario), *fields] if scenario.spec.space.populated else fields
 

@@ -20,7 +20,10 @@ _FIRST_KEYS = (
     *("title", "units", "model", "parameters", "diffusion", "domain", "initial", "time"),
     *("solver", "interventions", "outbreaks"),
 )
-_SHORT_FORMS: dict[Place, str] = {("domain", "region"): "file", ("domain", "boundary"): OTHER_SIDES}
+_SHORT_FORMS: dict[Place, str] = {("domain", "boundary"): OTHER_SIDES} | dict.fromkeys(
+    [("domain", "region"), ("domain", "file"), ("contact", "commuters"), ("migration", "moves")],
+    "file",
+)
 """Tables that may be given as one text, with the key that this text stands for."""
 _LISTS = {
     "interventions": "[{start = 20, scale = {beta = 0.5}}]",

@@ -22,9 +22,15 @@ from sirwave.scenario.geometries import GEOMETRIES
 from sirwave.scenario.mistakes import Mistakes, Place
 from sirwave.scenario.schema import MOVEMENTS
 from sirwave.scenario.values import is_a_date, is_row_of_numbers
+from sirwave.space.places.places import PLACE
 from sirwave.space.space import WellMixed
 from sirwave.terms.coefficients import COORDINATES
 
+LEFT_IN_PYTHON = (
+    "it was given in Python, and a scenario's text cannot hold it. Give it again, or take the "
+    "scenario from a result: sirwave.open_result(path).scenario."
+)
+_TABLES = (("domain", "file"), ("contact", "commuters"), ("migration", "moves"))
 _AXIS_NAMES = {"longitude": "lon", "latitude": "lat"}
 _FIELD_KEYS = ("mask", "population", "extinction_density", "where", "fraction", "efficacy", "rate")
 _FIELD_TABLES = (
@@ -44,6 +50,14 @@ class Labelled:
     values: Array
     axes: Mapping[str, Array | None]
     """The cell centres along each axis, increasing; None where it has no coordinate."""
+
+
+@dataclass(frozen=True, eq=False)
+class ByName:
+    """A value for each place, as a pandas Series has them."""
+
+    names: list[str]
+    values: Array
 
 
 @dataclass(frozen=True)
@@ -81,7 +95,23 @@ def take_out(data: dict[str, Any], contents: dict[str, Any], mistakes: Mistakes)
 
     groups = list(data["groups"].get("names", ())) if isinstance(data.get("groups"), dict) else []
 
+    def new_name(kind: str, place: Place) -> str:
+        name = f"<{kind} for {'.'.join(map(str, place))}>"
+        while name in texts:
+            name = f"{name[:-1]} again>"
+        # What was made of an earlier one of that name must not stand in for this one.
+        for key in [key for key in contents if name in key]:
+            del contents[key]
+        return name
+
     def plain(value: Any, place: Place) -> Any:
+        if (
+            place[:2] in _TABLES
+            and place[2:] in ((), ("file",))
+            and len(getattr(value, "shape", ())) == 2
+        ):
+            contents[name := new_name("table", place[:2])] = value.copy()
+            return name
         if isinstance(value, dict):
             return {key: plain(item, (*place, key)) for key, item in value.items()}
         if is_row_of_numbers(value):
@@ -101,11 +131,10 @@ def take_out(data: dict[str, Any], contents: dict[str, Any], mistakes: Mistakes)
             return float(single) if isinstance(single, bool) else single
         if not (is_array or callable(value)) or not _takes_a_field(place):
             return value
-        name = f"<{'array' if is_array else 'function'} for {'.'.join(map(str, place))}>"
-        while name in texts:
-            name = f"{name[:-1]} again>"
+        name = new_name("array" if is_array else "function", place)
         try:
-            contents[name] = _array(value) if is_array else _function(value)
+            by_name = _by_name(value) if space.named else None
+            contents[name] = by_name or (_array(value) if is_array else _function(value))
         except InputError as error:
             mistakes.fail(place, f": {error}")
         if isinstance(contents[name], Labelled):
@@ -142,6 +171,15 @@ def _numbers(values: Any) -> Array:
         raise InputError(f"it holds {array.dtype if array.size else 'nothing'}, and not numbers.")
     limits.require(array.size, limits.CELLS, "cells", "Coarsen the array.")
     return np.ma.filled(array.astype(float), np.nan)
+
+
+def _by_name(value: Any) -> ByName | None:
+    series = value.to_series() if getattr(value, "dims", None) == (PLACE,) else value
+    if not hasattr(series, "iloc") or series.ndim != 1:
+        return None
+    if series.index.name is None and list(series.index) == list(range(len(series))):
+        return None
+    return ByName(list(map(as_cell, series.index)), _numbers(series))
 
 
 def _array(value: Any) -> Array | Labelled:

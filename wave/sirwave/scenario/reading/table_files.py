@@ -24,7 +24,15 @@ TIME_TABLE_KEYS = (
     *("file", "decimal", "encoding", "sheet"),
     *("column", "time", "date_order", "weeks", "dated", "fill", "period", "interpolate"),
 )
-_MAY_CHANGE_IN_TIME = ("parameters", "diffusion", "drift", "contact", "jumps", "interventions")
+_MAY_CHANGE_IN_TIME = (
+    "parameters",
+    "diffusion",
+    "drift",
+    "contact",
+    "migration",
+    "jumps",
+    "interventions",
+)
 Locate = Callable[[str, Place], Path]
 
 
@@ -40,6 +48,8 @@ def with_tables_read(
     named = "name" in table_in(data, "model")
 
     def read(value: Any, place: Place) -> Any:
+        if place in (("contact", "commuters"), ("migration", "moves")):
+            return value
         if options := _options(value, place, mistakes):
             key = next(part for part in reversed(place) if isinstance(part, str))
             signed = place[0] == "drift" or (place[0] == "parameters" and not named)

@@ -6,10 +6,11 @@ import math
 
 import numpy as np
 
-from sirwave.base.numbers import GAUSS_POINTS, Value
+from sirwave.base.numbers import GAUSS_POINTS, Array, Value
 from sirwave.compiler.cache import callable_at, kernel_address
 from sirwave.compiler.thread_pool import ThreadPool
 from sirwave.problem.problem import Problem
+from sirwave.solver.individuals.among_places import RunningNear, packed_journeys
 from sirwave.solver.individuals.hops import packed_ways
 from sirwave.solver.individuals.jump_trees import jump_trees
 from sirwave.solver.individuals.kernels import steps_loop
@@ -17,7 +18,8 @@ from sirwave.solver.individuals.loops.job import CONTACT, GOES_ON, MOVE, Job
 from sirwave.solver.individuals.period import Period
 from sirwave.solver.individuals.population import Population
 from sirwave.solver.individuals.timetable import Steps, leap_share
-from sirwave.terms.convolution import Convolution
+from sirwave.solver.observers.places import first_courses
+from sirwave.terms.contact import Contact
 from sirwave.terms.jumps import Jumps
 
 _STACK = 4 * 3 * 64
@@ -49,11 +51,21 @@ class Engine:
             walkers = np.zeros(2 * space.cells)
             self.job.put(walkers=walkers, walking=walkers.astype(np.int64), stack=np.zeros(_STACK))
 
+        if space.named:
+            reported = np.array(problem.model.reported_rows, np.int64)
+            self.job.put(
+                courses=first_courses(problem, None),
+                reported=reported,
+                reported_count=len(reported),
+            )
+
     def begin(self, period: Period) -> None:
         """Take up a period, and the population as it is now."""
         self._period, counts, cells = period, self._population.counts, self._problem.space.cells
         flows, totals = len(period.flows.origins), counts.sum(axis=1)
         self._steady: set[str] = set()
+        self._running: dict[str, RunningNear] = {}
+        self._frame = -1
         self.job.put(
             **period.packed,
             totals=totals,
@@ -106,19 +118,16 @@ class Engine:
         """
         weight = 2 + 2 / 3 * min(self._period.contact_growth * length, 2 * self.job["leap"])
         dynamics = self._period.segment.dynamics
-        reaction, grid, contact = dynamics.reaction, dynamics.grid, dynamics.contact
+        reaction, contact = dynamics.reaction, dynamics.contact
         assert contact is not None
         times = self._period.segment.inside(start + length * GAUSS_POINTS)
         self.pool = self.pool or ThreadPool(self._threads)
         if not second_half:
-            self._convolution = self._period.convolution
-            if contact.timed:
-                self._convolution = Convolution(contact.during(*times).dispersal.averaging)
-                self._steady = set()
+            self._take_up(contact.during(*times), start)
         for index, slot in enumerate(reaction.averaged, len(reaction.fields)):
             if slot not in self._steady:
                 density = reaction.to_average(slot, times.mean(), self._densities_in(slot))
-                near = self._convolution(density, grid.land, self.pool).reshape(grid.shape)
+                near = self._near(slot, density)
                 field = self.job["fields"][index]
                 if second_half:
                     near -= field
@@ -126,6 +135,28 @@ class Engine:
                     near += field
                 np.maximum(near, 0, out=field)
         self._steady = dynamics.steady_averages
+
+    def _take_up(self, contact: Contact, start: float) -> None:
+        """Use a contact for the step from `start` on."""
+        self._contact, frame = (
+            contact,
+            math.floor(start / (self._problem.timing.save_every or math.inf) + 1e-9),
+        )
+        self._convolution = contact.compiled() if contact.timed else self._period.convolution
+        if contact.timed:
+            self._steady = set()
+        # Begun afresh at every frame, the round-off of a resumed run is that of an unbroken one.
+        if contact.timed or frame != self._frame:
+            self._running, self._frame = {}, frame
+
+    def _near(self, slot: str, density: Value) -> Array:
+        space = self._problem.space
+        if not space.named:
+            assert self.pool is not None
+            return self._convolution(density, self.pool).reshape(space.shape)
+        if slot not in self._running:
+            self._running[slot] = RunningNear(self._contact.coupling, space.cells)
+        return self._running[slot](np.broadcast_to(density, space.shape))
 
     def _densities_in(self, slot: str) -> list[Value]:
         """Return the densities that a near(X) uses, and 0 for the others."""
@@ -139,6 +170,10 @@ class Engine:
         movements = segment.dynamics.movements_during(
             *segment.inside(start + length * GAUSS_POINTS)
         )
+        if grid.named:
+            job.put(**packed_journeys(movements))
+            self._stages(step, step + 1, stage, stage + 1)
+            return
         if any(isinstance(movement, Jumps) and movement.timed for movement in movements):
             job.put(**jump_trees(grid, movements))
         crowded = any(movement.depends_on_state for movement in movements)

@@ -24,3 +24,9 @@ def thinning_loop() -> Any:
     from sirwave.solver.individuals.loops import thinning
 
     return thinning.build()
+
+
+def journeys_loop() -> Any:
+    from sirwave.solver.individuals.loops import journeys
+
+    return journeys.build()

@@ -7,13 +7,16 @@ a step of second order. A contact is taken in two halves by the weak trapezoidal
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
-from sirwave.base.numbers import Array
+from sirwave.base.numbers import Array, Value
 from sirwave.compiler.cache import kernel_address
+from sirwave.compiler.thread_pool import ThreadPool
 from sirwave.problem.problem import Problem
+from sirwave.solver.individuals.among_places import packed_journeys
 from sirwave.solver.individuals.flow_events import FlowEvents
 from sirwave.solver.individuals.hops import moving_rows, packed_ways
 from sirwave.solver.individuals.jump_trees import jump_trees
@@ -21,7 +24,6 @@ from sirwave.solver.individuals.kernels import walks_loop
 from sirwave.solver.individuals.loops.job import CONTACT, LOCAL, LOSES, MIRRORS, MOVE, RECORD, WRAPS
 from sirwave.solver.individuals.timetable import Timetable
 from sirwave.solver.steppers.stepper import Segment
-from sirwave.terms.convolution import Convolution
 
 _FATES = {"periodic": WRAPS, "absorbing": LOSES, "no-flux": MIRRORS, "outflow": MIRRORS}
 
@@ -51,9 +53,9 @@ class Period:
         return dynamics.contact_growth(problem.pace.ahead, problem.magnitudes.size, start)
 
     @cached_property
-    def convolution(self) -> Convolution:
+    def convolution(self) -> Callable[[Value, ThreadPool], Array]:
         assert self.segment.dynamics.contact is not None
-        return Convolution(self.segment.dynamics.contact.dispersal.averaging)
+        return self.segment.dynamics.contact.compiled()
 
     @cached_property
     def packed(self) -> dict[str, Array | float]:
@@ -62,6 +64,8 @@ class Period:
         packed = {**self.flows.packed, "stages": np.array(self.stages, float)}
         if not (movements := segment.dynamics.movements_during(segment.inside(segment.start))):
             return packed | {"mover_count": 0}
+        if grid.named:
+            return packed | packed_journeys(movements)
         rows, walls = moving_rows(movements), [("no-flux", "no-flux"), *grid.walls][-2:]
 
         return {

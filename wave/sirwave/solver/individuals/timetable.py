@@ -14,6 +14,7 @@ from sirwave.model.evaluate import evaluate
 from sirwave.model.expression import Expr
 from sirwave.model.linearisation import at_each_place
 from sirwave.problem.problem import Problem
+from sirwave.solver.individuals.among_places import leaving_rate
 from sirwave.solver.individuals.hops import leaving_rates
 from sirwave.solver.steppers.stepper import Segment
 
@@ -104,7 +105,10 @@ class Timetable:
                 lambda *slopes: np.nan_to_num(np.abs(slopes)).max(axis=(0, 1, 2)),
             )
             rates.append(float(np.percentile(grid.values(turnover), _DENSEST)))
-        if movements := self._segment.dynamics.movements_during(time):
+        movements = self._segment.dynamics.movements_during(time)
+        if movements and grid.named:
+            rates.append(leaving_rate(movements))
+        elif movements:
             paces = leaving_rates(grid, movements, problem.initial_state()).sum(axis=2)
             rates.append(paces.max() / _HOPS_PER_EVENT)
         return max(rates)

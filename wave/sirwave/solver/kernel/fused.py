@@ -25,7 +25,7 @@ from sirwave.terms.term import Movement
 class FusedStep(CompiledStep):
     @staticmethod
     def suits(dynamics: Dynamics, movements: Sequence[Movement]) -> bool:
-        return not dynamics.contact and all(
+        return not (dynamics.contact or dynamics.space.named) and all(
             isinstance(movement, Diffusion) for movement in movements
         )
 

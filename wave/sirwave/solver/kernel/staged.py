@@ -14,7 +14,6 @@ from sirwave.solver.kernel import layout
 from sirwave.solver.kernel.staged_loop import staged_loop
 from sirwave.solver.kernel.step import CompiledStep
 from sirwave.terms.contact import Contact
-from sirwave.terms.convolution import Convolution
 from sirwave.terms.dynamics import Dynamics, fastest_loss
 from sirwave.terms.term import Movement
 
@@ -36,7 +35,7 @@ class StagedStep(CompiledStep):
 
     def use_terms(self, movements: Sequence[Movement], contact: Contact | None) -> None:
         if contact and contact is not self._contact:
-            self._contact, self._convolution = contact, Convolution(contact.dispersal.averaging)
+            self._contact, self._convolution = contact, contact.compiled()
         self._known_loss = fastest_loss(movements)
         self._loops = [movement.compiled() for movement in movements]
         self._scratch = [np.zeros((self._pool.threads, each.scratch_size)) for each in self._loops]
@@ -84,4 +83,4 @@ class StagedStep(CompiledStep):
         for index, slot in enumerate(reaction.averaged, len(reaction.fields)):
             if stage == 1 or slot not in self._steady:
                 density = reaction.to_average(slot, self._stage_times[stage - 1], state)
-                self._fields[index] = self._convolution(density, self._grid.land, self._pool)
+                self._fields[index] = self._convolution(density, self._pool)

@@ -51,12 +51,13 @@ class RegionCurves(Observer):
 
     def __init__(self, problem: Problem, regions: Sequence[Array]) -> None:
         """`regions` has the flat indices of each one's cells, which may repeat."""
-        volume = np.broadcast_to(problem.space.volume, problem.space.shape).ravel()
         self._reported, self._rows = problem.model.reported_rows, _Rows(len(regions))
         self._regions = []
         for each in regions:
-            cells, repeats = np.unique(each, return_counts=True)
-            self._regions.append((cells, repeats * volume[cells] / (volume[each].sum() or 1.0)))
+            cells, which = np.unique(each, return_inverse=True)
+            self._regions.append(
+                (cells, np.bincount(which, problem.space.weights(each), len(cells)))
+            )
 
     def see(self, moment: Moment) -> None:
         fields = (moment.state[row].reshape(-1) for row in self._reported)

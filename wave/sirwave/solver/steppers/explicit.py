@@ -82,17 +82,19 @@ class ExplicitStepper(Stepper):
         self._shape = (len(state), *(1, *problem.grid.shape)[-2:])
         self._floor = Floor(problem, rising=self.depends_on_end(problem))
         self._longest = self.longest_step(problem)
-        e_foldings = problem.method.accuracy.step[len(problem.grid.axes) - 1]
-        if problem.method.dt:
-            e_foldings = _GIVEN_STEP
-        elif problem.magnitudes.frontless and problem.grid.cells <= 100_000:
+        self._tolerance = (
+            _ESTIMATE * (_GIVEN_STEP if problem.method.dt else self._usual_e_foldings()) ** 4
+        )
+
+    def _usual_e_foldings(self) -> float:
+        problem = self.problem
+        if problem.magnitudes.frontless and problem.grid.cells <= 100_000:
             # With no front the grid has no error, so a cheap run may as well have none either.
-            e_foldings = problem.method.accuracy.step[0] / 7
             self._longest /= 3.5
-        elif problem.grid.populated and not problem.magnitudes.uniform:
-            # Towns one cell wide set the step, and no grid resolves their fronts anyway.
-            e_foldings *= 1.7
-        self._tolerance = _ESTIMATE * e_foldings**4
+            return problem.method.accuracy.step[0] / 7
+        # Towns one cell wide set the step, and no grid resolves their fronts anyway.
+        has_towns = problem.grid.populated and not problem.magnitudes.uniform
+        return problem.method.accuracy.step[len(problem.grid.axes) - 1] * (1.7 if has_towns else 1)
 
     def start(self, segment: Segment, memory: StepMemory | None = None) -> None:
         self.segment, dynamics = segment, segment.dynamics
@@ -134,7 +136,7 @@ class ExplicitStepper(Stepper):
     def _use_box(self) -> None:
         self._kernel.use_box(self._active.box)
         bottom, top, left, right = self._active.box
-        self.region = (slice(bottom, top), slice(left, right))[-len(self.problem.grid.axes) :]
+        self.region = (slice(bottom, top), slice(left, right))[-len(self.problem.space.shape) :]
         state = self.state.reshape(self._shape)
         across = slice(bottom, top)
         strips = np.s_[:bottom, :], np.s_[top:, :], np.s_[across, :left], np.s_[across, right:]

@@ -28,6 +28,7 @@ from sirwave.solver.individuals.period import Period
 from sirwave.solver.individuals.population import Population
 from sirwave.solver.individuals.timetable import Steps, Timetable, leap_share
 from sirwave.solver.observers.conditions import Condition
+from sirwave.solver.observers.places import CASES, note_peaks
 from sirwave.solver.steppers.stepper import Segment, Stepper
 from sirwave.space.space import cell_of
 
@@ -100,6 +101,11 @@ class IndividualStepper(Stepper):
         """When someone was first infected in each cell; infinite if no one was."""
         return self._job["arrival"]
 
+    @property
+    def courses(self) -> Array:
+        """Among places: each one's new cases, its peak and the time of that, as head counts."""
+        return self._job["courses"]
+
     def _note_arrivals(self, cells: Array) -> None:
         np.minimum(self.arrival, self.time, out=self.arrival, where=cells)
 
@@ -107,7 +113,12 @@ class IndividualStepper(Stepper):
         # Those who are infected from the start arrive then, unless they are moved at once.
         before = self._population.counts[self._host_rows].sum(axis=0) if self.time else 0
         moved = self._population.jump(self.time, schedule)
-        self._note_arrivals(self._population.counts[self._host_rows].sum(axis=0) > before)
+        brought = self._population.counts[self._host_rows].sum(axis=0) - before
+        self._note_arrivals(brought > 0)
+        if self.problem.space.named:
+            self.courses[CASES] += np.maximum(brought, 0) if self.time else 0
+            levels = self._population.counts[self.problem.model.reported_rows].sum(axis=0)
+            note_peaks(self.courses, levels, self.time)
         self.state = self._population.densities()
         return moved
 

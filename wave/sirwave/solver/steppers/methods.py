@@ -5,6 +5,7 @@ from __future__ import annotations
 from sirwave.problem.problem import Problem
 from sirwave.solver.steppers.euler import EulerStepper
 from sirwave.solver.steppers.explicit import ExplicitStepper
+from sirwave.solver.steppers.places import PlaceStepper
 from sirwave.solver.steppers.scipy_methods import SCIPY_METHODS, ScipyStepper
 from sirwave.solver.steppers.split import SplitStepper
 from sirwave.solver.steppers.stepper import Stepper
@@ -26,4 +27,6 @@ def stepper_for(problem: Problem) -> type[Stepper]:
 
         return IndividualStepper if problem.space.spatial else MixedIndividualStepper
     named = METHODS[problem.method.name]
+    if named.compiled and problem.space.named:
+        return PlaceStepper
     return ScipyStepper if named.compiled and not problem.space.spatial else named

@@ -15,6 +15,7 @@ from sirwave.problem.problem import Problem
 from sirwave.solver.frame import StepMemory
 from sirwave.solver.negligible import TINY
 from sirwave.solver.steppers.jacobian import jacobian, jacobian_pattern
+from sirwave.solver.steppers.places import PlaceStepper
 from sirwave.solver.steppers.stepper import Segment, Stepper
 from sirwave.terms.dynamics import fastest_loss
 
@@ -114,6 +115,9 @@ class ScipyStepper(Stepper):
 
     def _longest_step(self) -> float:
         longest = self.problem.method.dt or math.inf
+        if self.problem.space.named:
+            # Peaks and arrivals are interpolated between the steps.
+            longest = min(longest, PlaceStepper.longest_step(self.problem))
         if self._segment.dynamics.timed:
             longest = min(longest, self.problem.horizon.last / 200)
         loss = fastest_loss(

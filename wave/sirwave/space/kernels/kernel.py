@@ -62,6 +62,9 @@ class Kernel(ABC):
         """Take it apart for a front exp(-decay x), on a grid with this cell size and extent."""
 
     @abstractmethod
+    def density(self, distances: Array) -> Array: ...
+
+    @abstractmethod
     def distances(self, resolution: float) -> tuple[Array, Array]:
         """Return rising distances and their shares, which integrate whatever is smooth over
         `resolution`."""
@@ -78,6 +81,11 @@ class _Scaled(Kernel):
 
     @abstractmethod
     def _log_shape(self, scales: Array) -> Array: ...
+
+    def density(self, distances: Array) -> Array:
+        """Both shapes have the integral 2 pi over the plane, which is the only use."""
+        assert self.dimensions == 2
+        return np.exp(self._log_shape(distances / self.scale)) / (2 * np.pi * self.scale**2)
 
     def distances(self, resolution: float) -> tuple[Array, Array]:
         nodes, weights = np.polynomial.legendre.leggauss(6)

@@ -142,6 +142,9 @@ class Tabulated(Kernel):
             return float(self._shares @ (2 * np.sinh(z / 2) ** 2))
         return float(self._shares @ np.where(z < 1e-2, z**2 / 4 + z**4 / 64, i0(z) - 1))
 
+    def density(self, distances: Array) -> Array:
+        return np.asarray(self._values(distances) / self._total)
+
     def distances(self, resolution: float) -> tuple[Array, Array]:
         return self._distances, self._shares
 

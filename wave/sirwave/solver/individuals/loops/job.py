@@ -41,10 +41,11 @@ _ARRAYS = """
     counts totals events arrival awake is_awake scratch survey
     contacts mixing sizes fields ends traits roles stages edges slots history
     movers paces ways walkers walking walls land area branches roots stack
+    courses reported
 """
 _INTEGERS = """
     address event_loop survey_loop move_loop
-    seed compartments flows rows columns cells slot_count mover_count ends_when_over
+    seed compartments flows rows columns cells slot_count mover_count reported_count ends_when_over
     step last_step first_stage last_stage cell awake_count next_count conditions outcome
 """
 _FLOATS = "leap time reached total_rate last_event still_since level peak peak_time"

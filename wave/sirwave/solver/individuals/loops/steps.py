@@ -23,6 +23,7 @@ from sirwave.compiler.primitives import (
 from sirwave.solver.individuals.loops.cell import BUSY, evolve, is_still
 from sirwave.solver.individuals.loops.chance import keyed, stream_of, waiting_time
 from sirwave.solver.individuals.loops.job import (
+    DELAY,
     FROM,
     INFECTED,
     JOB,
@@ -50,6 +51,43 @@ def wake(job: Any, cell: int) -> None:
 
 
 @portable
+def _cases(job: Any) -> float:
+    """Count the infections of hosts so far, in all cells."""
+    total = 0.0
+    for flow in range(job.flows):
+        if not doubles_at(job.traits)[DELAY * job.flows + flow]:
+            total += doubles_at(job.events)[flow]
+    return total
+
+
+@portable
+def _level(job: Any, cell: int) -> float:
+    level = 0.0
+    for index in range(job.reported_count):
+        level += doubles_at(job.counts)[integers_at(job.reported)[index] * job.cells + cell]
+    return level
+
+
+@portable
+def _note_peaks(job: Any, time: float) -> None:
+    """After each place's cases, `courses` has its peak, and then the time of that."""
+    courses = doubles_at(job.courses)
+    for cell in range(job.cells):
+        level = _level(job, cell)
+        if level > courses[job.cells + cell]:
+            courses[job.cells + cell], courses[2 * job.cells + cell] = level, time
+
+
+@portable
+def _note_cases(job: Any, cell: int, cases: float) -> None:
+    """A first case is a peak at once, as it may be gone by the end of the step."""
+    courses = doubles_at(job.courses)
+    courses[cell] += cases
+    if not courses[job.cells + cell] and _level(job, cell):
+        courses[job.cells + cell], courses[2 * job.cells + cell] = 1, job.last_event
+
+
+@portable
 def _visit(job: Any, kind: int, cell: int, start: float, end: float) -> None:
     """Let one kind of flows act in a cell."""
     counts, here, totals = doubles_at(job.counts), doubles_at(job.scratch), doubles_at(job.totals)
@@ -57,12 +95,16 @@ def _visit(job: Any, kind: int, cell: int, start: float, end: float) -> None:
         here[row] = counts[row * job.cells + cell]
     here[job.compartments] = 0
     job.cell, job.stream, job.last_event = cell, stream_of(job.key, cell), -1.0
+    cases = _cases(job) if job.courses else 0.0
     evolve(job, doubles_at(job.traits + 8 * kind * job.flows), start, end)
     if job.last_event < 0:
         return
+
     for row in range(job.compartments):
         totals[row] += here[row] - counts[row * job.cells + cell]
         counts[row * job.cells + cell] = here[row]
+    if job.courses:
+        _note_cases(job, cell, _cases(job) - cases)
 
 
 @portable
@@ -126,6 +168,8 @@ def _record(job: Any, time: float) -> None:
     for flow in range(job.flows):
         history[job.compartments + flow] = doubles_at(job.events)[flow]
     job.time = time
+    if job.courses:
+        _note_peaks(job, time)
     if job.ends_when_over and not _marked(job, LINGERS, totals):
         # Well mixed, it was over with its last event, unless the healthy go on changing.
         still = job.cells == 1 and is_still(job, doubles_at(job.traits), time)

@@ -1,0 +1,1 @@
+"""Places: districts, towns or farms, and what joins them."""

@@ -1,0 +1,67 @@
+"""near(X) among places, as a sum of products of sparse matrices."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from sirwave.base.coupling import Coupling
+from sirwave.base.numbers import Array
+from sirwave.space.places.places import Links
+
+_DENSE = 0.3
+"""A matrix with more than this share of its entries is faster as a dense one."""
+_FEW = 0.1
+"""A vector with fewer values than this share is applied by the columns that it picks."""
+
+
+class SparseCoupling(Coupling):
+    def __init__(self, products: Sequence[Sequence[Links]]) -> None:
+        """Each product lists its matrices in the order in which they are applied."""
+        self._products = [_quickest(product) for product in products]
+
+    def __call__(self, values: Array, *, backwards: bool = False) -> Array:
+        total = np.zeros(len(values))
+        for product in self._products:
+            part = values
+            for matrix in [each.T for each in product[::-1]] if backwards else product:
+                part = matrix @ part
+            total += part
+        return total
+
+    def of_few(self, values: Array) -> Array:
+        """Only the places that the few can reach cost time."""
+        total = np.zeros(len(values))
+        for product in self._products:
+            part = values
+            for matrix in product:
+                (used,) = np.nonzero(part)
+                pays = len(used) < _FEW * len(part) and matrix.size > 50_000
+                part = matrix[:, used] @ part[used] if pays else matrix @ part
+            total += part
+        return total
+
+
+def _quickest(product: Sequence[Links]) -> list[Any]:
+    if all(each.nnz > _DENSE * each.shape[0] * each.shape[1] for each in product):
+        whole = product[0].toarray()
+        for matrix in product[1:]:
+            whole = matrix.toarray() @ whole
+        return [np.asfortranarray(whole)]
+    return [each.tocsc() for each in product]
+
+
+def commuting(commuters: Links, population: Array, away: float, traffic: float) -> SparseCoupling:
+    """Residents make the share `away` of their contacts at work, among all who work there."""
+    from scipy import sparse
+
+    per_head = np.divide(traffic, population, out=np.zeros(len(population)), where=population > 0)
+    shares = sparse.diags_array(per_head) @ commuters
+    shares = sparse.csr_array(shares + sparse.diags_array(np.maximum(1 - shares.sum(axis=1), 0)))
+    by_day = shares.T @ population
+    per_worker = np.divide(1, by_day, out=np.zeros(len(by_day)), where=by_day > 0)
+    felt = sparse.diags_array(away * population) @ shares @ sparse.diags_array(per_worker)
+    at_home = sparse.diags_array(np.full(len(population), 1.0 - away))
+    return SparseCoupling([[at_home], [shares.T, felt]])
