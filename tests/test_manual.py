@@ -71,7 +71,9 @@ def test_every_command_and_flag_is_documented():
 
 
 def test_every_key_is_documented():
-    assert {key for table in TABLES for key in keys_of(table)} <= words_in_code("scenarios")
+    assert {key for table in TABLES for key in keys_of(table)} <= words_in_code(
+        "scenarios", "places"
+    )
     assert {*TIME_TABLE_KEYS} <= words_in_code("dates")
 
 

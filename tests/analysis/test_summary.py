@@ -97,6 +97,8 @@ def lockdown_has_two_waves(result):
 
 BUNDLED = {
     "ages": (lambda s, _: s.outputs.cases.total + s.final.S, 999_990),
+    "commuters": (lambda s, _: sum(s.final.values()), 1_447_100),
+    "farms": (lambda s, _: s.final.S + s.final.R, 600),
     "flatten-the-curve": (lambda s, _: s.peak.value, 0.2185557),
     "fox-barrier": (lambda _, r: r["S"][-1, -1], 2),
     "fox-barrier-individuals": (lambda s, _: s.individuals.population, 48_020),

@@ -1,4 +1,4 @@
-"""What every kind of space must do, against closed forms."""
+"""What every kind of grid must do, against closed forms."""
 
 import h5py
 import numpy as np
@@ -15,7 +15,7 @@ from support import box_area, on_map, write_raster
 SIZES = {"line": 6, "radial": np.pi * (4**2 - 1), "plane": 24, "map": box_area(7, 49, 8, 50)}
 
 
-@pytest.fixture(params=GEOMETRIES)
+@pytest.fixture(params=[name for name, kind in GEOMETRIES.items() if not kind.named])
 def space(request):
     if request.param == "map":
         return sketch(on_map(write_raster("p.tif", np.ones((8, 8)), 7, 50, 1 / 8))).problem.space

@@ -16,6 +16,8 @@ from sirwave.space.places.places import as_places
 
 COURSES = ("places/cases", "places/peak", "places/peak_time")
 """The datasets with each place's new cases, its peak, and the time of that."""
+BY_PLACE = "places"
+"""The kind of figure and of export that has every place."""
 IN_A_SUMMARY, IN_A_STUDY = 10_000, 200
 """Up to so many places are all listed."""
 _FEWEST_FOR_A_LINE = 3

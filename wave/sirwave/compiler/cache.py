@@ -50,6 +50,7 @@ def kernel_address(build: Callable[..., Any], *arguments: Hashable) -> int:
 
 
 @functools.cache
+@functools.lru_cache(maxsize=64)
 def callable_at(address: int, pointers: int) -> Any:
     """Wrap a kernel for Python. The call releases the interpreter's lock."""
     return ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * pointers)(address)

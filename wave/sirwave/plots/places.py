@@ -11,6 +11,7 @@ from matplotlib.colors import Normalize
 from matplotlib.ticker import PercentFormatter
 
 from sirwave.analysis.places import (
+    BY_PLACE,
     effective_distances,
     in_order_of_arrival,
     on_the_line,
@@ -25,7 +26,7 @@ from sirwave.plots.place_surface import PlaceSurface
 from sirwave.problem.units import with_unit
 from sirwave.space.places.places import as_places
 
-KINDS = ("places", "effective-distance")
+KINDS = (BY_PLACE, "effective-distance")
 _COLOURS = "magma_r"
 _AS_LINES, _MOST_ROWS, _MOST_NAMED = 8, 600, 20
 

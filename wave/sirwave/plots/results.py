@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from sirwave.analysis.attack import attack_rate
 from sirwave.analysis.maps import LANDSCAPES, SOURCES
+from sirwave.analysis.places import BY_PLACE
 from sirwave.analysis.run import Run
 from sirwave.analysis.wave.measure import measure_wave
 from sirwave.base.errors import InputError, suggest
@@ -81,7 +82,7 @@ def draw_panel(axes: Axes, runs: Sequence[Run], kind: str) -> None:
     if kind == "phase":
         curves.draw_phase(axes, runs)
     elif kind in places.KINDS and kind not in run.problem.outputs:
-        (places.draw_curves if kind == "places" else places.draw_against_distance)(axes, run)
+        (places.draw_curves if kind == BY_PLACE else places.draw_against_distance)(axes, run)
     elif kind not in (*_IN_TIME, *_IN_SPACE, "outputs", "groups", "regions"):
         reported.draw_output(axes, runs, kind)
     elif len(runs) > 1 and kind != "outputs":

@@ -40,7 +40,9 @@ def draw_sources(axes: Axes, run: Run) -> None:
         return
     surface = surface_of(problem)
     norm = surface.density_norm(1.0) if problem.space.populated else Normalize(0, 1)
-    colour_bar(axes, surface.draw(axes, surface.thinned(found.infected), INFECTED_MAP, norm), label)
+    # Dots lie on white, where only dark ones stand out.
+    colours = INFECTED_MAP + ("_r" if problem.space.named else "")
+    colour_bar(axes, surface.draw(axes, surface.thinned(found.infected), colours, norm), label)
     interventions.mark_on(axes, run, surface, labelled=False)
     if np.ptp(inside := 1.0 * surface.thinned(found.core)):
         surface.enclose(axes, inside > 0, _OUTLINE)

@@ -101,7 +101,7 @@ def _draw_local(axes: Axes, comparison: Comparison) -> None:
     axes.set(
         xlim=(-0.7 * span, span),
         xlabel=style.time_label(problem, "time from the peak"),
-        ylabel=style.density_label(problem),
+        ylabel=style.density_label(problem, "hosts" if problem.space.named else "density"),
         title=f"One place, {place}",
     )
     axes.set_ylim(bottom=0)

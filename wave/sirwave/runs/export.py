@@ -14,6 +14,7 @@ import numpy as np
 from sirwave.analysis.breakdown import region_means, region_sizes
 from sirwave.analysis.maps import LANDSCAPES, SOURCES, landscape
 from sirwave.analysis.outputs.named import is_amount, output_curve, unit_of
+from sirwave.analysis.places import BY_PLACE
 from sirwave.analysis.run import Run
 from sirwave.base.calendar import Calendar, written
 from sirwave.base.errors import InputError, suggest
@@ -64,7 +65,7 @@ def export(
     as_table = path.suffix.lower() == ".csv"
     stored = opened if isinstance(opened, Sweep) else _contents(opened)
     among_places = not isinstance(stored, Sweep) and stored.problem.space.named
-    if path.suffix.lower() == ".geojson" or (among_places and (kind == "places" or not as_table)):
+    if path.suffix.lower() == ".geojson" or (among_places and (kind == BY_PLACE or not as_table)):
         _export_places(stored, path, kind)
         return
     if not as_table:
@@ -95,7 +96,7 @@ def _export_places(stored: Run | EnsembleRuns | Sweep, path: Path, kind: str | N
         raise InputError(
             "GeoJSON is for a result or an ensemble among places. Export to .csv or .tif."
         )
-    if kind not in (None, "places") or path.suffix.lower() not in (".csv", ".geojson"):
+    if kind not in (None, BY_PLACE) or path.suffix.lower() not in (".csv", ".geojson"):
         raise InputError(
             'Places go to .csv or .geojson, and only the kind "places" goes to .geojson.'
         )
@@ -104,7 +105,7 @@ def _export_places(stored: Run | EnsembleRuns | Sweep, path: Path, kind: str | N
     with replacing(path) as draft:
         if path.suffix.lower() == ".csv":
             times = dict.fromkeys(("arrival", "peak.time"), problem.units.time)
-            _write_csv(draft, rows, _units(problem, "places") | times)
+            _write_csv(draft, rows, _units(problem, BY_PLACE) | times)
         else:
             write_geojson(draft, as_places(problem.space), rows)
 
@@ -122,7 +123,7 @@ def _kinds(stored: Run | EnsembleRuns, as_table: bool) -> list[str]:
         kinds += ["regions"] if problem.reporting.regions else []
     kinds += [*LANDSCAPES, SOURCES] if problem.space.spatial else ()
     if problem.space.named:
-        kinds = [*(kind for kind in kinds if kind != "local-speed"), "places"]
+        kinds = [*(kind for kind in kinds if kind != "local-speed"), BY_PLACE]
     return kinds + _fields(problem)
 
 

@@ -9,7 +9,6 @@ from functools import cached_property
 
 import numpy as np
 
-from sirwave.base.coupling import Coupling
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array, Value
 from sirwave.compiler.cache import kernel_address
@@ -17,7 +16,7 @@ from sirwave.compiler.thread_pool import ThreadPool
 from sirwave.model.evaluate import evaluate
 from sirwave.model.expression import Expr
 from sirwave.space.places.by_distance import by_distance, jump_chances
-from sirwave.space.places.coupling import commuting
+from sirwave.space.places.coupling import SparseCoupling, commuting
 from sirwave.space.places.places import Links, Places, as_places
 from sirwave.terms.contact import Contact
 from sirwave.terms.dispersal import Dispersal
@@ -27,6 +26,9 @@ from sirwave.terms.term import Movement, Pick
 from sirwave.theory.dispersion import Dispersion
 
 AWAY, TRAFFIC, MIGRATION_TRAFFIC = "contact.away", "contact.traffic", "migration.traffic"
+
+
+_ROUND_OFF = 1e-12
 
 
 class PlaceContact(Contact):
@@ -40,7 +42,7 @@ class PlaceContact(Contact):
         return self.dispersal.values if self.has_kernel else [meanings[AWAY], meanings[TRAFFIC]]
 
     @cached_property
-    def coupling(self) -> Coupling:
+    def coupling(self) -> SparseCoupling:
         places = self._places
         if self.has_kernel:
             if not self.dispersal.kernel.length:
@@ -63,17 +65,37 @@ class PlaceContact(Contact):
         return commuting(places.commuters, places.population, away, traffic)
 
     def near(self, density: Value) -> Array:
-        return self.coupling(np.broadcast_to(density, self._places.shape))
+        """`density` may have a row for each of several states."""
+        people = self._places.population
+        heads = density + np.zeros(people.shape)
+        # Half of all calls are for N, which is the population, or a group's share of that.
+        share = heads.sum(axis=-1, keepdims=True) / people.sum()
+        if (np.abs(heads - share * people) <= _ROUND_OFF * heads).all():
+            return np.asarray(share * self._near_everyone)
+        return self.coupling(heads)
+
+    @cached_property
+    def _near_everyone(self) -> Array:
+        return self.coupling(self._places.population)
 
     def compiled(self) -> Callable[[Value, ThreadPool], Array]:
-        coupling, shape = self.coupling, self._places.shape
-        return lambda heads, _: coupling(np.broadcast_to(np.squeeze(heads), shape))
+        return lambda heads, _: self.near(np.squeeze(heads))
 
     @cached_property
     def gain(self) -> float:
         """Commuters leave it at 1. With a kernel, it is the number of places per unit of area."""
+        return (
+            float(self._near_everyone.sum() / self._places.population.sum())
+            if self.has_kernel
+            else 1.0
+        )
+
+    @property
+    def local_gain(self) -> Value:
         people = self._places.population
-        return float(self.near(people).sum() / people.sum()) if self.has_kernel else 1.0
+        return (
+            self._near_everyone / np.where(people > 0, people, np.inf) if self.has_kernel else 1.0
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,19 +124,19 @@ class Travel(Movement):
         return np.asarray(self.rates.sum(axis=1))
 
     @cached_property
-    def _arriving(self) -> Links:
+    def arriving(self) -> Links:
         return self.rates.T
 
     def equation(self, compartment: str) -> list[str]:
         return [f"+ {self.table}({compartment})"] if compartment == self.compartment else []
 
     def change(self, state: Array) -> Array:
-        return np.asarray(self._arriving @ state[self.row] - self.leaving * state[self.row])
+        return np.asarray((self.arriving @ state[self.row].T).T - self.leaving * state[self.row])
 
     def jacobian(self) -> Links:
         from scipy import sparse
 
-        return self._arriving - sparse.diags_array(self.leaving)
+        return self.arriving - sparse.diags_array(self.leaving)
 
     @cached_property
     def fastest_loss(self) -> float:
@@ -124,11 +146,12 @@ class Travel(Movement):
         raise NotImplementedError("No wave of one speed runs among places.")
 
     def compiled(self) -> RowLoop:
+        """Its data end in what arrives in each place."""
         count = len(self.leaving)
         data = np.concatenate([[count, count], self.leaving, self.leaving])
 
         def before_stage(state: Array, _: ThreadPool) -> float:
-            data[2 + count :] = self._arriving @ state[self.row, 0]
+            data[2 + count :] = self.arriving @ state[self.row, 0]
             return 0.0
 
         return RowLoop(kernel_address(jumps_loop), data, 1, before_stage)

@@ -72,3 +72,8 @@ class Contact(Term):
     def gain(self) -> float:
         """What near(X) is in the typical place, as a multiple of X."""
         return 1.0
+
+    @property
+    def local_gain(self) -> Value:
+        """The same for each place."""
+        return 1.0

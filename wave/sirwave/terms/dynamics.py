@@ -11,7 +11,7 @@ import numpy as np
 
 from sirwave.base.numbers import Array, Value
 from sirwave.model.evaluate import evaluate
-from sirwave.model.expression import apply, number
+from sirwave.model.expression import apply, name
 from sirwave.model.kinetics import Kinetics
 from sirwave.model.linearisation import growth_at, leading_eigenvalue
 from sirwave.model.model import Model
@@ -22,6 +22,8 @@ from sirwave.terms.jumps import Jumps
 from sirwave.terms.reaction import Reaction
 from sirwave.terms.term import Movement, Pick, Term
 from sirwave.theory.r0_and_speed import Invasion
+
+_GAIN = "#gain"
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,11 +77,11 @@ class Dynamics:
     def equations(self) -> list[str]:
         """Write one differential equation per compartment."""
         lines = []
-        for name in self.model.compartments:
+        for each in self.model.compartments:
             parts = (
-                part for term in (self.reaction, *self.movements) for part in term.equation(name)
+                part for term in (self.reaction, *self.movements) for part in term.equation(each)
             )
-            lines.append(f"d{name}/dt = {' '.join(parts).removeprefix('+ ') or 0}")
+            lines.append(f"d{each}/dt = {' '.join(parts).removeprefix('+ ') or 0}")
         return lines
 
     def derivative(self, time: float, state: Array) -> Array:
@@ -144,7 +146,7 @@ class Dynamics:
 
     def growth_field(self, state: Sequence[Value] | Array, time: float) -> Value:
         """Return the rate at which a few infected would grow in each cell."""
-        gain = self.contact.during(time).gain if self.contact else 1.0
+        gain = self.contact.during(time).local_gain if self.contact else 1.0
         return growth_at(_with_gain(self.reaction.kinetics(time), gain), state)
 
     @property
@@ -153,12 +155,12 @@ class Dynamics:
         return as_grid(self.space)
 
 
-def _with_gain(kinetics: Kinetics, gain: float) -> Kinetics:
+def _with_gain(kinetics: Kinetics, gain: Value) -> Kinetics:
     """In the theory of one place, near(X) is X times the gain."""
-    if gain == 1:
+    if np.all(gain == 1):
         return kinetics
-    model = kinetics.model.with_averages(lambda node: apply("*", number(gain), node))
-    return Kinetics(model, kinetics.values)
+    model = kinetics.model.with_averages(lambda node: apply("*", name(_GAIN), node))
+    return Kinetics(model, {**kinetics.values, _GAIN: gain})
 
 
 def fastest_loss(movements: Sequence[Movement]) -> float:

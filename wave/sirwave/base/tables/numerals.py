@@ -3,8 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
+import numpy as np
+
+from sirwave.base.numbers import Array
+
+_PLAIN_COLUMN = re.compile(r"(?:-?\d{1,30}+(?:\.\d{1,30}+)?+(?:\n(?!\Z)|\Z))++", re.ASCII)
+_SURE_POINT = re.compile(r"\.(?!\d{3}$)|^-?(?:0|\d{4,})\.", re.M)
 _SPACING = re.compile(r"(?<=\d)[ '’_](?=\d{3}(?!\d))")
 
 
@@ -31,6 +37,14 @@ def readings(text: str) -> dict[str, float]:
         for decimal, pattern in _PATTERNS.items()
         if pattern.fullmatch(text)
     }
+
+
+def plain_numbers(cells: Sequence[str]) -> Array | None:
+    """Read a column at once, if it has only digits and points that can only be decimal points."""
+    text = "\n".join(cells)
+    if not _PLAIN_COLUMN.fullmatch(text) or ("." in text and not _SURE_POINT.search(text)):
+        return None
+    return np.array(list(map(float, cells)))
 
 
 def proven_marks(cells: Iterable[str]) -> set[str]:

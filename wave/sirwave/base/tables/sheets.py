@@ -60,8 +60,10 @@ def read_sheet(path: Path, options: TableOptions, score: Callable[[list[Row]], A
 
 def _split(text: str, delimiter: str) -> list[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    is_plain = text.isascii() and not re.search(r'[^\S\n]|[="]', text)
+    tidied = reader if is_plain else (list(map(plain_cell, cells)) for cells in reader)
     try:
-        rows = [(reader.line_num, trimmed(list(map(plain_cell, cells)))) for cells in reader]
+        rows = [(reader.line_num, trimmed(cells)) for cells in tidied]
     except csv.Error:
         return []
     return [row for row in rows if row[1]]

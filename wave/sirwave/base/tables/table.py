@@ -27,7 +27,7 @@ from sirwave.base.tables.cells import (
 )
 from sirwave.base.tables.columns import layout_of_columns
 from sirwave.base.tables.layout import Layout, bare_heading, find_layout, layout_score
-from sirwave.base.tables.numerals import proven_marks, readings
+from sirwave.base.tables.numerals import plain_numbers, proven_marks, readings
 from sirwave.base.tables.options import TableOptions
 from sirwave.base.tables.sheets import Sheet, read_sheet
 from sirwave.base.tables.weeks import lone_week
@@ -56,7 +56,11 @@ class DataTable:
         self.names, self.dated = layout.header, list(layout.dated)
         rows = self._observations(self._matching(layout.rows))
         self.lines: list[int | str] = [line for line, _ in rows]
-        self.cells = [cells + [""] * (len(self.names) - len(cells)) for _, cells in rows]
+        width = len(self.names)
+        self.cells = [
+            cells if len(cells) >= width else cells + [""] * (width - len(cells))
+            for _, cells in rows
+        ]
         for row, cells in enumerate(self.cells):
             if len(cells) > len(self.names):
                 self.refuse(
@@ -191,11 +195,11 @@ class DataTable:
 
     def numbers(self, column: int) -> Array:
         """Read a column of numbers. An empty cell is NaN."""
+        plain = plain_numbers([row[column] for row in self.cells])
+        if plain is not None and self.options.decimal != ",":
+            return plain
         values, marks = np.full(len(self.cells), np.nan), self._decimal_marks(column)
         for row, text in self.texts(column).items():
-            if text.isascii() and text.isdigit() and len(text) < 300:
-                values[row] = float(text)
-                continue
             meanings = {value for mark, value in readings(text).items() if mark in marks}
             if len(meanings) > 1:
                 low, high = sorted(meanings, key=abs)

@@ -80,7 +80,7 @@ def _on_distances(plan: Plan, places: Places) -> Iterator[str]:
             yield (
                 f"So many places lie within the kernel's reach that those over {exact_to:.3g} "
                 "apart "
-                "are summed on a lattice. Their weight in all is right to about 1%."
+                "are summed on a lattice. Their weight in all is right to about 2%."
             )
         own = float(kernel.density(np.zeros(1))[0])
         if places.cells > 1 and contact.near(1.0).mean() < 1.001 * own:

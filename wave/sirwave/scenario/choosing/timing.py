@@ -16,7 +16,8 @@ from sirwave.solver.steppers.methods import stepper_for
 
 _FRAMES = (400, 200, 50)
 """About how many frames a run stores, by its number of dimensions."""
-_FRAMES_AMONG_PLACES, _MANY_PLACES = 200, 20_000
+_FRAMES_AMONG_PLACES = {2_000: 50, 500: 100, 0: 200}
+"""The same among places, by the number of places from which on it holds."""
 
 
 def choose_times(scenario: Scenario, problem: Problem, duration: float | None) -> dict[str, Any]:
@@ -38,8 +39,10 @@ def choose_times(scenario: Scenario, problem: Problem, duration: float | None) -
 
 def _frame_interval(problem: Problem, span: float) -> float:
     space = problem.space
-    frames = _FRAMES_AMONG_PLACES if space.named else _FRAMES[len(space.axes)]
-    frames = _FRAMES[2] if space.named and space.cells > _MANY_PLACES else frames
+    among_places = next(
+        count for least, count in _FRAMES_AMONG_PLACES.items() if space.cells > least
+    )
+    frames = among_places if space.named else _FRAMES[len(space.axes)]
     dt, every = problem.method.dt, round_number((span or 1.0) / frames)
     if not stepper_for(problem).discrete or not dt:
         return every

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +14,6 @@ from sirwave.base import limits
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
 from sirwave.base.tables.cells import TOTALS, Row, as_cell, is_comment, is_missing, words_of
-from sirwave.base.tables.layout import layout_score
 from sirwave.base.tables.numerals import readings
 from sirwave.base.tables.sheets import read_sheet
 from sirwave.base.tables.table import DataTable, listed
@@ -160,11 +160,14 @@ def _as_list(
 
 
 def _score(rows: list[Row], names: PlaceNames) -> int:
-    """The right delimiter leaves cells that are names of places."""
+    """The right delimiter leaves cells that are names of places, or at least numbers."""
     found = sum(
         names.resembles(cell) for _, cells in rows[:20] for cell in cells[:20] if len(cells) > 1
     )
-    return 1000 * found + layout_score([(line, cells[:20]) for line, cells in rows[:60]])
+    numbers = sum(
+        bool(readings(cell)) for _, cells in rows[:20] for cell in cells[:20] if len(cells) > 1
+    )
+    return 1000 * found + numbers
 
 
 def _rows_if_square(frame: Any, names: PlaceNames) -> list[Row]:
@@ -199,6 +202,16 @@ def _matrix(rows: list[Row], names: PlaceNames, source: str, notes: list[str]) -
             if sum(map(bool, header)) > 2:
                 break
             continue
+        if (
+            all(known[:-1])
+            and not known[-1]
+            and below
+            and names.resembles(below[0][1][-1])
+            and not names.resembles(below[0][1][0])
+        ):
+            # The labels of the rows stand on the right.
+            header, known = [header[-1], *header[:-1]], [False, *known[:-1]]
+            below = [(number, [cells[-1], *cells[:-1]]) for number, cells in below]
         # R writes no cell above the labels of the rows.
         has_corner = not known[0] and not readings(header[0])
         is_short = (
@@ -244,10 +257,16 @@ def _entries(
             raise InputError(f'{source}: line {line}: "{label}" is given twice. Keep one.')
         seen.add(number)
 
+    def has_numbers(column: int) -> bool:
+        return any(readings("".join(cells[column : column + 1])) for _, cells in rows)
+
     columns, origins = set[int](), set[int]()
-    for label in (label for label in header if not is_total(label)):
+    kept = [
+        names.resembles(label) or (has_numbers(n) and not is_total(label))
+        for n, label in enumerate(header, 1)
+    ]
+    for label in itertools.compress(header, kept):
         require(top, label, columns)
-    kept = [not is_total(label) for label in header]
     for line, (label, *cells) in rows:
         if is_total(label) or not (names.resembles(label) or any(map(readings, cells))):
             continue

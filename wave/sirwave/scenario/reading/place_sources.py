@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import functools
+import gc
+import hashlib
 import json
 import re
 from collections.abc import Callable, Mapping
@@ -37,7 +39,14 @@ class _Reading:
 
 @functools.lru_cache(maxsize=4)
 def _remembered(reading: _Reading) -> Any:
-    return reading.read()
+    # Python would search a million rows for reference cycles again and again, as they are made.
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return reading.read()
+    finally:
+        if collecting:
+            gc.enable()
 
 
 @dataclass(frozen=True)
@@ -104,8 +113,6 @@ class PlaceInputs:
 
 def _version(path: Path) -> Any:
     """A shapefile has companions, and a file may change twice within one tick of its clock."""
-    import hashlib
-
     files = sorted(path.parent.glob("*.*")) if path.suffix.lower() == ".shp" else [path]
     digest = hashlib.sha256()
     for each in (each for each in files if each.stem == path.stem and each.is_file()):

@@ -5,6 +5,9 @@ from __future__ import annotations
 import math
 
 from sirwave.problem.problem import Problem
+from sirwave.solver.kernel.linked import LinkedStep
+from sirwave.solver.kernel.staged import StagedStep
+from sirwave.solver.kernel.step import CompiledStep
 from sirwave.solver.steppers.explicit import ExplicitStepper
 
 
@@ -22,6 +25,11 @@ class PlaceStepper(ExplicitStepper):
     def _usual_e_foldings(self) -> float:
         # With no grid to add an error of its own, the steps may as well add hardly any.
         return self.e_foldings(self.problem) / 1.5
+
+    def _build_kernel(self) -> CompiledStep:
+        dynamics = self.segment.dynamics
+        kind = LinkedStep if LinkedStep.suits(dynamics, self._movements) else StagedStep
+        return kind(dynamics, self._movements, self.pool)
 
     def _restless_rows(self) -> None:
         """A link may reach any place."""

@@ -7,10 +7,12 @@ lattice of points, whose spacing grows with the band's distance, so no table of 
 
 from __future__ import annotations
 
+import bisect
 import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +20,7 @@ import numpy as np
 from sirwave.base import limits
 from sirwave.base.numbers import Array
 from sirwave.space.kernels.kernel import Kernel
-from sirwave.space.places.coupling import SparseCoupling
+from sirwave.space.places.coupling import SparseCoupling, is_full
 from sirwave.space.places.places import Links, Places
 
 _LEFT_OUT = 1e-9
@@ -33,13 +35,27 @@ class ByDistance(NamedTuple):
     """The distance up to which each pair has its own weight; None if all have."""
 
 
-@functools.lru_cache(maxsize=2)
+@dataclass(frozen=True)
+class _Layout:
+    """Places that lie alike share their weights, also once they are read back from a result."""
+
+    points: bytes
+    places: Places = field(compare=False)
+
+
 def by_distance(places: Places, kernel: Kernel) -> ByDistance:
+    return _by_distance(_Layout(places.points.tobytes(), places), kernel)
+
+
+@functools.lru_cache(maxsize=2)
+def _by_distance(layout: _Layout, kernel: Kernel) -> ByDistance:
+    places = layout.places
     reach = _reach(places, kernel)
     radius = _affordable(places, reach, _MOST_PAIRS)
     if radius == reach:
+        weights = _pairs(places, places.points, kernel.density, reach)
         return ByDistance(
-            SparseCoupling([[_pairs(places, places.points, kernel.density, reach)]]), None
+            SparseCoupling([[weights.toarray() if is_full(weights) else weights]]), None
         )
 
     def band(inner: float, outer: float) -> Callable[[Array], Array]:
@@ -93,10 +109,13 @@ def _affordable(places: Places, reach: float, most: float) -> float:
     tree, radii = _tree(places.points), reach * 0.9 ** np.arange(200)[::-1]
     # In the order of their coordinates, so that the order of the file changes nothing.
     sample = _tree(places.points[np.lexsort(places.points.T)][:: max(places.cells // _SAMPLES, 1)])
-    for radius, larger in itertools.pairwise(radii.tolist()):
-        if sample.count_neighbors(tree, places.chord(larger)) * places.cells / sample.n > most:
-            return float(radius)
-    return reach
+
+    def too_many(radius: float) -> bool:
+        return bool(
+            sample.count_neighbors(tree, places.chord(radius)) * places.cells / sample.n > most
+        )
+
+    return float(radii[max(bisect.bisect(radii, False, key=too_many) - 1, 0)])
 
 
 def _within(distances: Array, radius: float) -> Array:

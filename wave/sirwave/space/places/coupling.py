@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -19,22 +18,26 @@ _FEW = 0.1
 
 class SparseCoupling(Coupling):
     def __init__(self, products: Sequence[Sequence[Links]]) -> None:
-        """Each product lists its matrices in the order in which they are applied."""
-        self._products = [_quickest(product) for product in products]
+        """Each product lists its matrices in the order of their use. Dense ones are symmetric."""
+        self.products = [
+            [each if isinstance(each, np.ndarray) else each.tocsc() for each in product]
+            for product in products
+        ]
 
     def __call__(self, values: Array, *, backwards: bool = False) -> Array:
-        total = np.zeros(len(values))
-        for product in self._products:
-            part = values
+        """`values` may have a row for each of several states."""
+        total = np.zeros(values.shape)
+        for product in self.products:
+            part = values.T
             for matrix in [each.T for each in product[::-1]] if backwards else product:
                 part = matrix @ part
-            total += part
+            total += part.T
         return total
 
     def of_few(self, values: Array) -> Array:
         """Only the places that the few can reach cost time."""
         total = np.zeros(len(values))
-        for product in self._products:
+        for product in self.products:
             part = values
             for matrix in product:
                 (used,) = np.nonzero(part)
@@ -44,13 +47,8 @@ class SparseCoupling(Coupling):
         return total
 
 
-def _quickest(product: Sequence[Links]) -> list[Any]:
-    if all(each.nnz > _DENSE * each.shape[0] * each.shape[1] for each in product):
-        whole = product[0].toarray()
-        for matrix in product[1:]:
-            whole = matrix.toarray() @ whole
-        return [np.asfortranarray(whole)]
-    return [each.tocsc() for each in product]
+def is_full(matrix: Links) -> bool:
+    return bool(matrix.nnz > _DENSE * matrix.shape[0] * matrix.shape[1])
 
 
 def commuting(commuters: Links, population: Array, away: float, traffic: float) -> SparseCoupling:
@@ -62,6 +60,10 @@ def commuting(commuters: Links, population: Array, away: float, traffic: float) 
     shares = sparse.csr_array(shares + sparse.diags_array(np.maximum(1 - shares.sum(axis=1), 0)))
     by_day = shares.T @ population
     per_worker = np.divide(1, by_day, out=np.zeros(len(by_day)), where=by_day > 0)
-    felt = sparse.diags_array(away * population) @ shares @ sparse.diags_array(per_worker)
+    at_work, felt = sparse.diags_array(away * population), shares @ sparse.diags_array(per_worker)
     at_home = sparse.diags_array(np.full(len(population), 1.0 - away))
-    return SparseCoupling([[at_home], [shares.T, felt]])
+    if is_full(shares):
+        return SparseCoupling(
+            [[at_home], [np.asfortranarray(felt.toarray() @ shares.toarray().T), at_work]]
+        )
+    return SparseCoupling([[at_home], [shares.T, at_work @ felt]])

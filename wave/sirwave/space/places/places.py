@@ -174,8 +174,8 @@ class Places(Space):
         for name in self.point if self.where is not None else ():
             unit = {"lon": "degrees_east", "lat": "degrees_north"}.get(name, length_unit)
             add_field(file, name, self.coordinate(name), self.axis_names, unit)
-        add_field(file, "places/population", self.population, self.axis_names)
-        file["places"].attrs["columns"] = json.dumps(list(self.columns))
+        add_field(file, "population", self.population, self.axis_names)
+        file.create_group("places").attrs["columns"] = json.dumps(list(self.columns))
         for index, values in enumerate(self.columns.values()):
             add(f"places/column_{index}", values).dims[0].attach_scale(file[PLACE])
         if self.outlines:
@@ -213,7 +213,7 @@ class Places(Space):
         )
         restored = kind(
             names=names,
-            population=read("places/population"),
+            population=read("population"),
             where=np.array(list(map(read, kind.point))) if kind.point[0] in file else None,
             columns={key: read(f"places/column_{n}") for n, key in enumerate(headers)},
             outlines=Outlines(read("places/outlines/corners"), read("places/outlines/rings"))
