@@ -151,7 +151,7 @@ def test_a_stored_result_plays_and_a_blow_up_is_survived(visit):
 def test_a_logarithmic_picture_has_the_colours_of_its_scale(visit):
     hosts = {"S": "1 + x / 100", "I": "0.1 if x < 0 else 0.1 / sqrt(300)"}
     page = visit(sir(domain=SMALL_PLANE, initial=hosts, time={"end": 0}))
-    page.shows("figures", "R0 = 2")
+    page.shows("figures", "R0 of the landscape = 2.4")
     page.shows("clock", "t = 0")
     picture = Image.open(io.BytesIO(page.page.screenshot())).convert("RGB")
     for x, share in ((-10, 1.0), (10, 0.5)):

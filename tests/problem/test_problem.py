@@ -8,8 +8,8 @@ import pytest
 
 from sirwave.problem.horizon import Horizon
 from sirwave.problem.memo import Memo
+from sirwave.problem.policy import Switch
 from sirwave.problem.problem import Timing
-from sirwave.problem.schedule import Switch
 from sirwave.scenario.choosing.planning import sketch
 from support import DOMAINS, sir
 

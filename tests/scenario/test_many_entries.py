@@ -7,7 +7,7 @@ import sirwave
 from sirwave import InputError
 from sirwave.model.evaluate import evaluate
 from sirwave.model.expression import number, parse
-from sirwave.problem.schedule import Change, applied_in_turn
+from sirwave.problem.changes import Change, applied_in_turn
 from support import sir
 
 

@@ -46,5 +46,5 @@ def test_far_pairs_that_are_summed_on_a_lattice_keep_their_weight(kernel, monkey
     assert found.exact_to < 5
     np.testing.assert_allclose(found.coupling(np.ones(2000)), exact.sum(axis=1), rtol=0.025)
     one = 1.0 * (np.arange(2000) == 7)
-    np.testing.assert_allclose(found.coupling.of_few(one), found.coupling(one), atol=1e-15)
+
     assert np.abs(found.coupling(one) - exact[7]).sum() < 0.05 * exact[7].sum()

@@ -17,6 +17,9 @@ from sirwave.base.version import __version__
 
 if TYPE_CHECKING:
     from sirwave.base.report import Report
+    from sirwave.decisions.optimize import optimize
+    from sirwave.decisions.sensitivity import sensitivity
+    from sirwave.decisions.strategies import strategies
     from sirwave.ensembles.ensemble import ensemble
     from sirwave.explorer.explore import explore
     from sirwave.fitting.fit import fit
@@ -63,16 +66,20 @@ _HOMES = {
     "open_ensemble": "results.opening",
     "open_result": "results.opening",
     "open_sweep": "results.opening",
+    "optimize": "decisions.optimize",
     "plot": "plots.plot",
     "profile": "studies.profile",
     "run": "runs.run",
+    "sensitivity": "decisions.sensitivity",
+    "strategies": "decisions.strategies",
     "sweep": "studies.sweep",
 }
 __all__ = [
     "Ensemble", "InputError", "Report", "Result", "RunError", "Scenario", "SirwaveError", "Sweep",
     "__version__", "analyze", "animate", "arrivals", "check", "compare", "contact_number",
     "ensemble", "examples", "explore", "export", "find", "fit", "load", "new", "ode",
-    "open_ensemble", "open_result", "open_sweep", "plot", "profile", "run", "sweep",
+    "open_ensemble", "open_result", "open_sweep", "optimize", "plot", "profile", "run",
+    "sensitivity", "strategies", "sweep",
 ]  # fmt: skip
 
 

@@ -98,7 +98,7 @@ def changes_without_infection(run: Run, classes: Sequence[str], *, in_cells: boo
         moves_about = not dynamics.moving_rows.isdisjoint(model.rows(classes))
         if any(other_ways) or (moves_about and (in_cells or problem.space.leaks)):
             return True
-    moves = problem.schedule.moves_until(end)
+    moves = problem.schedule.may_have_moved(end)
     return any(move.target in classes and move.source not in classes for move in moves)
 
 
@@ -106,7 +106,7 @@ def is_spared_later(run: Run) -> bool:
     """Whether an intervention moved susceptibles after the first frame."""
     classes, moves = (
         run.problem.model.roles.susceptible,
-        run.problem.schedule.moves_until(run.time[-1]),
+        run.problem.schedule.may_have_moved(run.time[-1]),
     )
     return any(m.time > 0 and m.source in classes and m.target not in classes for m in moves)
 

@@ -52,7 +52,9 @@ def _triggers(problem: Problem, summary: Summary) -> Table:
         times = [problem.units.when(each.time, 5) for each in switches]
         spans = [" to ".join(times[first : first + 2]) for first in range(0, len(times), 2)]
         spans = [*spans[:_MOST_SPANS], *(["..."] if len(spans) > _MOST_SPANS else [])]
-        started = "once" if figures.starts == 1 else f"{figures.starts} times"
+        started = "once" if figures.starts == 1 else f"{figures.starts:,} times"
+        if not spans and figures.starts:
+            spans = [f"{problem.units.when(figures.first_start, 5)}, in the first place"]
         table.add(f"#{entry + 1}", started, show(figures.time_on, 5), ", ".join(spans))
     return table
 

@@ -7,6 +7,9 @@ from sirwave.analysis.epidemic_curve import still_going
 from sirwave.analysis.figures import Headcounts
 from sirwave.analysis.run import Run
 
+ONE_OUTCOME = "This is one outcome of chance."
+ONE_OF_MANY = "To see how likely each outcome is, use ensemble."
+
 
 def headcounts(run: Run) -> Headcounts | None:
     """An outbreak is minor if it ends with fewer than N^(2/3) cases among N hosts.
@@ -39,9 +42,9 @@ def _took_off(run: Run) -> bool:
 def notes(counts: Headcounts | None, ongoing: bool) -> list[str]:
     if counts is None:
         return []
-    outcome = "This is one outcome of chance."
+    outcome = ONE_OUTCOME
     if counts.died_out_early:
         outcome = f"The infection died out early, with {counts.cases:,} new cases."
     elif not ongoing and counts.cases < counts.population ** (2 / 3):
         outcome = f"The outbreak took off and was then contained, with {counts.cases:,} new cases."
-    return [f"{outcome} To see how likely each outcome is, use ensemble."]
+    return [f"{outcome} {ONE_OF_MANY}"]

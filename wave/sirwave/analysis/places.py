@@ -69,19 +69,21 @@ def in_order_of_arrival(run: Run) -> Array:
 
 
 def place_figures(
-    run: Run, wanted: Sequence[str] | None
+    run: Run, wanted: Sequence[str] | None, most_unasked: int
 ) -> tuple[dict[str, PlaceFigures], list[str]]:
     """Return them in the order of arrival, with notes.
 
     A study, which has many summaries, gives the texts in which it names the figures that it wants.
     """
-    names, order, notes = as_places(run.problem.space).names, in_order_of_arrival(run), []
-    if wanted is not None and len(names) > IN_A_STUDY:
-        text = " ".join(wanted).casefold()
-        is_named = (
-            (lambda n: f"places.{names[n].casefold()}." in text) if "places." in text else None
+    names, notes, text = as_places(run.problem.space).names, [], " ".join(wanted or ()).casefold()
+    by_name = wanted is not None and len(names) > most_unasked
+    if by_name and "places." not in text:
+        return {}, []
+    order = in_order_of_arrival(run)
+    if by_name:
+        order = np.array(
+            [each for each in order if f"places.{names[each].casefold()}." in text], int
         )
-        order = np.array(list(filter(is_named, order)) if is_named else [], int)
     elif len(names) > IN_A_SUMMARY:
         order = order[:IN_A_STUDY]
         notes.append(

@@ -6,7 +6,7 @@ import numpy as np
 
 from sirwave.analysis.figures import ClosedForms, Thresholds
 from sirwave.analysis.immune import basic_r0, notes_on_r0
-from sirwave.analysis.landscape.thresholds import landscape_theory
+from sirwave.analysis.landscape.thresholds import LandscapeTheory, landscape_theory
 from sirwave.base.numbers import Array
 from sirwave.base.report import show
 from sirwave.problem.problem import Problem
@@ -21,14 +21,20 @@ def reported_r0(problem: Problem) -> float | None:
 
 
 def thresholds(
-    problem: Problem, efficacy: float | None = None, *, with_a_run: bool = False
+    problem: Problem,
+    efficacy: float | None = None,
+    *,
+    with_a_run: bool = False,
+    typical_only: bool = False,
 ) -> tuple[Thresholds, list[str]]:
     """Return the reproduction numbers, the growth rate and the threshold, with notes.
 
     With the `efficacy` of a vaccine, the notes also speak of its coverage.
     """
     start, settled = problem.typical.invasion, problem.typical.ahead
-    landscape = landscape_theory(problem, with_a_run=with_a_run)
+    landscape = (
+        LandscapeTheory() if typical_only else landscape_theory(problem, with_a_run=with_a_run)
+    )
     figures = Thresholds(
         r0=reported_r0(problem),
         r0_basic=basic_r0(problem),
@@ -110,7 +116,7 @@ def final(problem: Problem) -> Array | None:
     """Return the start with its susceptibles as a well-mixed epidemic leaves them, if known."""
     model, dynamics, schedule = problem.model, problem.dynamics(None), problem.schedule
     untouched = not (
-        dynamics.timed or schedule.changes or schedule.triggers or any(schedule.planned)
+        dynamics.timed or schedule.changes or schedule.policies or any(schedule.planned)
     )
     if problem.space.spatial or not untouched or problem.equations.extinction_density:
         return None

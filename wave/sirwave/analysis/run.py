@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -35,6 +35,8 @@ class Run:
     """What a run of individuals has counted."""
     moved: Mapping[int, float] | None = None
     """What each intervention has moved, as a domain mean; None if that was not counted."""
+    policies: Mapping[int, Mapping[str, Any]] = field(default_factory=dict)
+    """What each policy remembered at the end."""
 
     @cached_property
     def worked_out(self) -> dict[str, Any]:

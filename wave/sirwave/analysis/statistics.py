@@ -33,6 +33,40 @@ def scatter_of(values: Array) -> Scatter | None:
     return Scatter(middle + (known - middle).mean(), deviation, low, middle, high, len(known))
 
 
+def interval_of_mean(values: Array) -> tuple[float, float] | None:
+    """Return Student's 95% interval; None for a single value."""
+    from scipy.special import stdtrit
+
+    if len(values) < 2:
+        return None
+    reach = stdtrit(len(values) - 1, 1 - _TAIL) * values.std(ddof=1) / len(values) ** 0.5
+    return float(values.mean() - reach), float(values.mean() + reach)
+
+
+@dataclass(frozen=True)
+class Difference:
+    mean: float
+    interval: tuple[float, float] | None
+    count: int
+
+    @property
+    def is_clear(self) -> bool:
+        return self.interval is not None and not self.interval[0] <= 0 <= self.interval[1]
+
+    def __str__(self) -> str:
+        ends = f" ({' to '.join(show(end, 4) for end in self.interval)})" if self.interval else ""
+        return f"{'+' if self.mean > 0 else ''}{show(self.mean, 4)}{ends}"
+
+
+def paired_difference(values: Array, others: Array, *, exact: bool = False) -> Difference | None:
+    """Use the runs in which both have a value. One that is `exact` owes nothing to chance."""
+    gaps = (values - others)[np.isfinite(values - others)]
+    if not len(gaps):
+        return None
+    mean = float(gaps.mean())
+    return Difference(mean, (mean, mean) if exact else interval_of_mean(gaps), len(gaps))
+
+
 @dataclass(frozen=True)
 class Chance:
     probability: float

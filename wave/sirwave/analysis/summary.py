@@ -25,7 +25,7 @@ from sirwave.analysis.figures import (
 )
 from sirwave.analysis.no_epidemic import why_no_epidemic
 from sirwave.analysis.outputs.named import notes_on_outputs, output_figures
-from sirwave.analysis.places import place_figures, wave_among_places
+from sirwave.analysis.places import IN_A_STUDY, place_figures, wave_among_places
 from sirwave.analysis.run import Run
 from sirwave.analysis.wave.discretisation import expected_resolution_warning
 from sirwave.analysis.wave.measure import measure_wave
@@ -35,12 +35,19 @@ from sirwave.base.report import Figures, plain
 from sirwave.problem.units import Units
 
 
-def summarise(run: Run, *, end_was_chosen: bool, wanted: Sequence[str] | None = None) -> Summary:
-    """A study names the figures that it wants, so that thousands of places can be left out."""
+def summarise(
+    run: Run, *, end_was_chosen: bool, wanted: Sequence[str] | None = None, lean: bool = False
+) -> Summary:
+    """A study names the figures that it wants, so that thousands of places can be left out.
+
+    If it is `lean`, so are a few places and the theory of the landscape, unless they are wanted.
+    """
+    no_landscape = lean and not any(key.lower().startswith("landscape") for key in wanted or ())
     problem, counts = run.problem, headcounts.headcounts(run)
     # Remembered, because the runs of an ensemble share their problem.
     thresholds, notes = problem.memo.recent(
-        "thresholds", lambda: predictions.thresholds(problem, with_a_run=True)
+        ("thresholds", no_landscape),
+        lambda: predictions.thresholds(problem, with_a_run=True, typical_only=no_landscape),
     )
     regions, rough_in_regions = breakdown.region_figures(run)
     outputs, rough_outputs = output_figures(run)
@@ -50,7 +57,7 @@ def summarise(run: Run, *, end_was_chosen: bool, wanted: Sequence[str] | None = 
         run, model.roles.susceptible if model.groups or problem.space.named else ()
     )
     warnings = [*headcounts.notes(counts, ongoing), *notes, *triggers.notes(run, switched)]
-    warnings += why_no_epidemic(run, thresholds)
+    warnings += [] if no_landscape else why_no_epidemic(run, thresholds)
     warnings += [*attack.notes(run), *notes_on_outputs(run, outputs)]
     warnings += on_frames([*rough_outputs, *rough_in_regions])
     summary = Summary(
@@ -89,7 +96,7 @@ def summarise(run: Run, *, end_was_chosen: bool, wanted: Sequence[str] | None = 
             summary = replace(summary, peak=replace(summary.peak, time=None))
         warnings += wave.warnings
     elif problem.space.named:
-        listed, on_places = place_figures(run, wanted)
+        listed, on_places = place_figures(run, wanted, 0 if lean else IN_A_STUDY)
         summary = PlacesSummary(
             **vars(summary), effective_distance=wave_among_places(run), places=listed or None
         )

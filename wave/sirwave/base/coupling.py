@@ -17,10 +17,6 @@ class Coupling(ABC):
     def __call__(self, values: Array, *, backwards: bool = False) -> Array:
         """Return what each member feels of the values of all. `backwards` applies the transpose."""
 
-    def of_few(self, values: Array) -> Array:
-        """Return the same, for values of which most are 0."""
-        return self(values)
-
 
 class MatrixCoupling(Coupling):
     """Row a of the matrix holds the weight of every member for the member a."""

@@ -15,7 +15,7 @@ import click
 from sirwave.base.errors import InputError, SirwaveError
 from sirwave.base.text import printable
 from sirwave.base.version import __version__
-from sirwave.cli import observations, outputs, runs, scenarios, studies
+from sirwave.cli import decisions, observations, outputs, runs, scenarios, studies
 
 _BY_PURPOSE = {
     "Get started": [scenarios.explore, scenarios.list_, scenarios.new, scenarios.check],
@@ -23,6 +23,7 @@ _BY_PURPOSE = {
     "Look at a result": [runs.analyze, outputs.plot, outputs.animate, outputs.export],
     "Compare with theory": [studies.compare, studies.profile],
     "Ask what if": [studies.sweep, studies.find, studies.ensemble],
+    "Choose what to do": [decisions.strategies, decisions.optimize, decisions.sensitivity],
     "Learn from your data": [observations.fit, observations.arrivals, observations.contact_number],
 }
 

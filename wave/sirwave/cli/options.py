@@ -75,6 +75,13 @@ draw_from = click.option(
     metavar="FIT.json",
     help="Draw the keys of a fit jointly, with their uncertainty.",
 )
+events = click.option(
+    "--event",
+    "events",
+    multiple=True,
+    metavar="CONDITION",
+    help='Give the chance of this, as in "spread.distance>200".',
+)
 goes_on = click.option("--resume", is_flag=True, hidden=True, expose_value=False)
 """A study goes on by itself, but one who has resumed a run will try this."""
 

@@ -50,6 +50,11 @@ def profile(
     metavar="KEY=VALUES",
     help="low:high:count or a,b,c. Repeat for a grid.",
 )
+@click.option("--runs", type=int, help="Make so many runs at each point, for bands and chances.")
+@options.events
+@options.seed
+@options.draws
+@options.draw_from
 @click.option(
     "-o",
     "--output",
@@ -66,6 +71,7 @@ def profile(
 def sweep(
     scenario: str,
     vary: tuple[str, ...],
+    draws: tuple[str, ...],
     output: str | None,
     changes: tuple[str, ...],
     figure: str | None,
@@ -74,8 +80,9 @@ def sweep(
 ) -> None:
     """Run a scenario over a range of values."""
     values, loaded = options.pairs(vary, "--vary", "R0=1.1:10:20"), options.load(scenario, changes)
+    laws = options.pairs(draws, "--draw", "R0=1.5:2.5")
     with progress.counting("Sweeping") as context:
-        points = sirwave.sweep(loaded, values, output, **given, context=context)
+        points = sirwave.sweep(loaded, values, output, draw=laws, **given, context=context)
     options.report(points, as_json, figure)
     if output:
         options.wrote(output, as_json)
@@ -87,13 +94,7 @@ def sweep(
 @options.seed
 @options.draws
 @options.draw_from
-@click.option(
-    "--event",
-    "events",
-    multiple=True,
-    metavar="CONDITION",
-    help='Give the chance of this, as in "spread.distance>200".',
-)
+@options.events
 @click.option(
     "-o",
     "--output",

@@ -17,7 +17,8 @@ import numpy as np
 from sirwave.analysis.statistics import Chance, chance_of
 from sirwave.base.errors import InputError
 from sirwave.base.report import Report, Table, show
-from sirwave.ensembles.ensemble import Study, figures_alone
+from sirwave.ensembles.ensemble import figures_alone
+from sirwave.ensembles.study import Study
 from sirwave.parallel.evaluator import Evaluator
 from sirwave.problem.units import with_unit
 from sirwave.scenario.choosing.individuals import new_seed

@@ -36,6 +36,16 @@ class Draw:
         steps = self.spread * generator.standard_normal(runs)
         return self.median + steps if self.law == "normal" else self.median * np.exp(steps)
 
+    def quantiles(self, shares: Array) -> Array:
+        from scipy.special import ndtri
+
+        if self.law == "uniform":
+            return self.median + self.spread * (2 * shares - 1)
+        steps = self.spread * ndtri(shares)
+        return np.asarray(
+            self.median + steps if self.law == "normal" else self.median * np.exp(steps)
+        )
+
 
 def read_draw(key: str, given: str | Sequence[Any], calendar: Calendar | None = None) -> Draw:
     """Read one of the forms; a pair is a range. A time may be given as a date."""

@@ -25,7 +25,7 @@ _DOTTED = re.compile(
     r"|[^\W\d]\w*(?:\.\w+)+)"
 )
 _LOGIC = ("and", "or", "not")
-_MAY_BE_MISSING = (
+MAY_BE_MISSING = (
     *(f"wave.{each.name}" for each in fields(DriftingWaveFigures)),
     *("duration", "stop_time", "peak.time"),
 )
@@ -40,7 +40,7 @@ class Event:
 
     def used(self, known: Collection[str]) -> dict[str, str]:
         """Match its figures to those of the runs."""
-        choices = [*known, *_MAY_BE_MISSING]
+        choices = [*known, *MAY_BE_MISSING]
         for key in self.keys.values():
             if figure_key(key, choices) is None:
                 raise InputError(
@@ -71,9 +71,11 @@ def _false_if_null(expr: Expr) -> Expr:
     return apply(expr.op, *args) if args else expr
 
 
-def read_event(text: str, calendar: Calendar | None = None) -> Event:
-    if not isinstance(text, str):
-        raise InputError('An event is text, such as "spread.distance>200".')
+def read_formula(text: str, calendar: Calendar | None) -> tuple[Expr, dict[str, str]]:
+    """Read an expression of figures, and return the figure that each of its names stands for.
+
+    One that cannot be read has no names.
+    """
     keys: dict[str, str] = {}
 
     def placeholder(dotted: re.Match[str]) -> str:
@@ -83,10 +85,16 @@ def read_event(text: str, calendar: Calendar | None = None) -> Event:
     written = re.sub(r"(?<![<>=!])=(?!=)", "==", _DOTTED.sub(placeholder, plain_math(text)))
     written = with_times(written, calendar)
     try:
-        condition = parse(written)
+        formula = parse(written)
     except InputError:
-        condition = parse(0)
-    keys = {word: keys.get(word, word) for word in condition.names}
+        formula = parse(0)
+    return formula, {word: keys.get(word, word) for word in sorted(formula.names)}
+
+
+def read_event(text: str, calendar: Calendar | None = None) -> Event:
+    if not isinstance(text, str):
+        raise InputError('An event is text, such as "spread.distance>200".')
+    condition, keys = read_formula(text, calendar)
     is_a_test = condition.op in (*COMPARISONS, *_LOGIC)
     if not keys or not (is_a_test or keys.get(condition.name) in YES_OR_NO):
         raise InputError(

@@ -13,7 +13,7 @@ from sirwave.scenario.scenario import Scenario
 from sirwave.scenario.values import expression
 
 _TABLES = ("parameters", "diffusion", "drift", "contact", "jumps", "individuals")
-_NO_SLIDER = ("individuals.seed", ".kernel")
+_NO_SLIDER = ("individuals.seed", ".kernel", ".commuters", ".moves")
 _MOST_GROUPS = 4
 """A value with an entry for more groups than this is left to the scenario's file."""
 _HEADROOM = 3
@@ -46,7 +46,7 @@ def knobs_of(scenario: Scenario) -> list[Knob]:
 
 
 def _knobs(key: str, value: Any, groups: list[str]) -> Iterator[Knob]:
-    if key.endswith(_NO_SLIDER):
+    if key.endswith(_NO_SLIDER) or not isinstance(value, dict | list | str | int | float):
         return
     if isinstance(value, dict):
         for name, inner in value.items():

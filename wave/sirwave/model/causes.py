@@ -41,7 +41,7 @@ def _part(rate: Expr, cause: str, infected: tuple[str, ...]) -> Expr | None:
         test, branches = rate.args[:-2], list(map(part_of, rate.args[-2:]))
         kept = (branch or number(0) for branch in branches)
         return apply(rate.op, *test, *kept) if any(branches) else None
-    if rate.op in ("*", "/", "near", "neg"):
+    if rate.op in ("*", "/", "near", "within", "neg"):
         # In S * I / N or (1 - I) * I, one factor makes the rate rise with the infected.
         factors = rate.args[:1] if rate.op == "/" else rate.args
         rising = [each for each in factors if _rises(each, infected)]
@@ -61,7 +61,7 @@ def _rises(expr: Expr, infected: tuple[str, ...]) -> bool:
     if expr.op in ("+", ROW, MIXED):
         with_state = [each for each in expr.args if not each.names.isdisjoint(infected)]
         return bool(with_state) and all(_rises(each, infected) for each in with_state)
-    if expr.op in ("*", "/", "near"):
+    if expr.op in ("*", "/", "near", "within"):
         return any(_rises(each, infected) for each in expr.args[: 1 + (expr.op == "*")])
     return not expr.names.isdisjoint(infected) and expr.vanishes_with(*infected)
 

@@ -197,7 +197,7 @@ def _vanishes(expr: Expr, words: frozenset[str], linearly: bool) -> bool:
         return all(itertools.islice(zero, 1, None))
     if expr.op in ("pow", "sqrt"):
         return next(zero) and not (linearly and expr.args[-1].number < 1)
-    if expr.op in ("/", "neg", "abs", "tanh", "sin", "near", "contacts"):
+    if expr.op in ("/", "neg", "abs", "tanh", "sin", "near", "within", "contacts"):
         return next(zero)
     return expr.name in words if expr.op == "name" else expr == number(0)
 

@@ -207,7 +207,7 @@ class Model(FlowDiagram):
             if not part.vanishes_with(*self.infected):
                 return part
             return (
-                apply("near", apply("*", part.args[0], alive))
+                apply("near", apply("*", part.args[0], alive), *part.args[1:])
                 if part.args
                 else apply("*", part, alive)
             )

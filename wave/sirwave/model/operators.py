@@ -83,7 +83,8 @@ OPERATORS = {
     "max": Operator(np.maximum, 2, "b if b > a else a"),
     "where": Operator(lambda test, a, b: np.where(np.real(test) != 0, a, b), 3),
     # In a uniform population, what is near is what is here. "fixed" has a slope of 0.
-    "near": Operator(lambda a: a, 1),
+    "near": Operator(lambda a, *_: a, 1),
+    "within": Operator(lambda a, _: a, 2),
     "fixed": Operator(np.real),
     # Groups are written out before anything is solved. These serve the checks that come first.
     EACH: Operator(lambda *values: np.array(np.broadcast_arrays(*values))),

@@ -13,7 +13,7 @@ from typing import Any
 from sirwave.base.errors import InputError
 from sirwave.base.machine import thread_count
 from sirwave.parallel.cluster import run_on_cluster
-from sirwave.parallel.ledger import Keeping, Ledger
+from sirwave.parallel.ledger import Keeping, Ledger, fingerprints
 from sirwave.parallel.tasks import Outcome, Packer, Task, Work, failure
 from sirwave.parallel.workers import WorkerPool
 from sirwave.runs.context import SILENT, Context
@@ -29,6 +29,8 @@ class Evaluator(ExitStack):
         super().__init__()
         self.context, self._scheduler = context, scheduler
         self.pack = Packer().pack
+        self._ledger: Ledger | None = None
+        """A search asks many times, and keeps all of its outcomes in one."""
         self._pool = self.enter_context(closing(WorkerPool(thread_count(jobs))))
 
     def at_points(
@@ -55,14 +57,16 @@ class Evaluator(ExitStack):
         self, tasks: Mapping[int, Task], keeping: Keeping | None = None, *, brief: bool = False
     ) -> Iterator[tuple[int, Outcome]]:
         """Yield every outcome as it comes. Tasks that may be `brief` are first tried here."""
-        ledger = self.enter_context(Ledger(keeping, tasks)) if keeping else None
-        waiting = dict(tasks)
-        for index, outcome in ledger.earlier() if ledger else ():
+        if keeping and not self._ledger:
+            self._ledger = self.enter_context(Ledger(keeping))
+        ledger, waiting = self._ledger if keeping else None, dict(tasks)
+        names = fingerprints(tasks) if ledger else {}
+        for index, outcome in ledger.earlier(names) if ledger else ():
             del waiting[index]
             yield index, outcome
         for index, outcome in self.enter_context(closing(self._new_outcomes(waiting, brief))):
             if ledger:
-                ledger.remember(index, outcome)
+                ledger.remember(names[index], outcome)
             yield index, outcome
 
     def _new_outcomes(self, tasks: dict[int, Task], brief: bool) -> Generator[tuple[int, Outcome]]:

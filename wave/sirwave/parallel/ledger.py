@@ -41,26 +41,26 @@ class Keeping(NamedTuple):
 class Ledger:
     """Each outcome stands under a hash of everything that decides it."""
 
-    def __init__(self, keeping: Keeping, tasks: Mapping[int, Task]) -> None:
+    def __init__(self, keeping: Keeping) -> None:
         self._path, self._seed, self._what = keeping
-        self._names = _fingerprints(tasks)
         self._has_results = self._has_lost = False
 
     def __enter__(self) -> Ledger:
         with ExitStack() as stack:
             stack.enter_context(only_writer(self._path))
-            kept = max((record.end for record in _records(self._path)), default=0)
+            ends = {record.facts["point"]: record.end for record in _records(self._path)}
+            self._known, kept = {*ends}, max(ends.values(), default=0)
             self._journal = stack.enter_context(closing(Journal(journal_of(self._path), kept)))
             guard_like(journal_of(self._path), self._path)
             self._stack = stack.pop_all()
         return self
 
-    def earlier(self) -> Iterator[tuple[int, Outcome]]:
+    def earlier(self, names: Mapping[int, str]) -> Iterator[tuple[int, Outcome]]:
         """Yield the outcomes that are known already, with one in memory at a time."""
         waiting: dict[str, list[int]] = {}
-        for index, name in self._names.items():
+        for index, name in names.items():
             waiting.setdefault(name, []).append(index)
-        for record in _records(self._path):
+        for record in () if self._known.isdisjoint(waiting) else _records(self._path):
             outcome = record.facts["outcome"]
             if record.parts:
                 outcome["arrays"] = bytes(record.parts[0])
@@ -68,13 +68,13 @@ class Ledger:
                 self._has_results |= "error" not in outcome
                 yield index, outcome
 
-    def remember(self, index: int, outcome: Outcome) -> None:
+    def remember(self, name: str, outcome: Outcome) -> None:
         self._has_results |= "error" not in outcome
         if outcome.get("lost"):
             self._has_lost = True
             return
         plain = {key: value for key, value in outcome.items() if key != "arrays"}
-        facts = {"point": self._names[index], "seed": self._seed, "outcome": plain}
+        facts = {"point": name, "seed": self._seed, "outcome": plain}
         self._journal.append(facts, [outcome["arrays"]] if "arrays" in outcome else [])
 
     def __exit__(self, kind: object, error: BaseException | None, _: object) -> None:
@@ -88,7 +88,7 @@ class Ledger:
                 )
 
 
-def _fingerprints(tasks: Mapping[int, Task]) -> dict[int, str]:
+def fingerprints(tasks: Mapping[int, Task]) -> dict[int, str]:
     @functools.cache
     def digest(content: bytes) -> str:
         return hashlib.sha256(content).hexdigest()

@@ -68,7 +68,13 @@ class WorkerPool:
     def _worth_processes(self, count: int) -> bool:
         # The first task also plans and compiles, so it is the later ones that tell.
         latest = self._seconds[-1] if len(self._seconds) > 1 else 0.0
-        return latest > _SLOW_SECONDS or latest * count * (1 - 1 / self._cores) > _STARTING_SECONDS
+        # A search asks for a few at a time, which adds up.
+        has_added_up = self._executor is not None or sum(self._seconds[1:]) > 2 * _STARTING_SECONDS
+        return (
+            has_added_up
+            or latest > _SLOW_SECONDS
+            or latest * count * (1 - 1 / self._cores) > _STARTING_SECONDS
+        )
 
     def _in_processes(
         self, tasks: Mapping[int, Task], processes: int

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
+from sirwave.analysis.acting import acted_on
 from sirwave.analysis.maps import landscape
 from sirwave.analysis.run import Run
 from sirwave.analysis.wave.front import track_front
@@ -73,7 +74,7 @@ def draw_plane_snapshots(figure: Figure, panels: list[Axes], run: Run) -> None:
     norm = surface.density_norm(max(field.max() for field in fields))
     for axes, frame, field in zip(panels, frames, fields, strict=False):
         image = surface.draw(axes, field, INFECTED_MAP, norm)
-        interventions.mark_on(axes, run, surface, labelled=axes is panels[0])
+        interventions.mark_on(axes, run, surface, labelled=axes is panels[0], time=run.time[frame])
         axes.set_title(style.moment(problem, run.time[frame]))
         if len(panels) > 1:
             axes.label_outer()
@@ -121,8 +122,25 @@ def draw_spacetime(axes: Axes, run: Run) -> None:
             label="front",
         )
     interventions.mark_along(
-        axes, run, track.transect.dimension, lambda f: f[line(slice(None))], "white"
+        axes,
+        run,
+        track.transect.dimension,
+        lambda f: f[line(slice(None))],
+        "white",
+        with_policies=False,
     )
+    if run.problem.schedule.acts_locally:
+        acting = np.array([acted_on(run, time)[line(cells)] for time in run.time[frames]])
+        if acting.any() and not acting.all():
+            axes.contour(
+                axis.centres[cells],
+                run.time[frames],
+                1.0 * acting,
+                [0.5],
+                colors=style.MARK,
+                linewidths=1,
+            )
+            axes.plot([], [], color=style.MARK, lw=1, label="policy in force")
     if axes.get_legend_handles_labels()[1]:
         axes.legend(labelcolor="white", loc="lower right")
     style.label_time(axes.yaxis, problem.units)

@@ -52,8 +52,7 @@ class PlaceMap:
         highest = max(np.nanmax(_prevalence(run, frame), initial=0) for frame in frames)
         self._norm = Normalize(0, highest or 1)
         self.image = self._surface.draw(axes, self._values(frames[0]), _COLOURS, self._norm)
-        self.marks = interventions.mark_on(axes, run, self._surface, labelled=labelled)
-        self._axes = axes
+        self._axes, self._labelled, self._marks = axes, labelled, list[Any]()
 
     def _values(self, frame: int) -> Array:
         values = _prevalence(self._run, frame)
@@ -64,7 +63,13 @@ class PlaceMap:
 
     def show(self, frame: int) -> list[Any]:
         self.image.set_array(self._surface.shown(self._values(frame)))
-        return [self.image, *self.marks]
+        for mark in self._marks:
+            mark.remove()
+        time = self._run.time[frame]
+        self._marks = interventions.mark_on(
+            self._axes, self._run, self._surface, labelled=self._labelled, time=time
+        )
+        return [self.image, *self._marks]
 
     def add_colour_bar(self) -> None:
         fields.colour_bar(self._axes, self.image, _label(self._run), format=PercentFormatter(1))

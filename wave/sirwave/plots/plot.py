@@ -12,10 +12,14 @@ from sirwave.analysis.run import Run
 from sirwave.base.errors import InputError
 from sirwave.base.files import FIGURE_ENDINGS, PathLike, output_path, replacing
 from sirwave.base.report import Report, subject_of
+from sirwave.decisions.allocation import Allocated
+from sirwave.decisions.optimize import Searched
+from sirwave.decisions.sensitivity import Indices
+from sirwave.decisions.strategies import StrategyRuns
 from sirwave.fitting.to_arrivals import ArrivalsFit
 from sirwave.fitting.to_series import SeriesFit
 from sirwave.observed.arrivals import ObservedFront
-from sirwave.plots import observed, studies, style
+from sirwave.plots import decisions, observed, studies, style
 from sirwave.plots.ensembles import draw_ensemble, draw_ensemble_panel
 from sirwave.plots.results import draw_panel, draw_results
 from sirwave.plots.sweeps import draw_sweep
@@ -35,8 +39,12 @@ _STUDIES: dict[type, Callable[[Any, style.Size | None], Figure]] = {
     SeriesFit: observed.draw_fit,
     ArrivalsFit: observed.draw_spatial_fit,
     ObservedFront: observed.draw_arrivals,
+    StrategyRuns: decisions.draw_strategies,
+    Searched: decisions.draw_search,
+    Allocated: decisions.draw_allocation,
+    Indices: decisions.draw_indices,
 }
-_NO_FIGURE = "Give a result, or what sweep, ensemble, compare, profile, fit or arrivals returned."
+_NO_FIGURE = "Give a result, or what a study returned: sweep, ensemble, strategies, fit and so on."
 
 
 def plot(
@@ -53,7 +61,7 @@ def plot(
     Parameters
     ----------
     subject : Result, path, list of those, Sweep or Report
-        A report is one from `ensemble`, `compare`, `profile`, `fit` or `arrivals`.
+        A report is one from any study but `find`.
     output : str or path, optional
         A .png, .svg or .pdf to save the figure as.
     kind : str

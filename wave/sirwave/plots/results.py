@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 from matplotlib.axes import Axes
@@ -133,11 +132,7 @@ def _outputs(runs: Sequence[Run], kind: str, size: style.Size | None) -> style.S
     problem, with_totals = runs[0].problem, kind == "overview"
     names = list(problem.reporting.outputs if with_totals else problem.outputs)
     names = [name for name in names if all(name in run.problem.outputs for run in runs)]
-    count = len(names) + with_totals
-    columns = 2 if count in (2, 4) else min(count, 3)
-    rows = math.ceil(count / columns)
-    figure = style.new_figure(title_of(runs[0]), size or (4.6 * columns, 0.6 + 3.2 * rows))
-    panels = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+    figure, panels = style.new_panels(title_of(runs[0]), len(names) + with_totals, size)
     if with_totals:
         curves.draw_totals(panels.pop(0), runs[0])
     for axes, name in zip(panels, names, strict=True):

@@ -9,6 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
+from sirwave.analysis.acting import acted_on
 from sirwave.analysis.run import Run
 from sirwave.analysis.wave.front import track_front
 from sirwave.base.numbers import Array
@@ -107,7 +108,9 @@ def _line_painter(axes: Axes, run: Run, frames: Array) -> Painter:
         xlabel=style.length_label(problem, axis.name),
         ylabel="density",
     )
-    interventions.mark_along(axes, run)
+    interventions.mark_along(axes, run, with_policies=False)
+    policy = axes.plot([], [], color=style.MARK, lw=6, solid_capstyle="butt", animated=True)[0]
+    _name_the_policies(axes, run)
     track = track_front(run) if problem.typical.scales.speed else None
     marker = axes.axvline(axis.start, color=style.FAINT, lw=1, ls=":", animated=True)
     if track:
@@ -117,18 +120,30 @@ def _line_painter(axes: Axes, run: Run, frames: Array) -> Painter:
     def paint(frame: int) -> list[Artist]:
         for name, line in lines.items():
             line.set_ydata(problem.space.inside(run.read(name, frame), np.nan))
+        if problem.schedule.acts_locally:
+            policy.set_data(
+                axis.centres, np.where(acted_on(run, run.time[frame]), 1.03 * highest, np.nan)
+            )
         if track is None or frame >= len(track.distance):
-            return [*lines.values()]
+            return [policy, *lines.values()]
         marker.set_xdata(track.transect.coordinate(track.distance[[frame, frame]]))
-        return [marker, *lines.values()]
+        return [policy, marker, *lines.values()]
 
     return paint
+
+
+def _name_the_policies(axes: Axes, run: Run) -> None:
+    if run.problem.schedule.acts_locally:
+        axes.plot([], [], "--", color=style.MARK, label="intervention")
+        curves.legend_above(axes, "left")
 
 
 def _place_painter(axes: Axes, run: Run, frames: Array) -> Painter:
     panel = PlaceMap(axes, run, frames, labelled=False)
     panel.image.set_animated(True)
     panel.add_colour_bar()
+    axes.set_autoscale_on(False)
+    _name_the_policies(axes, run)
     return panel.show
 
 
@@ -141,7 +156,9 @@ def _plane_painter(axes: Axes, run: Run, frames: Array) -> Painter:
     norm = surface.density_norm(max(field(frame).max() for frame in frames))
     image = surface.draw(axes, field(0), INFECTED_MAP, norm)
     image.set_animated(True)
-    outlines = interventions.mark_on(axes, run, surface)
+    changing = problem.schedule.acts_locally
+    outlines = [] if changing else interventions.mark_on(axes, run, surface)
+    _name_the_policies(axes, run)
     colour_bar(axes, image, style.density_label(problem, style.infected_name(problem)))
     axes.plot([], [], color=_FRONT, lw=1, label="front")
     curves.legend_above(axes, "left")
@@ -156,6 +173,10 @@ def _plane_painter(axes: Axes, run: Run, frames: Array) -> Painter:
         image.set_array(np.ma.masked_invalid(surface.shown(field(frame))))
         while fronts:
             fronts.pop().remove()
+        if changing:
+            fronts.extend(
+                interventions.mark_on(axes, run, surface, labelled=False, time=run.time[frame])
+            )
         if arrival.min() < run.time[frame] < arrival.max():
             fronts.append(
                 surface.contour(axes, arrival, [run.time[frame]], colors=_FRONT, linewidths=0.8)

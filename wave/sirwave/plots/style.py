@@ -108,6 +108,16 @@ def new_figure(title: str, size: Size) -> Sheet:
     return figure
 
 
+def new_panels(
+    title: str, count: int, size: Size | None, height: float = 3.2
+) -> tuple[Sheet, list[Axes]]:
+    """Make a figure with so many panels, in rows of up to three."""
+    columns = 2 if count in (2, 4) else min(count, 3)
+    rows = math.ceil(count / columns)
+    figure = new_figure(title, size or (max(4.6 * columns, PANEL[0]), 0.6 + height * rows))
+    return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+
+
 def settle_layout(figure: Figure) -> None:
     """Panels of fixed shape need a second pass of the layout before their colour bars fit."""
     engine = figure.get_layout_engine()

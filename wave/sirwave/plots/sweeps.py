@@ -43,6 +43,8 @@ class _Panel:
 
 def draw_sweep(sweep: SweepTable, size: style.Size | None) -> style.Sheet:
     key, groups = sweep.varied[0], _groups(sweep)
+    if sweep.has_ensembles:
+        return _draw_bands(sweep, groups, size)
     if sweep.shows_waves:
         panels = _wave_panels(sweep)
         figure = style.new_figure(sweep.scenario.title, size or (4 + 3 * len(panels), 4))
@@ -65,6 +67,62 @@ def draw_sweep(sweep: SweepTable, size: style.Size | None) -> style.Sheet:
         if _is_r0(sweep, key) and axes.get_xlim()[0] < 1 < axes.get_xlim()[1]:
             axes.axvline(1, color=style.FAINT, lw=0.8, ls=":")
     max(places, key=lambda axes: len(axes.get_legend_handles_labels()[1])).legend()
+    return figure
+
+
+def _draw_bands(sweep: SweepTable, groups: list[_Group], size: style.Size | None) -> style.Sheet:
+    """Draw each figure's mean and its band over the runs, and each chance with its interval."""
+    units, key = sweep.scenario.spec.named_units, sweep.varied[0]
+    figure, panels = style.new_panels(
+        sweep.scenario.title, len(sweep.banded) + len(sweep.chances), size
+    )
+    x: Any = sweep.column(key)
+    if np.isnan(x).any():
+        x = np.array([style.literal(show(point["parameters"][key])) for point in sweep.points])
+    for group, (axes, name) in itertools.product(groups, zip(panels, sweep.banded, strict=False)):
+        mean, low, high = (
+            sweep.column(f"figures.{name}.{each}")[group.members] for each in ("mean", "q05", "q95")
+        )
+        axes.fill_between(
+            x[group.members],
+            low,
+            high,
+            color=group.colour,
+            alpha=0.2,
+            lw=0,
+            label=None if group.name else "5% to 95% of runs",
+        )
+        axes.plot(
+            x[group.members],
+            mean,
+            marker=group.marker,
+            ms=4,
+            color=group.colour,
+            label=group.name or "mean",
+        )
+        axes.set_ylabel(style.literal(with_unit(name, units.of_figure(name))))
+    for group, (axes, (text, start)) in itertools.product(
+        groups, zip(panels[len(sweep.banded) :], sweep.chances.items(), strict=True)
+    ):
+        chance = sweep.column(f"{start}.probability")[group.members]
+        ends = np.array(
+            [sweep.columns[f"{start}.interval"][n] or [np.nan] * 2 for n in group.members]
+        ).T
+        axes.errorbar(
+            x[group.members],
+            chance,
+            np.abs(ends - chance),
+            marker=group.marker,
+            ms=4,
+            capsize=2,
+            color=group.colour,
+        )
+        axes.set(title=style.literal(text), ylabel="chance, with its 95% interval", ylim=(0, 1.03))
+    for axes in panels:
+        axes.set(xlabel=_axis_name(sweep), ylim=(min(axes.dataLim.y0, 0), None))
+        if sweep.scenario.date_of(key, sweep.points[0]["parameters"][key]):
+            style.label_time(axes.xaxis, units, key)
+    panels[0].legend()
     return figure
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from sirwave.model.definitions import formulas
 from sirwave.model.expression import Expr, name, number
 from sirwave.model.model import Model
-from sirwave.problem.schedule import Change, applied_in_turn
+from sirwave.problem.changes import Change, applied_in_turn
 from sirwave.terms.among_places import AWAY, PlaceContact
 from sirwave.terms.coefficients import Coefficients
 from sirwave.terms.contact import Contact
@@ -72,8 +72,11 @@ class Equations:
             for row, compartment in enumerate(model.compartments)
         )
         reaction = Reaction(
-            model, coefficients, stepping.drain, stepping.discrete, contact if solving else None
+            model, coefficients, stepping.drain, stepping.discrete, contact, solving
         )
+        # With no [contact], that of a within() stands in: the one that infects, if any does.
+        reaches = sorted(reaction.reaches, key=lambda node: node not in reaction.infecting)
+        contact = contact or next(filter(None, map(reaction.reaches.get, reaches)), None)
         return Dynamics(coefficients.space, reaction, tuple(m for m in possible if m.acts), contact)
 
     @property

@@ -18,7 +18,8 @@ from sirwave.problem.equations import Equations, Stepping
 from sirwave.problem.horizon import Horizon, patience_for_densities, patience_for_individuals
 from sirwave.problem.memo import Memo
 from sirwave.problem.outputs import Output, Reporting
-from sirwave.problem.schedule import Schedule, Switch
+from sirwave.problem.policy import Switch
+from sirwave.problem.schedule import Schedule
 from sirwave.problem.solver_scales import Magnitudes, Pace
 from sirwave.problem.start import Start
 from sirwave.problem.switches import switch_times
@@ -152,7 +153,7 @@ class Problem:
 
     def after(self, switches: Sequence[Switch]) -> Problem:
         """Return it with what its triggers did in one run, as if that had been planned."""
-        if not self.schedule.triggers:
+        if not self.schedule.policies:
             return self
         return self._same_but(schedule=self.schedule.after(switches))
 
@@ -196,6 +197,30 @@ class Problem:
 
         return self.memo.recent((changes, stepping), make)
 
+    def switched(
+        self, time: float, stepping: Stepping | None, acting: Mapping[str, Array]
+    ) -> Dynamics:
+        """Return the terms from `time` on, with the local policies acting where some fields say."""
+        dynamics = self.dynamics(time, stepping)
+        if not any(each.any() for each in acting.values()):
+            return dynamics
+        inputs = {**self.coefficients.inputs, **acting}
+        if switched := dynamics.with_inputs(inputs):
+            return switched
+        # A movement is switched too.
+        problem = replace(self, equations=self.on(self.space, inputs).equations)
+        return problem.dynamics(time, stepping)
+
+    def with_doses(self, entry: int, amounts: Array) -> Problem:
+        """Return it with an intervention's doses shared out otherwise. Theory is not told."""
+        moves = tuple(
+            replace(move, doses=replace(move.doses, amounts=amounts))
+            if move.doses and move.entry == entry
+            else move
+            for move in self.schedule.moves
+        )
+        return self._same_but(schedule=replace(self.schedule, moves=moves))
+
     @property
     def periods(self) -> list[float]:
         """The times at which each planned set of terms begins."""
@@ -215,13 +240,15 @@ class Problem:
             *self.start.values.values(),
             *self.schedule.expressions,
             *self.conditions,
+            *(each for policy in self.schedule.policies for each in policy.conditions),
         ]
 
     @cached_property
     def conditions(self) -> list[Expr]:
         """The conditions on the domain means at which something is to happen, written out."""
         stop_when = self.timing.stop_when and self.coefficients.expand(self.timing.stop_when)
-        others = (each for t in self.schedule.triggers for each in (t.when, t.until))
+        whole = (policy for policy in self.schedule.policies if not policy.is_local)
+        others = (each for policy in whole for each in policy.conditions)
         return list(filter(None, [stop_when, *others]))
 
     def switches(self, end: float) -> list[float]:
@@ -250,7 +277,7 @@ class Problem:
 
     def _find_idle_flows(self) -> list[bool]:
         periods = [self.dynamics(time).reaction.idle for time in self.periods]
-        for trigger in self.schedule.triggers:
+        for trigger in self.schedule.policies:
             periods.append(self.equations.dynamics(trigger.changes).reaction.idle)
         return [all(flow) for flow in zip(*periods, strict=True)]
 

@@ -2,116 +2,23 @@
 
 from __future__ import annotations
 
-import functools
+import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from sirwave.base.errors import InputError
-from sirwave.base.numbers import Array, Value
-from sirwave.model.expression import Expr, apply, number
+from sirwave.base.numbers import Array
+from sirwave.model.expression import Expr
 from sirwave.model.model import Model
+from sirwave.problem.changes import Change, in_force
+from sirwave.problem.moves import Move, Moved, dosed
+from sirwave.problem.policy import Policy, Switch
 from sirwave.space.space import Space
 from sirwave.terms.coefficients import Coefficients
-
-_FEW_CHANGES, _ONE = 16, number(1)
-
-
-@dataclass(frozen=True)
-class Change:
-    """One coefficient's new value, or its factor, over a period and where `where` holds."""
-
-    # Changes that differ only in their times give the same terms.
-    start: float = field(compare=False)
-    end: float = field(compare=False)
-    where: Expr | None
-    kind: str
-    key: str
-    value: Expr
-    entry: int = 0
-    """The place of its intervention in the scenario, which is the order in which they apply."""
-
-    def applied(self, old: Expr) -> Expr:
-        new = apply("*", old, self.value) if self.kind == "scale" else self.value
-        if self.where is None:
-            return new
-        if self.kind == "scale":
-            return apply("*", old, apply("where", self.where, self.value, number(1)))
-        return apply("where", self.where, new, old)
-
-
-def in_force(changes: Iterable[Change], time: float) -> tuple[Change, ...]:
-    return tuple(change for change in changes if change.start <= time < change.end)
-
-
-def applied_in_turn(changes: Sequence[Change], old: Expr) -> Expr:
-    """Apply the changes of one key. Many are combined in pairs, so that the tree stays shallow."""
-    if len(changes) <= _FEW_CHANGES:
-        return functools.reduce(lambda value, change: change.applied(value), changes, old)
-    try:
-        replaced, value, factor = _combined(changes)
-        scaled = _product(old, factor)
-        return apply("where", replaced, value, scaled) if replaced else scaled
-    except InputError as error:
-        raise InputError(
-            f"{len(changes):,} interventions change {changes[0].key} at the same time, which is "
-            "too many. Give the earlier ones an end, or give the value as a table."
-        ) from error
-
-
-def _combined(changes: Sequence[Change]) -> tuple[Expr | None, Expr, Expr]:
-    """Return where the old value is replaced, by what, and the factor on it everywhere else."""
-    if len(changes) == 1:
-        (change,) = changes
-        if change.kind == "scale":
-            return None, _ONE, change.applied(_ONE)
-        return change.where or _ONE, change.value, _ONE
-    half = len(changes) // 2
-    early, early_value, early_factor = _combined(changes[:half])
-    late, late_value, late_factor = _combined(changes[half:])
-    factor, carried = _product(early_factor, late_factor), _product(early_value, late_factor)
-    if not (early and late) or late == _ONE:
-        return late or early, late_value if late else carried, factor
-    return apply("or", early, late), apply("where", late, late_value, carried), factor
-
-
-def _product(one: Expr, other: Expr) -> Expr:
-    return one if other == _ONE else apply("*", one, other)
-
-
-class Moved(NamedTuple):
-    """The density that a move took from each cell."""
-
-    move: Move
-    density: Value
-
-
-@dataclass(frozen=True)
-class Move:
-    """A share of one compartment goes to another at once, or is removed."""
-
-    time: float
-    source: str
-    target: str | None
-    where: Expr | None
-    fraction: Expr
-    entry: int = 0
-
-    def share(self, coefficients: Coefficients) -> Value:
-        inside = 1.0 if self.where is None else coefficients.value(self.where, self.time) != 0
-        return coefficients.space.inside(coefficients.value(self.fraction, self.time) * inside, 0.0)
-
-    def carry_out(self, model: Model, coefficients: Coefficients, state: Array) -> Moved:
-        source = model.compartments.index(self.source)
-        moved = state[source] * self.share(coefficients)
-        state[source] -= moved
-        if self.target:
-            state[model.compartments.index(self.target)] += moved
-        return Moved(self, moved)
 
 
 @dataclass(frozen=True)
@@ -158,66 +65,52 @@ class Outbreak:
 
 
 @dataclass(frozen=True)
-class Trigger:
-    """An intervention that acts from when `when` holds and `until` does not, until that does.
-
-    It can do so only between its start and its end. With no `when` it acts once, from its start.
-    """
-
-    entry: int
-    start: float
-    end: float
-    when: Expr | None
-    until: Expr | None
-    changes: tuple[Change, ...]
-    moves: tuple[Move, ...]
-
-
-class Switch(NamedTuple):
-    """A trigger starts or ends."""
-
-    time: float
-    entry: int
-    on: bool
-
-
-@dataclass(frozen=True)
 class Schedule:
     changes: tuple[Change, ...] = ()
     moves: tuple[Move, ...] = ()
     outbreaks: tuple[Outbreak, ...] = ()
-    triggers: tuple[Trigger, ...] = ()
+    policies: tuple[Policy, ...] = ()
     switches: tuple[Switch, ...] = ()
-    """What the triggers have done so far. `changes` and `moves` include that."""
+    """What the policies of the whole domain have done so far. `changes` and `moves` include that.
+
+    The changes of a local policy are planned, and hold where an input field says that it acts.
+    """
+    pauses: tuple[float, ...] = ()
+    """Times at which the solver starts afresh for no cause, to keep in step with another run."""
 
     def after(self, switches: Sequence[Switch]) -> Schedule:
-        """Return the schedule of a run in which the triggers switch like this."""
-        triggers = {trigger.entry: trigger for trigger in self.triggers}
-        changes = [change for change in self.changes if change.entry not in triggers]
-        moves = [move for move in self.moves if move.entry not in triggers]
-        ends = dict.fromkeys(triggers, math.inf)
+        """Return the schedule of a run in which the policies switch like this."""
+        policies = {policy.entry: policy for policy in self.policies if not policy.is_local}
+        changes = [change for change in self.changes if change.entry not in policies]
+        moves = [move for move in self.moves if move.entry not in policies]
+        ends = dict.fromkeys(policies, math.inf)
         for time, entry, on in reversed(switches):
+            policy = policies[entry]
             if on:
-                changes += [
-                    replace(c, start=time, end=ends[entry]) for c in triggers[entry].changes
-                ]
-                moves += [replace(move, time=time) for move in triggers[entry].moves]
+                changes += [replace(c, start=time, end=ends[entry]) for c in policy.changes]
+                moves += (
+                    [] if policy.gives_orders else [replace(m, time=time) for m in policy.moves]
+                )
             ends[entry] = time
         changes.sort(key=lambda change: change.entry)
         return replace(self, changes=tuple(changes), moves=tuple(moves), switches=tuple(switches))
 
     @property
     def possible_changes(self) -> tuple[Change, ...]:
-        return tuple(change for trigger in self.triggers for change in trigger.changes)
+        return tuple(change for policy in self.policies for change in policy.changes)
 
     @property
     def possible_moves(self) -> tuple[Move, ...]:
-        """Those that are planned, and those of the triggers."""
-        return *self.moves, *(move for trigger in self.triggers for move in trigger.moves)
+        """Those that are planned, and those of the policies."""
+        return *self.moves, *(move for policy in self.policies for move in policy.moves)
 
     @property
     def intervenes(self) -> bool:
-        return bool(self.changes or self.moves or self.triggers)
+        return bool(self.changes or self.moves or self.policies)
+
+    @property
+    def acts_locally(self) -> bool:
+        return any(policy.is_local for policy in self.policies)
 
     @cached_property
     def jump_times(self) -> set[float]:
@@ -227,9 +120,9 @@ class Schedule:
     @cached_property
     def planned(self) -> list[float]:
         """The times at which an intervention or an outbreak starts or ends."""
-        spans: list[Change | Trigger] = [*self.changes, *self.triggers]
+        spans: list[Change | Policy] = [*self.changes, *self.policies]
         times = {time for span in spans for time in (span.start, span.end)}
-        times |= {switch.time for switch in self.switches}
+        times |= {*self.pauses, *(switch.time for switch in self.switches)}
         return sorted((times | self.jump_times) - {math.inf})
 
     @property
@@ -243,7 +136,11 @@ class Schedule:
         changes = *self.changes, *self.possible_changes
 
         found = [part for change in changes for part in (change.value, change.where)]
-        found += [part for move in self.possible_moves for part in (move.fraction, move.where)]
+        found += [
+            part
+            for move in self.possible_moves
+            for part in (move.fraction, move.efficacy, move.where)
+        ]
         return list(filter(None, found))
 
     def jump(
@@ -253,11 +150,28 @@ class Schedule:
         for outbreak in self.outbreaks:
             if outbreak.time == time:
                 outbreak.carry_out(model, coefficients.space, state)
+        moved: list[Moved] = []
+        for moves in self.due_at(time):
+            if moves[0].doses:
+                order, covered = dosed(moves, model, coefficients, state)
+                moved += order.limited(covered).carry_out(model, coefficients.space, state)
+            else:
+                moved += [move.carry_out(model, coefficients, state) for move in moves]
+        return moved
+
+    def due_at(self, time: float) -> list[list[Move]]:
+        """Return the moves of each intervention that has some then."""
         due = (move for move in self.moves if move.time == time)
-        return [move.carry_out(model, coefficients, state) for move in due]
+        return [list(own) for _, own in itertools.groupby(due, lambda move: move.entry)]
 
     def changes_at(self, time: float) -> tuple[Change, ...]:
         return in_force(self.changes, time)
+
+    def may_have_moved(self, time: float) -> list[Move]:
+        """Return the moves up to a time, with those that policies may have ordered after t = 0."""
+        ordering = (each for each in self.policies if each.gives_orders and each.start <= time)
+        ordered = [replace(move, time=time) for policy in ordering for move in policy.moves]
+        return self.moves_until(time) + ordered
 
     def moves_until(self, time: float) -> list[Move]:
         return sorted((move for move in self.moves if move.time <= time), key=lambda m: m.time)

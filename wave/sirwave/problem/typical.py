@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from sirwave.base.numbers import Array
+from sirwave.problem.changes import Change
 from sirwave.problem.equations import Equations
-from sirwave.problem.schedule import Change
 from sirwave.problem.solver_scales import Magnitudes, Pace
 from sirwave.problem.start import Start
 from sirwave.space.space import Space

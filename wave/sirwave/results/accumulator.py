@@ -20,6 +20,7 @@ class Accumulator:
         self.ending: str | None = None
         # As bytes, since a run may have millions of frames with one row each.
         self._history, self._regions = bytearray(), bytearray()
+        self._acting = bytearray()
 
     def add(self, frame: Frame) -> None:
         self.times.append(frame.time)
@@ -29,12 +30,19 @@ class Accumulator:
         self._history += np.asarray(frame.history, float).tobytes()
         if frame.regions is not None:
             self._regions += np.asarray(frame.regions, float).tobytes()
+        if frame.acting is not None:
+            self._acting += np.asarray(frame.acting, float).tobytes()
         if frame.courses is not None:
             self.courses = frame.courses.reshape(3, -1)
         if frame.spared is not None:
             self.spared = frame.spared
         if self.checkpoint.counted:
             self.events.append(self.checkpoint.counted.events)
+
+    @property
+    def acting(self) -> Array:
+        """The rows that say where local policies acted."""
+        return np.frombuffer(self._acting).reshape(-1, 4)
 
     def history(self, compartments: int) -> tuple[Array, Array]:
         """Return the times of all steps, and a row of the domain means for each."""

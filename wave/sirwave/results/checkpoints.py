@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import asdict
 from typing import Any
 
-from sirwave.problem.schedule import Switch
+from sirwave.problem.policy import Switch
 from sirwave.solver.frame import Checkpoint, Counted, RestMemory, StepMemory
 
 
@@ -23,4 +23,5 @@ def checkpoint_from_json(data: dict[str, Any]) -> Checkpoint | None:
         Counted(**data["counted"]) if data.get("counted") else None,
         [Switch(float(time), int(entry), bool(on)) for time, entry, on in data.get("switches", ())],
         None if moved is None else {int(entry): float(mean) for entry, mean in moved.items()},
+        {int(entry): dict(memory) for entry, memory in data.get("policies", {}).items()},
     )

@@ -45,7 +45,7 @@ class Ensemble(Report):
     """
 
     def __init__(self, runs: EnsembleRuns) -> None:
-        total, everyone = int(runs.finished.sum()), _scatters(runs.figures, runs.finished)
+        total, everyone = int(runs.finished.sum()), scatters_of(runs.figures, runs.finished)
         events = {key: chance_of(int(np.nansum(each)), total) for key, each in runs.events.items()}
         figures: dict[str, Any] = {"runs": total, "seed": runs.seed, "figures": everyone}
         figures |= {"events": events, "failed": len(runs.finished) - total}
@@ -53,7 +53,7 @@ class Ensemble(Report):
         chances = dict(events)
         if DIED_OUT in runs.figures:
             died_out = chance_of(int(runs.died_out.sum()), total)
-            took_off = _scatters(runs.figures, runs.took_off)
+            took_off = scatters_of(runs.figures, runs.took_off)
             figures |= {"died_out_early": died_out, "took_off": took_off}
             chances = {"died out early": died_out} | chances
             if 0 < died_out.count < total:
@@ -103,7 +103,7 @@ def runs_of(ensemble: Ensemble) -> EnsembleRuns:
     return cast(EnsembleRuns, subject_of(ensemble))
 
 
-def _scatters(figures: Mapping[str, Array], chosen: Array) -> dict[str, Scatter]:
+def scatters_of(figures: Mapping[str, Array], chosen: Array) -> dict[str, Scatter]:
     numbers = (key for key in figures if key not in YES_OR_NO)
     return {key: found for key in numbers if (found := scatter_of(figures[key][chosen]))}
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sirwave.analysis.acting import ACTIONS
 from sirwave.analysis.attack import SPARED
 from sirwave.analysis.breakdown import REGION_CURVES, REGION_TIMES
 from sirwave.analysis.outputs.flows import EVENTS
@@ -45,7 +46,9 @@ def run_in_memory(
         arrays[REGION_TIMES], arrays[REGION_CURVES] = gathered.region_curves(regions)
     if gathered.courses is not None:
         arrays.update(zip(COURSES, gathered.courses, strict=True))
+    if len(gathered.acting):
+        arrays[ACTIONS] = gathered.acting
     if gathered.spared is not None:
         arrays[SPARED] = gathered.spared
     problem, saved = problem.after(last.switches), np.array(gathered.times)
-    return Run(problem, arrays, saved, gathered.ending, counted=last.counted, moved=last.moved)
+    return Run(problem, arrays, saved, gathered.ending, "", last.counted, last.moved, last.policies)

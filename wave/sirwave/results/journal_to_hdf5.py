@@ -11,6 +11,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from sirwave.analysis.acting import ACTIONS
 from sirwave.analysis.attack import SPARED
 from sirwave.analysis.outputs.flows import EVENTS
 from sirwave.analysis.places import COURSES
@@ -54,6 +55,7 @@ class Recording:
             frame.history, frame.arrivals = _numbers(parts[0]), _numbers(parts[1]).reshape(2, -1)
             frame.checkpoint = checkpoint_from_json(facts["memory"])
             frame.regions, frame.courses = extras.get("regions"), extras.get("courses")
+            frame.acting = extras.get("acting")
             if "spared" in extras:
                 frame.spared = extras["spared"].reshape(self.problem.space.shape)
             self.gathered.add(frame)
@@ -140,6 +142,12 @@ class Recording:
         group["means"].dims[1].attach_scale(add_index(group, "compartment", compartments))
         # Unless it is a coordinate, xarray hides this time behind that of the frames.
         group["means"].attrs["coordinates"] = "time"
+        if len(acting := self.gathered.acting):
+            rows = file.create_dataset(ACTIONS, data=acting, compression="gzip", shuffle=True)
+            for dimension, name, size in zip(
+                rows.dims, ("action", "fact"), acting.shape, strict=True
+            ):
+                dimension.attach_scale(add_index(group, name, size))
         if self.gathered.events:
             events = file.create_dataset(EVENTS, data=self.gathered.events, compression="gzip")
             events.dims[0].attach_scale(file["time"])

@@ -81,6 +81,7 @@ class Recorder(Observer):
             "regions": frame.regions,
             "spared": frame.spared,
             "courses": frame.courses,
+            "acting": frame.acting,
         }.items():
             if array is not None:
                 facts.setdefault("extras", []).append(name)

@@ -13,6 +13,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from sirwave.analysis.acting import ACTIONS
 from sirwave.analysis.attack import SPARED
 from sirwave.analysis.breakdown import REGION_CURVES, REGION_TIMES
 from sirwave.analysis.outputs.flows import EVENTS
@@ -71,7 +72,7 @@ class ResultFile:
         with reading(self._source):
             last = checkpoint_from_json(self._last["memory"]) or Checkpoint()
             problem = self.plan.problem.after(last.switches)
-        return Run(problem, self, self.time, ending, name, last.counted, last.moved)
+        return Run(problem, self, self.time, ending, name, last.counted, last.moved, last.policies)
 
     def __contains__(self, name: object) -> bool:
         self._require_open()
@@ -102,6 +103,7 @@ class ResultFile:
                 frame.history = np.column_stack([run.step_times, run.step_means])
                 frame.checkpoint = checkpoint_from_json(self._last["memory"])
                 frame.spared = run.read(SPARED) if SPARED in self else None
+                frame.acting = run.read(ACTIONS) if ACTIONS in self else None
                 if COURSES[0] in self:
                     frame.courses = np.array(list(map(run.read, COURSES)))
                 if REGION_CURVES in self:

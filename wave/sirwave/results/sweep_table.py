@@ -50,7 +50,44 @@ class SweepTable:
         groups = {key.rpartition(".")[0] for key in keys}
         return {key: [row.get(key) for row in self._rows] for key in keys if key not in groups}
 
+    @property
+    def has_ensembles(self) -> bool:
+        return "figures" in self.points[0]
+
+    @property
+    def banded(self) -> list[str]:
+        """With an ensemble at each point, the figures worth showing."""
+        last = self.scenario.model.roles.susceptible or self.scenario.model.roles.reported
+        size = "individuals.cases" if self.scenario.spec.individuals else f"final.{last[0]}"
+        keys = [size, "map.peak" if "figures.map.peak.mean" in self.columns else "peak.value"]
+        keys += [key for key in ("spread.distance",) if f"figures.{key}.mean" in self.columns]
+        moved = (
+            key
+            for key in self.columns
+            if key.startswith("figures.moved.") and key.endswith(".mean")
+        )
+        return keys + [key.removeprefix("figures.").removesuffix(".mean") for key in moved][:2]
+
+    @property
+    def chances(self) -> dict[str, str]:
+        """Map each event to the start of its columns."""
+        events = {
+            text: f"events.{text}" for point in self.points for text in point.get("events") or ()
+        }
+        return events or (
+            {"died out early": "died_out_early"} if "died_out_early.count" in self.columns else {}
+        )
+
     def column(self, key: str) -> Array:
+        """With an ensemble at each point, a figure gives its mean, and an event its chance."""
+        key = next(
+            (
+                each
+                for each in (f"figures.{key}.mean", f"events.{key}.probability")
+                if each in self.columns
+            ),
+            key,
+        )
         known = any(key in row for row in self._rows)
         if not known and not any(_in_null_group(key, r) for r in self._rows if "error" not in r):
             raise InputError(f"{key} is not a figure of this sweep. {suggest(key, self.columns)}")
@@ -63,6 +100,9 @@ class SweepTable:
     def unit(self, key: str) -> str:
         """Return the unit of a figure or of a varied key. That of a parameter is not known."""
         units, (table, _, rest) = self.scenario.spec.named_units, key.partition(".")
+        if self.has_ensembles and key not in self.varied:
+            figure, _, statistic = key.removeprefix("figures.").rpartition(".")
+            return units.of_figure(figure) if table == "figures" and statistic != "count" else ""
         if key not in self.varied:
             return units.of_figure(key)
         if kind := next((kind for kind in MOVEMENTS if kind.table == table and rest), None):
@@ -128,13 +168,52 @@ class SweepTable:
 
     def view(self) -> tuple[list[Table], list[str]]:
         """Return the table to print, and the points' notes with each said once."""
+        return [
+            self._of_ensembles() if self.has_ensembles else self._of_single_runs()
+        ], self._notes()
+
+    def _of_ensembles(self) -> Table:
+        units, runs = (
+            self.scenario.spec.named_units,
+            max(each.get("runs", 0) for each in self.points),
+        )
+        headings = (with_unit(key, units.of_figure(key)) for key in self.banded)
+        table = Table([*self.varied, *headings, *(f"P({text})" for text in self.chances)])
+        for point, row in zip(self.points, self._rows, strict=True):
+            varied = [_dated(row, key, show(value)) for key, value in point["parameters"].items()]
+            if "error" in point:
+                table.add(*varied, "failed")
+                continue
+            bands = (
+                [row.get(f"figures.{key}.{each}") for each in ("mean", "q05", "q95")]
+                for key in self.banded
+            )
+            chances = (
+                [row[f"{start}.probability"], *row[f"{start}.interval"]]
+                for start in self.chances.values()
+            )
+            table.add(
+                *varied,
+                *(
+                    "{} ({} to {})".format(*(show(x, 4) for x in each))
+                    for each in (*bands, *chances)
+                ),
+            )
+        seed = next(each["seed"] for each in self.points if "seed" in each)
+        table.add(
+            f"Means of {runs:,} runs with their 5% to 95%, and chances with their 95% interval. "
+            f"Seed {seed}"
+        )
+        return table
+
+    def _of_single_runs(self) -> Table:
         keys, waves = self._shown(), self.shows_waves
         if not waves and any(_has_its_own_r0(row) for row in self._rows):
             keys.insert(0, "landscape.r0")
         table = Table(
             [*self.varied, *(with_unit(k.removeprefix("wave."), self.unit(k)) for k in keys)]
         )
-        notes: dict[str, list[str]] = {}
+
         for point, row in zip(self.points, self._rows, strict=True):
             values = point["parameters"]
             varied = [_dated(row, key, show(value)) for key, value in values.items()]
@@ -142,10 +221,17 @@ class SweepTable:
                 table.add(*varied, "failed" if "error" in point else "no wave")
             else:
                 table.add(*varied, *(_dated(row, key, _cell(row, key)) for key in keys))
-            place = ", ".join(f"{key} = {show(value)}" for key, value in values.items())
+        return table
+
+    def _notes(self) -> list[str]:
+        notes: dict[str, list[str]] = {}
+        for point in self.points:
+            place = ", ".join(
+                f"{key} = {show(value)}" for key, value in point["parameters"].items()
+            )
             for warning in point["warnings"]:
                 notes.setdefault(warning, []).append(place)
-        return [table], [
+        return [
             f"{places[0]}{f' and {len(places) - 1} more' if len(places) > 1 else ''}: {warning}"
             for warning, places in notes.items()
         ]

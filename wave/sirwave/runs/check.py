@@ -19,6 +19,7 @@ from sirwave.scenario.building.expanded_model import ExpandedModel
 from sirwave.scenario.choosing.planning import make_plan
 from sirwave.scenario.plan import Plan
 from sirwave.scenario.scenario import ScenarioLike, load
+from sirwave.scenario.strategies import changed_by, strategy_changes
 from sirwave.solver.cost import memory_needed
 from sirwave.terms.jumps import Jumps
 from sirwave.theory.final_size import state_behind_wave
@@ -46,7 +47,9 @@ def check(scenario: ScenarioLike, *, efficacy: float = 1.0) -> Report:
     """
     if not 0 < efficacy <= 1:
         raise InputError(f"The efficacy is {efficacy:g}; it must be above 0 and at most 1.")
-    plan = make_plan(load(scenario))
+    plan = make_plan(scenario := load(scenario))
+    for strategy, changes in strategy_changes(scenario).items():
+        changed_by(scenario, strategy, changes)
     figures = expectations(plan, efficacy)
     return Report(figures, check_tables(plan, figures, efficacy))
 

@@ -26,12 +26,20 @@ from sirwave.scenario.kernel_tables import kernel_tables, numbers
 from sirwave.scenario.names import migrants
 from sirwave.scenario.plan import Plan
 from sirwave.scenario.schema import MOVEMENTS, Intervention
+from sirwave.scenario.strategies import strategy_changes
 from sirwave.scenario.values import expression
 from sirwave.space.places.places import as_places
 from sirwave.terms.among_places import AWAY, TRAFFIC
 from sirwave.terms.coefficients import FILE, Coefficients
 from sirwave.terms.diffusion import Diffusion
 from sirwave.theory.equilibrium import Equilibrium
+
+_POLICY_WORDS = {
+    "radius": "and within {} of it",
+    "delay": "with a delay of {}",
+    "duration": "for a time of {}",
+    "capacity": "at most {} hosts per unit time",
+}
 
 
 @dataclass(frozen=True)
@@ -106,6 +114,15 @@ def _intervention(coefficients: Coefficients, entry: Intervention, units: Units)
     if entry.when is not None:
         timed = entry.begins or entry.end is not None
         when = (f"{when}, " if timed else "") + f"whenever {entry.when}"
+    if entry.after:
+        when = (
+            f"{when}, " if entry.begins or entry.end is not None else ""
+        ) + f"after each {entry.after}"
+    when += f", in each {entry.each} by itself" if entry.each and not entry.after else ""
+    for key, words in _POLICY_WORDS.items():
+        when += (
+            "" if getattr(entry, key) is None else f", {words.format(value(getattr(entry, key)))}"
+        )
     when += "" if entry.until is None else f", until {entry.until}"
     when += f", in {', '.join(entry.group)}" if entry.group else ""
     when += "" if entry.where is None else f", where {entry.where}"
@@ -114,7 +131,15 @@ def _intervention(coefficients: Coefficients, entry: Intervention, units: Units)
     if move := entry.move:
         efficacy = "" if move.efficacy == 1 else f", with efficacy {value(move.efficacy)}"
         fate = f"moves to {move.to}" if move.to else "is removed"
-        actions.append(f"{value(move.fraction)} of {move.source} {fate}{efficacy}")
+        doses = (
+            show(sum(move.doses.values()))
+            if isinstance(move.doses, dict)
+            else move.doses is not None and value(move.doses)
+        )
+        who = f"{value(1.0 if move.fraction is None else move.fraction)} of {move.source}"
+        actions.append(
+            f"{who} {fate}{efficacy}" + (f", as far as {doses} doses go" if doses else "")
+        )
     return f"{when}: {'; '.join(actions)}"
 
 
@@ -126,6 +151,17 @@ def check_tables(plan: Plan, figures: Expectations, efficacy: float) -> list[Tab
         *_kernel_tables(plan, figures),
         *_link_tables(plan),
         Table(["Interventions and outbreaks"], [[line] for line in figures.events]),
+        Table(
+            ["Strategies"],
+            [
+                [
+                    name,
+                    shorten(", ".join(f"{k} = {show(v)}" for k, v in own.items()), 90)
+                    or "no change",
+                ]
+                for name, own in strategy_changes(plan.scenario).items()
+            ],
+        ),
         *_theory_tables(plan.problem, figures, efficacy),
         _chance_table(figures.individuals),
         run := plan_table(plan),

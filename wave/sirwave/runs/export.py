@@ -105,7 +105,7 @@ def _export_places(stored: Run | EnsembleRuns | Sweep, path: Path, kind: str | N
     with replacing(path) as draft:
         if path.suffix.lower() == ".csv":
             times = dict.fromkeys(("arrival", "peak.time"), problem.units.time)
-            _write_csv(draft, rows, _units(problem, BY_PLACE) | times)
+            write_csv(draft, rows, _units(problem, BY_PLACE) | times)
         else:
             write_geojson(draft, as_places(problem.space), rows)
 
@@ -215,7 +215,7 @@ def _write_run_csv(run: Run, kind: str, path: Path) -> None:
         columns, own = _curve_columns(run, kind)
         rows = iter([list(columns), *np.column_stack(list(columns.values())).tolist()])
         units = units and units | own
-    _write_csv(path, _with_dates(rows, problem.units.calendar), units)
+    write_csv(path, _with_dates(rows, problem.units.calendar), units)
 
 
 def _with_dates(
@@ -242,7 +242,7 @@ def write_ensemble_csv(runs: EnsembleRuns, path: Path, kind: str = "runs") -> No
     problem = runs.problem
     if kind in MAPS:
         cells = _map_rows(problem.space, MAPS[kind], runs.map(kind))
-        _write_csv(path, _with_dates(cells, problem.units.calendar), _units(problem, kind))
+        write_csv(path, _with_dates(cells, problem.units.calendar), _units(problem, kind))
         return
     columns = {"run": np.arange(len(runs.finished))} | runs.columns
     units = {key: problem.units.of_figure(key) for key in runs.figures}
@@ -256,7 +256,7 @@ def write_ensemble_csv(runs: EnsembleRuns, path: Path, kind: str = "runs") -> No
             columns |= {f"{name}.{key}": band for key, band in bands.items()}
             units |= {f"{name}.{key}": unit for key in bands}
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-    _write_csv(path, _with_dates(iter([list(columns), *rows]), problem.units.calendar), units)
+    write_csv(path, _with_dates(iter([list(columns), *rows]), problem.units.calendar), units)
 
 
 def _units(problem: Problem, kind: str) -> dict[str, str]:
@@ -277,10 +277,10 @@ def _units(problem: Problem, kind: str) -> dict[str, str]:
 def write_sweep_csv(sweep: Sweep, path: Path) -> None:
     table = table_of(sweep)
     columns, known = table.columns, {key: table.unit(key) for key in table.columns}
-    _write_csv(path, iter([list(columns), *zip(*columns.values(), strict=True)]), known)
+    write_csv(path, iter([list(columns), *zip(*columns.values(), strict=True)]), known)
 
 
-def _write_csv(path: Path, rows: Iterator[Sequence[Any]], units: Mapping[str, str]) -> None:
+def write_csv(path: Path, rows: Iterator[Sequence[Any]], units: Mapping[str, str]) -> None:
     """Write rows under their header. Programs know the columns by name, so the units are listed
     in the header of a further, empty column."""
     header = next(rows)

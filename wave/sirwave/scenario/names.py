@@ -24,7 +24,7 @@ from sirwave.terms.term import Movement
 R0_KEYS = ("R0", "basic_R0")
 """Either may stand in for beta: the reproduction number at the start, or with no one immune."""
 ALL_EXITS = "*"
-_LABELS = ("from", "to", "name", "group", "place")
+_LABELS = ("from", "to", "name", "group", "place", "each", "after")
 _AWAY = "1/3"
 
 
@@ -107,6 +107,17 @@ def formula_outputs(spec: Spec) -> dict[str, Expr]:
     }
 
 
+def flow_outputs(spec: Spec, model: Model) -> dict[str, str]:
+    """Pick those that are the rates of flows. The incidence need not be asked for."""
+    taken = INCIDENCE in (*spec.parameters, *model.compartments)
+    outputs = ({} if taken else {INCIDENCE: INCIDENCE}) | spec.outputs
+    return {
+        key: text
+        for key, text in outputs.items()
+        if flow_ends(text) or (text.strip() == INCIDENCE and not taken)
+    }
+
+
 def definitions(spec: Spec, model: Model) -> dict[str, Expr]:
     total = local_total(spec, model)
     return {
@@ -128,6 +139,8 @@ def quantities(spec: Spec) -> Iterator[tuple[Place, Expr]]:
     """Yield every number or expression that may use parameters, with its place."""
 
     def below(place: Place, value: Any) -> Iterator[tuple[Place, Expr]]:
+        if place[-2:] == ("move", "doses") and isinstance(value, dict):
+            return
         if isinstance(value, dict | list):
             for key, item in value.items() if isinstance(value, dict) else enumerate(value):
                 if place[-1] in ("parameters", "scale", "set") or key not in _LABELS:

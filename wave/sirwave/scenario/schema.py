@@ -15,6 +15,7 @@ from sirwave.base.tables.options import TableOptions
 from sirwave.model.catalogue import CATALOGUE
 from sirwave.problem import units as problem_units
 from sirwave.problem.accuracy import ACCURACY
+from sirwave.problem.policy import EACH_PLACE, EACH_REGION
 from sirwave.scenario.geometries import GEOMETRIES
 from sirwave.scenario.values import (
     Changes,
@@ -35,6 +36,8 @@ from sirwave.scenario.values import (
     one_of,
     read_boundary,
     read_count,
+    read_doses,
+    read_flow,
     read_kernel,
     read_labels,
     read_order,
@@ -253,7 +256,8 @@ class IndividualsTable(Table):
 class Move(Table):
     source: Name = Field(alias="from")
     to: Name | None = None
-    fraction: Quantity
+    fraction: Quantity = None
+    doses: Annotated[Any, PlainValidator(read_doses)] = None
     efficacy: Quantity = 1.0
 
 
@@ -265,6 +269,12 @@ class Intervention(Table):
     until: Quantity = None
     where: Quantity = None
     group: Annotated[Any, PlainValidator(read_labels)] = None
+    each: Annotated[Any, one_of((EACH_PLACE, EACH_REGION))] = None
+    after: Annotated[Any, PlainValidator(read_flow)] = None
+    radius: Quantity = None
+    delay: Quantity = None
+    duration: Quantity = None
+    capacity: Quantity = None
     scale: Changes = {}
     set: Changes = {}
     move: Move | None = None
@@ -275,7 +285,11 @@ class Intervention(Table):
 
     @property
     def reacts(self) -> bool:
-        return self.when is not None or self.until is not None
+        return any(each is not None for each in (self.when, self.until, self.after, self.capacity))
+
+    @property
+    def is_local(self) -> bool:
+        return bool(self.each or self.after)
 
 
 class Outbreak(Table):
@@ -312,6 +326,7 @@ class Spec(Table):
     outbreaks: list[Outbreak] = []
     outputs: dict[Name, Annotated[str, PlainValidator(read_output)]] = {}
     regions: dict[PlainLabel, Annotated[Any, PlainValidator(_region_entry)]] = {}
+    strategies: dict[Label, dict[str, Any]] = Field({}, max_length=limits.STRATEGIES)
 
     def tables(self) -> dict[str, Any]:
         """Return the scenario as plain data, without the keys that hold their defaults."""

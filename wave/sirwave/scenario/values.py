@@ -131,6 +131,19 @@ def read_output(value: Any) -> str:
     return value
 
 
+def read_flow(value: Any) -> str:
+    if not isinstance(value, str) or flow_ends(value) is None:
+        raise InputError(f'"{shorten(str(value), 30)}" must be a flow, such as "I->R".')
+    return value
+
+
+def read_doses(value: Any) -> float | str | dict[str, float]:
+    """Read one amount, or one for each of some groups, places or regions by their names."""
+    if isinstance(value, Mapping) and not _names_a_field(value):
+        return {_label(key): not_negative(read_number(each)) for key, each in value.items()}
+    return read_quantity(value)
+
+
 def flow_ends(text: str) -> tuple[str | None, str | None] | None:
     """Split "S->I". A birth or a death leaves one side empty."""
     before, arrow, after = (part.strip() for part in plain_math(text).partition("->"))

@@ -22,7 +22,7 @@ from sirwave.solver.observers.observer import Moment, Observer
 from sirwave.solver.observers.places import PlaceCourses
 from sirwave.solver.observers.stop_conditions import EndTime, Rest, StopWhen
 from sirwave.solver.observers.totals import RegionCurves, Totals
-from sirwave.solver.observers.triggers import Triggers
+from sirwave.solver.policies.policies import Policies
 from sirwave.solver.steppers.methods import stepper_for
 from sirwave.solver.steppers.stepper import Segment
 
@@ -105,12 +105,10 @@ class _Run:
         if not resume:
             self.moves.count(self.stepper.jump(problem.schedule))
         self.observers: list[Observer] = [self.totals, self.moves, *others]
-        self.triggers = (
-            Triggers(problem, checkpoint.switches) if problem.schedule.triggers else None
-        )
-        self.observers += filter(None, [self.triggers])
+        self.policies = Policies(problem, checkpoint) if problem.schedule.policies else None
+        self.observers += filter(None, [self.policies])
         if problem.timing.stop_when is not None:
-            self.observers.append(StopWhen(problem))
+            self.observers.append(StopWhen(problem, self.stepper))
         self.observers += self._own_observers(first, resume[1] if resume else None)
         if problem.timing.end is not None:
             self.observers.append(EndTime(self.end))
@@ -138,7 +136,7 @@ class _Run:
         for observer in self.observers:
             (observer.see if from_start else observer.resume)(moment)
         if from_start:
-            moment = self._heed_triggers(moment)
+            moment = self._heed_policies(moment)
             yield self._frame(moment.time, moment.state)
         while not self.ending:
             yield from self._advance()
@@ -151,13 +149,18 @@ class _Run:
         for observer in self.observers:
             observer.see(moment)
 
-    def _begin_segment(self, memory: StepMemory | None = None) -> None:
+    def _begin_segment(self, memory: StepMemory | None = None, *, afresh: bool = True) -> None:
         index = bisect.bisect_right(self.switches, self.stepper.time)
         start = self.switches[index - 1]
         self.switch = self.switches[index] if index < len(self.switches) else math.inf
-        dynamics = self.problem.dynamics(start, self.stepping)
+        dynamics = self.problem.switched(
+            start, self.stepping, self.policies.acting if self.policies else {}
+        )
         self.segment = Segment(dynamics, start, self.switch)
-        self.stepper.start(self.segment, memory)
+        if afresh:
+            self.stepper.start(self.segment, memory)
+        else:
+            self.stepper.refresh(self.segment)
         for observer in self.observers:
             observer.restart()
 
@@ -177,7 +180,10 @@ class _Run:
     def _advance(self) -> Iterator[Frame]:
         """Take one step, and yield the frames that fall due."""
         stepper, began = self.stepper, self.stepper.time
-        stepper.step(min(self.switch, self.end if stepper.interpolates else self._next_save()))
+        pause = self.policies.pause(stepper) if self.policies else math.inf
+        stepper.step(
+            min(self.switch, pause, self.end if stepper.interpolates else self._next_save())
+        )
         self.steps += 1
         if self.steps > limits.STEPS:
             raise RunError(
@@ -196,10 +202,12 @@ class _Run:
             self._begin_segment()
             if moment.time in self.problem.schedule.jump_times:
                 self._see(moment := self._moment(moment.time, stepper.state))
-        moment = self._heed_triggers(moment)
+        moment = self._heed_policies(moment)
         due = moment.time == self._next_save()
         endings = (observer.ending(moment, due) for observer in self.observers)
         self.ending = next(filter(None, endings), None)
+        if self.ending == "rest" and self.policies and self.policies.have_orders_due:
+            self.ending = None if moment.time < self.end else "unsettled"
         if due or self.ending:
             self.saved += 1
             yield self._frame(moment.time, moment.state)
@@ -213,19 +221,19 @@ class _Run:
                 self.totals.note(stepper.time, self.problem.space.means(stepper.state))
         self.moves.count(stepper.jump(Schedule(moves=schedule.moves)))
 
-    def _heed_triggers(self, moment: Moment) -> Moment:
-        """Switch until nothing more is due, and go on from there under the new terms."""
-        while self.triggers and (switched := self.triggers.switch(moment)):
-            stepper, time = self.stepper, moment.time
-            if time < stepper.time:
-                stepper.go_back(time, moment.state)
-            stepper.problem = self.problem = self.problem.after(self.triggers.switches)
-            started = {switch.entry for switch in switched if switch.on}
-            moves = tuple(move for move in self.problem.schedule.moves if move.entry in started)
-            self.moves.count(stepper.jump(Schedule(moves=moves)))
-            bisect.insort(self.switches, time)
-            self._begin_segment()
-            if moves:
+    def _heed_policies(self, moment: Moment) -> Moment:
+        """Let them act until nothing more is due, and go on from there under the new terms."""
+        stepper, time = self.stepper, moment.time
+        while self.policies and (effects := self.policies.act(moment, stepper)):
+            if effects.switches:
+                stepper.problem = self.problem = self.problem.after(self.policies.switches)
+                started = {switch.entry for switch in effects.switches if switch.on}
+                moves = tuple(move for move in self.problem.schedule.moves if move.entry in started)
+                effects.moved += stepper.jump(Schedule(moves=moves))
+                bisect.insort(self.switches, time)
+            self.moves.count(effects.moved)
+            self._begin_segment(afresh=effects.of_the_whole)
+            if effects.moved:
                 self._see(moment := self._moment(time, stepper.state))
         return moment
 

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from sirwave.base.numbers import Array
-from sirwave.problem.schedule import Switch
+from sirwave.problem.policy import Switch
+
+LIFTED, IN_FORCE, TOUCHED = range(3)
+"""What a local policy has done in a cell: ended, started, or acted and is no longer in force."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,8 @@ class Checkpoint:
     switches: list[Switch] = field(default_factory=list)
     moved: dict[int, float] | None = None
     """What each intervention has moved, as a domain mean. Format versions 1 and 2 have None."""
+    policies: dict[int, dict[str, Any]] = field(default_factory=dict)
+    """What each policy remembers besides its switches."""
 
 
 @dataclass
@@ -62,6 +68,8 @@ class Frame:
     """The density of susceptibles that has been moved since t = 0, if that has changed."""
     courses: Array | None = None
     """Among places, three rows: each one's new cases so far, its peak, and the time of that."""
+    acting: Array | None = None
+    """One row (this frame's time, entry, cell, kind) for what local policies did since the last."""
     checkpoint: Checkpoint | None = None
     """What, besides the state, is needed to go on from here."""
     ending: str | None = None

@@ -26,7 +26,7 @@ class Mirror:
         space = problem.space
         self._shape = space.shape
         eligible = wanted and space.can_mirror and not problem.schedule.outbreaks
-        eligible = eligible and not (problem.coefficients.inputs or problem.schedule.triggers)
+        eligible = eligible and not (problem.coefficients.inputs or problem.schedule.policies)
         self._axes = [
             axis for axis in range(len(space.axes)) if eligible and _mirrors(problem, axis)
         ]

@@ -48,7 +48,7 @@ def _highest_growth(problem: Problem) -> tuple[float, float]:
     births = any(flow.source is None and not model.infects(flow) for flow in model.flows)
     if births or not problem.pace.linear or _moves_between_populations(problem):
         return math.inf, 1.0
-    if problem.schedule.triggers:
+    if problem.schedule.policies:
         return math.inf, 1.0
     count = len(model.infected)
     largest = np.full((count, count), -math.inf)

@@ -27,6 +27,15 @@ def position(lon: Value, lat: Value) -> Array:
     return np.stack(metres, axis=-1) / 1000
 
 
+def chord(distance: Value) -> Value:
+    """Return the straight distance between the `position`s of two places that lie so far apart."""
+    diameter = 2 * MEAN_RADIUS
+    # The equator is wider than the mean sphere, so half the way round must reach everything.
+    return np.where(
+        distance < np.pi / 2 * diameter, diameter * np.sin(distance / diameter), 2 * diameter
+    )[()]
+
+
 def _bearing_and_distance(lon: Value, lat: Value, from_lon: float, from_lat: float) -> list[Array]:
     import pyproj
 

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 HEAD_COUNT = "head count"
 POPULATION = "population"
+ON_THE_EDGE = 1 + 1e-9
+"""Times a radius, this keeps round-off from leaving out what lies just at that distance."""
 Boundary = str | Mapping[str, str]
 """The wall on every side, or on each side by its name."""
 

@@ -12,8 +12,8 @@ from sirwave.base.errors import InputError
 from sirwave.base.report import Report, Table, flattened, show
 from sirwave.base.text import plain_math, shorten
 from sirwave.ensembles.chance_target import find_chance
-from sirwave.ensembles.ensemble import Draws, Study
 from sirwave.ensembles.fitted_draws import FitLike
+from sirwave.ensembles.study import Draws, Study
 from sirwave.parallel.evaluator import Evaluator
 from sirwave.problem.units import is_a_moment, with_unit
 from sirwave.runs.context import SILENT, Context

@@ -7,11 +7,13 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from sirwave.analysis.epidemic_curve import epidemic_curve
+from sirwave.analysis.headcounts import ONE_OF_MANY, ONE_OUTCOME
 from sirwave.base import limits
 from sirwave.base.calendar import ISO_DATE, Calendar, with_times
 from sirwave.base.errors import InputError
@@ -20,6 +22,8 @@ from sirwave.base.numbers import tidy
 from sirwave.base.report import plain
 from sirwave.base.tables.cells import as_cell
 from sirwave.base.text import shorten
+from sirwave.ensembles.fitted_draws import FitLike
+from sirwave.ensembles.study import Draws, Study
 from sirwave.parallel.evaluator import Evaluator
 from sirwave.parallel.ledger import Keeping, earlier_seed
 from sirwave.parallel.tasks import Outcome, Task, error_of
@@ -34,9 +38,15 @@ from sirwave.scenario.choosing.individuals import seeded
 from sirwave.scenario.reading.overrides import place_of, read_value
 from sirwave.scenario.scenario import Scenario, ScenarioLike, load
 from sirwave.scenario.values import is_a_date, read_number, read_time
+from sirwave.studies.sweep_of_ensembles import ensembles_at
 
 Vary = Mapping[str, str | Sequence[Any]]
 _WAY_OUT = "Use fewer values."
+_BY_LUCK = (
+    "Each point is one outcome of chance, so their order may be luck. For means, bands and "
+    "chances, "
+    "add --runs 200."
+)
 _SIZES_OF_BETA = {"r0", "basic_r0", "beta"}
 
 
@@ -45,6 +55,11 @@ def sweep(
     vary: Vary,
     output: PathLike | None = None,
     *,
+    runs: int | None = None,
+    events: Sequence[str] = (),
+    seed: int | None = None,
+    draw: Draws | None = None,
+    draw_from: FitLike | None = None,
     force: bool = False,
     jobs: int | None = None,
     scheduler: Any = None,
@@ -59,6 +74,10 @@ def sweep(
         For each key a list, or text as on the command line: ``{"R0": "1.1:10:20"}``.
     output : str or path, optional
         An .h5 or .csv file. With one, an interrupted sweep goes on when it is called again.
+    runs : int, optional
+        Make an ensemble of so many runs at each point. All points get the same draws and seeds.
+    events, seed, draw, draw_from
+        With `runs`, as for `ensemble`.
     force : bool
         Replace an existing file.
     jobs : int, optional
@@ -81,22 +100,40 @@ def sweep(
     scenario = load(scenario)
     points, labels = _points(scenario, vary)
     endings = (".h5", ".hdf5", ".csv")
+    if runs is None and (events or draw or seed is not None or draw_from is not None):
+        raise InputError(
+            "--event, --seed and --draw are for many runs at each point. Add --runs 200."
+        )
+    study = None if runs is None else Study.of(scenario, runs, seed, draw or {}, events, draw_from)
     with Evaluator(jobs, scheduler, context) as evaluator:
         path = None if output is None else output_path(output, endings, replace=force)
-        scenario = seeded(scenario, earlier_seed(path))
-        seed = scenario.spec.individuals.seed if scenario.spec.individuals else None
-        keeping = Keeping(path, seed, "points") if path else None
-        outcomes: dict[int, Outcome] = {}
-        finished = evaluator.at_points(scenario, points, measure_point, keeping)
-        context.done(0, len(points))
-        for index, outcome in finished:
-            outcomes[index] = outcome
-            context.done(len(outcomes), len(points))
-        result = _collect(scenario, labels, outcomes)
+        if study:
+            result = ensembles_at(study, points, labels, evaluator, path)
+        else:
+            result = _single_runs(scenario, points, labels, evaluator, path)
         if path:
             with replacing(path) as draft:
                 (write_sweep_csv if path.suffix.lower() == ".csv" else write_sweep)(result, draft)
     return result
+
+
+def _single_runs(
+    scenario: Scenario,
+    points: list[dict[str, Any]],
+    labels: list[dict[str, Any]],
+    evaluator: Evaluator,
+    path: Path | None,
+) -> Sweep:
+    scenario = seeded(scenario, earlier_seed(path))
+    seed = scenario.spec.individuals.seed if scenario.spec.individuals else None
+    keeping = Keeping(path, seed, "points") if path else None
+    outcomes: dict[int, Outcome] = {}
+    finished = evaluator.at_points(scenario, points, measure_point, keeping)
+    evaluator.context.done(0, len(points))
+    for index, outcome in finished:
+        outcomes[index] = outcome
+        evaluator.context.done(len(outcomes), len(points))
+    return _collect(scenario, labels, outcomes)
 
 
 def read_values(scenario: Scenario, key: str, values: str | Sequence[Any]) -> list[Any]:
@@ -193,6 +230,9 @@ def _collect(
             summaries.append({"parameters": point} | blank | failure)
         else:
             summary = outcome["summary"]
+            if scenario.spec.individuals:
+                own = [note.replace(ONE_OF_MANY, "").strip() for note in summary["warnings"]]
+                summary["warnings"] = [_BY_LUCK, *(note for note in own if note != ONE_OUTCOME)]
             summaries.append(
                 {"parameters": point}
                 | summary

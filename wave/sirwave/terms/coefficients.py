@@ -19,6 +19,14 @@ FILE = "@"
 """In an expression, a name that starts with this stands for one of the input fields."""
 
 
+ACTING = "acting "
+"""An input field whose name starts with this is switched by a policy during the run."""
+
+
+def is_switched(expr: Expr) -> bool:
+    return any(word.startswith(FILE + ACTING) for word in expr.names)
+
+
 def in_space(expr: Expr) -> bool:
     """Whether an expanded expression varies from place to place."""
     return any(word in COORDINATES or word.startswith(FILE) for word in expr.names)

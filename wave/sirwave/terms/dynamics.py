@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -23,8 +23,6 @@ from sirwave.terms.reaction import Reaction
 from sirwave.terms.term import Movement, Pick, Term
 from sirwave.theory.r0_and_speed import Invasion
 
-_GAIN = "#gain"
-
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
@@ -32,6 +30,15 @@ class Dynamics:
     reaction: Reaction
     movements: tuple[Movement, ...]
     contact: Contact | None = None
+
+    origin: Dynamics | None = None
+    """The terms that it was made from by `with_inputs`."""
+
+    def with_inputs(self, inputs: Mapping[str, Array]) -> Dynamics | None:
+        """Return it with the policies acting in other places; None if they change a movement."""
+        if self.reaction.switches_a_movement:
+            return None
+        return replace(self, reaction=self.reaction.with_inputs(inputs), origin=self)
 
     @property
     def model(self) -> Model:
@@ -128,7 +135,9 @@ class Dynamics:
         )
         if self.space.named:
             # No wave of one speed runs among places.
-            return Invasion(_with_gain(kinetics, contact.gain if contact else 1.0), state, [], size)
+            return Invasion(
+                self._with_gains(kinetics, time, lambda each: each.gain), state, [], size
+            )
         movements = [each.dispersion(pick) for each in self.movements_during(time)]
         return Invasion(
             kinetics, state, movements + ([contact.dispersion()] if contact else []), size
@@ -146,21 +155,25 @@ class Dynamics:
 
     def growth_field(self, state: Sequence[Value] | Array, time: float) -> Value:
         """Return the rate at which a few infected would grow in each cell."""
-        gain = self.contact.during(time).local_gain if self.contact else 1.0
-        return growth_at(_with_gain(self.reaction.kinetics(time), gain), state)
+        kinetics = self._with_gains(self.reaction.kinetics(time), time, lambda c: c.local_gain)
+        return growth_at(kinetics, state)
+
+    def _with_gains(
+        self, kinetics: Kinetics, time: float, gain_of: Callable[[Contact], Value]
+    ) -> Kinetics:
+        """In the theory of one place, near(X) is X times a gain."""
+        reaches = self.reaction.reaches
+        gains = {node: gain_of(each.during(time)) for node, each in reaches.items() if each}
+        if all(np.all(each == 1) for each in gains.values()):
+            return kinetics
+        slots = {node: f"#gain{index}" for index, node in enumerate(gains)}
+        model = kinetics.model.with_averages(lambda node: apply("*", name(slots[node]), node))
+        return Kinetics(model, {**kinetics.values, **{slots[n]: gains[n] for n in gains}})
 
     @property
     def grid(self) -> Grid:
         """The space, for code that only runs on a grid."""
         return as_grid(self.space)
-
-
-def _with_gain(kinetics: Kinetics, gain: Value) -> Kinetics:
-    """In the theory of one place, near(X) is X times the gain."""
-    if np.all(gain == 1):
-        return kinetics
-    model = kinetics.model.with_averages(lambda node: apply("*", name(_GAIN), node))
-    return Kinetics(model, {**kinetics.values, _GAIN: gain})
 
 
 def fastest_loss(movements: Sequence[Movement]) -> float:

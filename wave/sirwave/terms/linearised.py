@@ -73,9 +73,12 @@ class Linearised:
 
     @cached_property
     def _inputs(self) -> Array:
-        contact = self.dynamics.contact
-        near = map(contact.near, self._averages.densities(self.state)) if contact else ()
-        return np.array([*self.state, *near])
+        pairs = zip(self._contacts, self._averages.densities(self.state), strict=True)
+        return np.array([*self.state, *(contact.near(density) for contact, density in pairs)])
+
+    @property
+    def _contacts(self) -> list[Contact]:
+        return list(filter(None, self.dynamics.reaction.reaches.values()))
 
     def change_by(self, flows: Array) -> Array:
         """Return the unknowns' rate of change by some of the flows, and by movement."""
@@ -114,8 +117,7 @@ class Linearised:
         if not (self.dynamics.contact and self._averages.count):
             return found
         sent = np.array([self._averages.density_slopes(self.state, row) for row in self.rows])
-        coupling = self._coupling(self.dynamics.contact)
-        for index in range(self._averages.count):
+        for index, coupling in enumerate(map(self._coupling, self._contacts)):
             if not (sending := np.nan_to_num(sent[:, index][:, self.inside])).any():
                 continue
             for kind, receiving in enumerate(self._slopes_by(len(self.state) + index, kinds)):

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import copy
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -10,15 +11,17 @@ from typing import Any
 import numpy as np
 
 from sirwave.base.numbers import Array, Value
+from sirwave.model.amounts import is_linear
 from sirwave.model.definitions import formulas
 from sirwave.model.evaluate import ExpressionFunction, constant, evaluate, evaluator
 from sirwave.model.expression import Expr, apply, name, number, part_mapper, parts_of
 from sirwave.model.kinetics import Kinetics, guarded
 from sirwave.model.model import Model
 from sirwave.model.sliding import AHEAD, Sliding, moved, sliding
-from sirwave.terms.coefficients import Coefficients, in_space
+from sirwave.terms.coefficients import Coefficients, in_space, is_switched
 from sirwave.terms.contact import Contact
 from sirwave.terms.term import Term
+from sirwave.terms.within import disc, with_discs
 
 _DRAIN = "#drain"
 
@@ -31,7 +34,8 @@ class Reaction(Term):
 
     A solver of densities gives `drain`, the time over which a flow that would overdraw its source
     takes the last of it. Unless time is `discrete`, a state at a threshold settles on it as fast.
-    A solver also gives the `contact`, and then each near(X) is a slot too, filled from `averaged`.
+    When `solving` in space, each near(X) is a slot too, filled from `averaged` by its `contacts`.
+    within(X, r) is the area of that disc times a near(X, r), whose contact is a flat kernel.
     """
 
     def __init__(
@@ -41,10 +45,12 @@ class Reaction(Term):
         drain: float = 0,
         discrete: bool = False,
         contact: Contact | None = None,
+        solving: bool = False,
     ) -> None:
         self._written, self._drain, self._discrete = model, drain, discrete
         compartments, space = frozenset(model.compartments), coefficients.space
         model = model.substitute(formulas(coefficients.definitions, compartments))
+        model = with_discs(model, coefficients)
         self._roots = [flow in model.root_flows for flow in model.flows]
         if drain:
             definitions = {**coefficients.definitions, _DRAIN: number(drain)}
@@ -53,6 +59,10 @@ class Reaction(Term):
         self._coefficients = coefficients
         self.scalars: dict[str, Expr] = {}
         self.fields: dict[str, Array] = {}
+        self._switched: dict[str, Expr] = {}
+        """The fields that a policy changes during the run."""
+        self.shared: dict[object, Any] = {}
+        """What others have worked out from its shape. It also holds for `with_inputs`."""
         # By what is written and not by its value, so that the shape is the same for all values.
         slotted = part_mapper(lambda part: part.names.isdisjoint(compartments), self._slot)
         rates = []
@@ -63,14 +73,48 @@ class Reaction(Term):
                 rate = apply("*", rate, self._field(np.ones(space.shape)))
             rates.append(rate)
         model = model.with_rates(rates)
-        self.contact = contact
+        self.reaches = {node: self._contact_of(node, contact) for node in model.averaged}
+        """The contact of each near(X), if it has one."""
+        infections = (flow.rate for flow in model.flows if model.infects(flow))
+        self.infecting = [
+            each
+            for each in parts_of(infections, "near")
+            if each.op == "near" and each.vanishes_with(*model.infected)
+        ]
+        """Each near(X) that carries the infection."""
         slots = {node: f"#n{index}" for index, node in enumerate(model.averaged)}
-        self.averaged = {slot: node.args[0] for node, slot in slots.items()} if contact else {}
-        if contact:
+        self.contacts = {
+            slots[node]: each for node, each in self.reaches.items() if each and solving
+        }
+        self.averaged = (
+            {slot: node.args[0] for node, slot in slots.items()} if self.contacts else {}
+        )
+        if self.contacts:
             model = model.with_averages(lambda node: name(slots[node]))
         elif drain or discrete:
             model = model.with_averages(lambda node: node.args[0])
         self.model = model
+
+    def _contact_of(self, node: Expr, contact: Contact | None) -> Contact | None:
+        if len(node.args) == 1:
+            return contact
+        radius = constant(node.args[1].substitute(self.scalars))
+        return self.shared.setdefault(radius, disc(self._coefficients, radius))
+
+    def with_inputs(self, inputs: Mapping[str, Array]) -> Reaction:
+        """Return it with the policies acting in other places. Its shape stays the same."""
+        other, coefficients = copy.copy(self), replace(self._coefficients, inputs=inputs)
+        values = {slot: coefficients.value(expr) for slot, expr in self._switched.items()}
+        other.fields = self.fields | {
+            slot: np.asarray(coefficients.space.inside(each, 0.0)) for slot, each in values.items()
+        }
+        other.__dict__["_initial_kinetics"] = self._initial_kinetics.with_values(other.fields)
+        return other
+
+    @cached_property
+    def switches_a_movement(self) -> bool:
+        meanings = self._coefficients.meanings
+        return any("." in key and is_switched(expr) for key, expr in meanings.items())
 
     def _slot(self, part: Expr) -> Expr:
         if part.op == "number":
@@ -80,6 +124,7 @@ class Reaction(Term):
 
     def _store(self, part: Expr) -> Expr:
         if in_space(part):
+            self._switched |= {f"#f{len(self.fields)}": part} if is_switched(part) else {}
             return self._field(self._coefficients.value(part))
         self.scalars[slot := f"#s{len(self.scalars)}"] = part
         return name(slot)
@@ -130,12 +175,36 @@ class Reaction(Term):
         with np.errstate(all="ignore"):
             return self._densities[slot](self.kinetics(time).values | known)
 
+    @cached_property
+    def averages_are_sums(self) -> bool:
+        """Whether the X of each near(X) is a sum of compartments, with weights that last."""
+        compartments = self.model.compartments
+        timed = {slot for slot, expr in self.scalars.items() if expr.names}
+        return all(
+            is_linear(expr, compartments)
+            and expr.vanishes_with(*compartments)
+            and timed.isdisjoint(expr.names)
+            for expr in self.averaged.values()
+        )
+
+    def weights_in(self, slot: str) -> dict[int, Value]:
+        """Return those weights, by the compartments' rows."""
+        compartments, used = self.model.compartments, self.averaged[slot].names
+        alone = np.eye(len(compartments))
+        return {
+            row: self.to_average(slot, 0.0, alone[row])
+            for row, each in enumerate(compartments)
+            if each in used
+        }
+
     def kinetics_in(self, time: Any, state: Array) -> Kinetics:
         """Return the kinetics with each near(X) held at its value in a state."""
-        if not self.contact:
+        if not self.contacts:
             return self.kinetics(time)
-        near = self.contact.during(time).near
-        averages = {slot: near(self.to_average(slot, time, state)) for slot in self.averaged}
+        averages = {
+            slot: each.during(time).near(self.to_average(slot, time, state))
+            for slot, each in self.contacts.items()
+        }
         return self.kinetics(time).with_values(averages)
 
     def is_conserved(self, expr: Expr) -> bool:
@@ -213,7 +282,11 @@ class Reaction(Term):
     @cached_property
     def idle(self) -> list[bool]:
         """Per flow, whether a parameter of 0 keeps it off everywhere and throughout."""
-        zeros = [slot for slot, field in self.fields.items() if not np.any(field)]
+        zeros = [
+            slot
+            for slot, field in self.fields.items()
+            if not (np.any(field) or slot in self._switched)
+        ]
         zeros += [slot for slot, e in self.scalars.items() if not e.names and constant(e) == 0]
         return [flow.rate.vanishes_with(*zeros) for flow in self.model.flows]
 
@@ -227,6 +300,7 @@ class Reaction(Term):
     def signed(self) -> Array:
         """Per flow, whether its rate might be negative."""
         negative = {slot for slot, field in self.fields.items() if field.min() < 0}
+        negative |= {slot for slot, expr in self._switched.items() if _may_be_negative(expr)}
         for slot, expr in self.scalars.items():
             if _may_be_negative(expr) if expr.names else constant(expr) < 0:
                 negative.add(slot)

@@ -38,6 +38,12 @@ def reaction_source(reaction: Reaction, movers: Collection[int]) -> str:
     `still`, and change in place. No operations are fused, so that a cell's result does not depend
     on its place in a row.
     """
+    if (key := frozenset(movers)) not in reaction.shared:
+        reaction.shared[key] = _source(reaction, movers)
+    return str(reaction.shared[key])
+
+
+def _source(reaction: Reaction, movers: Collection[int]) -> str:
     row = _Row(reaction, movers)
     code, is_large = row.code, len(reaction.model.compartments) > _LARGE_MODEL
     whole = 0 if is_large else row.count & -LANES

@@ -10,14 +10,16 @@ from typing import Any
 
 import numpy as np
 
+from sirwave.analysis.acting import as_it_stood
 from sirwave.analysis.run import Run
 from sirwave.base.numbers import Array, Value
+from sirwave.problem.problem import Problem
 from sirwave.solver.steppers.stepper import just_inside
 
 StateFunction = Callable[[Any, Array], Value]
 """From a time and a state to a value; or from many times, and a state with a column for each."""
-MeasureFrom = Callable[[float], StateFunction]
-"""Gives the measure that holds from the start of a period."""
+MeasureFrom = Callable[[Problem, float], StateFunction]
+"""Gives the measure that holds from the start of a period. Local policies change the problem."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ def at_steps(run: Run, measure_from: MeasureFrom, skip: Skip | None = None) -> C
         last = min(np.searchsorted(times, end) + 1, np.searchsorted(times, end, "right"))
         if len(own := times[first:last]):
             with np.errstate(all="ignore"):
-                values = measure_from(start)(
+                values = measure_from(run.problem, start)(
                     just_inside(own, start, end), run.step_means[first:last].T
                 )
             pieces.append(np.array(np.broadcast_arrays(own, values)))
@@ -72,8 +74,10 @@ def at_frames(run: Run, measure_from: MeasureFrom, skip: Skip | None = None) -> 
         frames = np.flatnonzero((run.time >= start) & (run.time < end))
         if not len(frames):
             continue
-        measure = measure_from(start)
+        usual = measure_from(run.problem, start)
         for frame in frames.tolist():
+            problem = as_it_stood(run, run.time[frame])
+            measure = usual if problem is run.problem else measure_from(problem, start)
             time = just_inside(run.time[frame], start, end)
             with np.errstate(all="ignore"):
                 values[frame] = measure(time, np.array(run.state(frame)))

@@ -34,11 +34,11 @@ def _solved(problem: Problem, start: float) -> Dynamics:
 
 
 def rate_of(run: Run, flows: Sequence[int]) -> Curve:
-    problem, weights = run.problem, _weights(run.problem, flows)
+    weights = _weights(run.problem, flows)
     if follow_the_means(run)[list(flows)].all():
         return _rate_from_means(run, weights)
 
-    def measure_from(start: float) -> StateFunction:
+    def measure_from(problem: Problem, start: float) -> StateFunction:
         rates = _solved(problem, start).flow_rates
         return lambda time, state: problem.space.mean(rates(time, state)[list(flows)].sum(axis=0))
 
@@ -92,9 +92,9 @@ def follow_the_means(run: Run) -> Array:
 
 
 def _rate_from_means(run: Run, weights: Array) -> Curve:
-    problem, used = run.problem, np.flatnonzero(np.abs(weights) > 1e-9)
+    used = np.flatnonzero(np.abs(weights) > 1e-9)
 
-    def measure_from(start: float) -> StateFunction:
+    def measure_from(problem: Problem, start: float) -> StateFunction:
         dynamics = _solved(problem, start)
         if not problem.space.spatial:
             return lambda times, means: weights[used] @ dynamics.flow_rates(times, means)[used]

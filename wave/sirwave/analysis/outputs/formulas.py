@@ -69,10 +69,10 @@ def formula_curve(run: Run, formula: Formula) -> Curve:
     def needs_fields(start: float) -> bool:
         return of_cells or in_space(_expanded(problem, formula, start))
 
-    def on_means(start: float) -> StateFunction:
+    def on_means(problem: Problem, start: float) -> StateFunction:
         return functools.partial(_value, problem, _expanded(problem, formula, start))
 
-    def on_fields(start: float) -> StateFunction:
+    def on_fields(problem: Problem, start: float) -> StateFunction:
         expr = _expanded(problem, formula, start)
         return lambda time, state: _from_fields(problem, expr, time, state, of_cells)
 

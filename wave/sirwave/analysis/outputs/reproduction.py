@@ -16,9 +16,9 @@ from sirwave.analysis.run import Run
 from sirwave.base.numbers import Array, Value
 from sirwave.model.causes import flows_caused_by
 from sirwave.model.definitions import formulas
+from sirwave.problem.changes import Change
 from sirwave.problem.equations import Equations, Stepping
 from sirwave.problem.problem import Problem
-from sirwave.problem.schedule import Change
 from sirwave.terms.reaction import Reaction
 
 _FEW = 1e-100
@@ -28,7 +28,7 @@ _FEW = 1e-100
 def reproduction_number(run: Run) -> Curve:
     problem = run.problem
 
-    def measure_from(start: float) -> StateFunction:
+    def measure_from(problem: Problem, start: float) -> StateFunction:
         changes = problem.schedule.changes_at(start)
         columns = problem.memo.recent(("causes", changes), lambda: _columns(problem, changes))
         return lambda time, state: _radius(problem, columns, time, state)

@@ -74,7 +74,7 @@ class _Strip:
         resume = Frame(start, state), np.ones(grid.shape, bool)
         times, distances, steps = [], [], 0
         # What the triggers did is in the schedule, and a strip's means must not switch them.
-        schedule = replace(problem.schedule, triggers=())
+        schedule = replace(problem.schedule, policies=())
         part = replace(problem.on(grid, inputs), timing=timing, method=method, schedule=schedule)
         for frame in simulate(part, 1, resume):
             infected = frame.state[problem.model.infected_rows].sum(axis=0)

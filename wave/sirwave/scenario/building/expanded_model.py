@@ -13,11 +13,12 @@ from sirwave.model.expression import Expr, apply, number
 from sirwave.model.model import Model
 from sirwave.model.roles import reachable
 from sirwave.model.writing_out import Writer
+from sirwave.problem.policy import rate_of_flows
 from sirwave.scenario import names
 from sirwave.scenario.building.definitions import given_coefficients, writer_of
 from sirwave.scenario.plan import Plan
 from sirwave.scenario.scenario import Scenario
-from sirwave.scenario.values import expression
+from sirwave.scenario.values import expression, flow_ends
 from sirwave.space.space import POPULATION, Space
 from sirwave.terms.coefficients import Coefficients
 
@@ -89,12 +90,18 @@ class ExpandedModel:
         return expr.map_parts(lambda part: part.op == "/", of_all)
 
     def condition(self, quantity: float | str) -> Expr:
-        """Write a condition on the domain means, which may use the outputs, in full."""
-        expr = self.writer.for_all(self.read(quantity))
-        used = [key for key in names.formula_outputs(self.scenario.spec) if key in expr.names]
+        """Write a condition, which may use the outputs and the rates of flows, in full."""
+        spec, expr = self.scenario.spec, self.writer.for_all(self.read(quantity))
+        used = [key for key in names.formula_outputs(spec) if key in expr.names]
         for key in used:
             self._require_unchanged(key)
-        return self.coefficients.expand(expr.substitute({key: self.output(key) for key in used}))
+        meanings = {key: self.output(key) for key in used}
+        for key, text in names.flow_outputs(spec, self.scenario.model).items():
+            ends = flow_ends(text)
+            meanings[key] = rate_of_flows(
+                self.model.flows_between(*ends) if ends else self.model.host_infections
+            )
+        return self.coefficients.expand(expr.substitute(meanings))
 
     def _require_unchanged(self, output: str) -> None:
         """A condition takes the parameters as they are given, and must agree with the curve."""

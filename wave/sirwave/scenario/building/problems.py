@@ -6,12 +6,15 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from sirwave.base.numbers import Array
 from sirwave.model.catalogue import CATALOGUE
 from sirwave.model.expression import apply, number
 from sirwave.model.writing_out import differs_by_group
 from sirwave.problem.accuracy import ACCURACY
 from sirwave.problem.equations import Equations
+from sirwave.problem.policy import acting_key
 from sirwave.problem.problem import Individuals, Labels, Method, Problem, Timing
 from sirwave.problem.start import Start
 from sirwave.problem.typical import TypicalPlace
@@ -31,7 +34,10 @@ def build_problem(
     scenario: Scenario, space: Space, inputs: Mapping[str, Array], r0_per_beta: float | None = None
 ) -> Problem:
     """`r0_per_beta` need not be worked out again for a scenario that was built before."""
-    spec, written = scenario.spec, ExpandedModel(scenario, space, inputs, r0_per_beta)
+    spec = scenario.spec
+    local = [n for n, e in enumerate(spec.interventions) if e.is_local and (e.scale or e.set)]
+    inputs = {**inputs, **{acting_key(entry): np.zeros(space.shape) for entry in local}}
+    written = ExpandedModel(scenario, space, inputs, r0_per_beta)
     start = _start(written)
     typical = _typical(written, start)
     if (r0_key := names.r0_key(spec, scenario.model)) and not r0_per_beta:

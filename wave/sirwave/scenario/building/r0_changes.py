@@ -12,8 +12,8 @@ from sirwave.model.evaluate import constant, evaluate
 from sirwave.model.expression import Expr, apply, name, number, time_table
 from sirwave.model.splitting import in_group
 from sirwave.model.writing_out import differs_by_group
+from sirwave.problem.changes import Change, in_force
 from sirwave.problem.problem import Problem
-from sirwave.problem.schedule import Change, in_force
 from sirwave.problem.switches import switch_times
 from sirwave.problem.typical import TypicalPlace
 from sirwave.scenario import names
@@ -104,7 +104,14 @@ def notes_on_r0_changes(written: ExpandedModel, problem: Problem) -> Iterator[st
             )
             continue
         wanted = written.expanded(entry.set.get(key, "t"))
-        if wanted.names or differs_by_group(wanted) or entry.where or entry.group or entry.scale:
+        if (
+            entry.is_local
+            or wanted.names
+            or differs_by_group(wanted)
+            or entry.where
+            or entry.group
+            or entry.scale
+        ):
             continue
         own = [change for change in schedule.possible_changes if change.entry == index]
         changes = sorted([*schedule.changes_at(start), *own], key=lambda change: change.entry)

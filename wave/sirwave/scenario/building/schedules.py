@@ -7,15 +7,22 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from sirwave.base.text import match_name
 from sirwave.model.expression import Expr, apply, number
-from sirwave.problem.schedule import Change, Move, Outbreak, Schedule, Trigger
+from sirwave.problem.changes import Change
+from sirwave.problem.moves import Doses, Move
+from sirwave.problem.policy import Policy, where_acting
+from sirwave.problem.schedule import Outbreak, Schedule
 from sirwave.problem.typical import TypicalPlace
 from sirwave.scenario import names
+from sirwave.scenario.building.doses import doses_by_name, with_doses_covered
 from sirwave.scenario.building.expanded_model import ExpandedModel
 from sirwave.scenario.building.r0_changes import beta_per_r0
 from sirwave.scenario.reading.place_names import PlaceNames
 from sirwave.scenario.schema import Intervention
+from sirwave.scenario.values import flow_ends
 from sirwave.space.places.places import PLACE, as_places
 
 
@@ -34,17 +41,60 @@ class ExpandedIntervention:
 
 
 def build_schedule(written: ExpandedModel, typical: TypicalPlace) -> Schedule:
-    changes, moves, triggers = list[Change](), list[Move](), list[Trigger]()
+    changes, moves, policies = list[Change](), list[Move](), list[Policy]()
     for measure in measures(written, typical):
-        own = tuple(_changes(written, measure)), tuple(moves_of(written, measure))
-        if measure.entry.reacts:
-            given = measure.entry.when, measure.entry.until
-            when, until = (None if each is None else written.condition(each) for each in given)
-            triggers.append(Trigger(measure.index, measure.start, measure.end, when, until, *own))
+        entry, own = measure.entry, tuple(_changes(written, measure))
+        if entry.is_local:
+            own = tuple(replace(each, where=_where_acting(each)) for each in own)
+        if entry.reacts:
+            policies.append(_policy(written, measure, own))
         else:
-            changes += own[0]
-            moves += own[1]
-    return Schedule(tuple(changes), tuple(moves), tuple(_outbreaks(written)), tuple(triggers))
+            moves += _with_doses(written, entry, list(moves_of(written, measure)))
+        changes += own if entry.is_local or not entry.reacts else ()
+    schedule = Schedule(tuple(changes), tuple(moves), tuple(_outbreaks(written)), tuple(policies))
+    return with_doses_covered(written, typical.start, schedule)
+
+
+def _where_acting(change: Change) -> Expr:
+    acting = where_acting(change.entry)
+    return acting if change.where is None else apply("and", acting, change.where)
+
+
+def _with_doses(written: ExpandedModel, entry: Intervention, moves: list[Move]) -> list[Move]:
+    if not (entry.move and entry.move.doses is not None and moves):
+        return moves
+    if isinstance(given := entry.move.doses, dict):
+        doses = doses_by_name(written, moves, given)
+    else:
+        doses = Doses(np.array([_constant(written, given)]), np.zeros((1, 1), int))
+    return [replace(move, doses=doses) for move in moves]
+
+
+def _policy(
+    written: ExpandedModel, measure: ExpandedIntervention, changes: tuple[Change, ...]
+) -> Policy:
+    entry = measure.entry
+    when, until = (
+        None if each is None else written.condition(each) for each in (entry.when, entry.until)
+    )
+    given = {key: getattr(entry, key) for key in ("radius", "delay", "duration", "capacity")}
+    given["doses"] = entry.move and entry.move.doses
+    numbers = {key: _constant(written, each) for key, each in given.items() if each is not None}
+    ends = entry.after and flow_ends(entry.after)
+    where = None if entry.where is None else written.expanded(entry.where)
+    return Policy(
+        measure.index,
+        measure.start,
+        measure.end,
+        when,
+        until,
+        changes,
+        tuple(moves_of(written, measure)),
+        None if ends else entry.each,
+        written.model.flows_between(*ends) if ends else (),
+        None if where is None or written.writer.needs_a_group(where) else where,
+        **numbers,
+    )
 
 
 def measures(written: ExpandedModel, typical: TypicalPlace) -> list[ExpandedIntervention]:
@@ -74,8 +124,16 @@ def _as_given(written: ExpandedModel) -> Iterator[ExpandedIntervention]:
                     changes.append((Change(start, end, where, kind, key, value, index), confined))
         move = None
         if given := entry.move:
-            fraction = apply("*", *map(written.expanded, (given.fraction, given.efficacy)))
-            move = Move(start, given.source, given.to, where, fraction, index)
+            fraction = written.expanded(1.0 if given.fraction is None else given.fraction)
+            move = Move(
+                start,
+                given.source,
+                given.to,
+                where,
+                fraction,
+                index,
+                written.expanded(given.efficacy),
+            )
         yield ExpandedIntervention(index, entry, start, end, changes, move, groups)
 
 
@@ -97,9 +155,10 @@ def moves_of(written: ExpandedModel, measure: ExpandedIntervention) -> Iterator[
         for group in measure.groups or splitting.indices:
             target = move.target and splitting.stages_of(move.target, group)[0]
             where = move.where and writer.value_for(move.where, group)
-            own = replace(
-                move, target=target, where=where, fraction=writer.value_for(move.fraction, group)
+            fraction, efficacy = (
+                writer.value_for(e, group) for e in (move.fraction, move.efficacy)
             )
+            own = replace(move, target=target, where=where, fraction=fraction, efficacy=efficacy)
             yield from (replace(own, source=s) for s in splitting.stages_of(move.source, group))
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sirwave.base.errors import InputError
-from sirwave.base.numbers import tidy
+from sirwave.base.numbers import Value, tidy
 from sirwave.model.definitions import formulas
 from sirwave.model.evaluate import evaluate
 from sirwave.model.expression import Expr, apply, name, number
@@ -19,8 +19,9 @@ from sirwave.model.kinetics import Kinetics
 from sirwave.model.model import Model
 from sirwave.model.operators import EACH
 from sirwave.model.writing_out import contact_entry
+from sirwave.problem.changes import Change
+from sirwave.problem.moves import Move
 from sirwave.problem.problem import Problem
-from sirwave.problem.schedule import Change
 from sirwave.scenario import names
 from sirwave.scenario.building.expanded_model import ExpandedModel
 from sirwave.scenario.building.schedules import ExpandedIntervention, measures, moves_of
@@ -34,6 +35,7 @@ from sirwave.scenario.values import expression
 from sirwave.solver.steppers.methods import stepper_for
 from sirwave.space.space import POPULATION
 from sirwave.terms.coefficients import in_space
+from sirwave.terms.within import WITHIN, disc, disc_size
 
 Quantity = float | str | list[float | str]
 
@@ -57,6 +59,16 @@ def well_mixed(plan: Plan) -> Scenario:
         tables["model"] = mixing.model_of_totals()
     for key, expr in names.formula_outputs(spec).items():
         tables["outputs"][key] = str(mixing.local(mixing.written.per_head(expr)))
+    if any(
+        entry.each and in_space(mixing.written.condition(each))
+        for entry in spec.interventions
+        for each in (entry.when, entry.until)
+        if each
+    ):
+        raise InputError(
+            "An intervention's condition differs from place to place, so it has no well-mixed "
+            "limit."
+        )
     tables["parameters"] = {k: mixing.local(e) for k, e in mixing.written.given.parameters.items()}
     tables["initial"] = mixing.initial()
     times = spec.tables().get("time", {})
@@ -149,12 +161,19 @@ class _Mixing:
     def local(self, expr: Expr) -> Quantity:
         """Average, and keep the names of the parameters that need no averaging."""
         meanings = self.written.given.meanings
+        expr = expr.map_parts(lambda part: part.op == WITHIN, self._in_a_disc)
         expr = expr.substitute(
             {w: e for w, e in meanings.items() if in_space(e) and EACH not in e.ops}
         )
         if EACH not in expr.ops:
             return self._of_group(expr, 0)
         return [self._of_group(expr, group) for group in self.written.writer.splitting.indices]
+
+    def _in_a_disc(self, within: Expr) -> Expr:
+        """Where all mix, a disc holds its share of everyone."""
+        given, (inside, radius) = self.written.given, within.args
+        gain = disc(given, given.constant(radius)).gain
+        return apply("*", number(gain * given.constant(disc_size(given.space, radius))), inside)
 
     def initial(self) -> dict[str, Quantity]:
         problem, splitting = self.plan.problem, self.written.writer.splitting
@@ -171,6 +190,16 @@ class _Mixing:
         """Yield one for each group that it treats in its own way, or one for all."""
         groups, entry = self.written.scenario.spec.group_names, measure.entry
         period = {"start": measure.start, "when": entry.when, "until": entry.until}
+        if entry.after:
+            raise InputError(
+                f"Intervention #{measure.index + 1} starts after single events, which the "
+                "well-mixed "
+                "limit has not. Leave it out to compare."
+            )
+        period |= {
+            "delay": entry.delay,
+            "capacity": entry.capacity and self._per_size(entry.capacity),
+        }
         period |= {"end": measure.end} if measure.end < math.inf else {}
         # An entry of the contact matrix belongs to no one group.
         of_matrix = [each for each in measure.changes if contact_entry(each[0].key)]
@@ -181,6 +210,15 @@ class _Mixing:
         measure = replace(measure, changes=others)
         actions = [self._actions(measure, g) for g in self.written.writer.splitting.indices]
         alike = all(each == actions[0] for each in actions)
+        if entry.move and (entry.capacity is not None or entry.move.doses is not None):
+            # The groups share its doses and its capacity.
+            action = next(each for each in actions if "move" in each)
+            yield {
+                key: value
+                for key, value in (period | {"group": entry.group}).items()
+                if value is not None
+            } | action
+            return
         for group, action in enumerate(actions[:1] if alike else actions):
             if action:
                 confined = {} if alike else {"group": groups[group]}
@@ -215,7 +253,33 @@ class _Mixing:
             fraction = space.mean(weight * move.share(problem.coefficients)) / space.mean(weight)
             ends = {"from": measure.move.source, "to": measure.move.target}
             actions["move"] = ends | {"fraction": min(tidy(fraction, 14), 1.0)}
+            if measure.entry.capacity is not None or measure.entry.move.doses is not None:  # type: ignore[union-attr]
+                actions["move"] = ends | self._rationed(measure, move, weight, group)
         return actions
+
+    def _per_size(self, amount: float | str) -> float:
+        return self.written.given.constant(self.written.read(amount)) / self.plan.problem.space.size
+
+    def _rationed(
+        self, measure: ExpandedIntervention, move: Move, weight: Value, group: int
+    ) -> dict[str, Any]:
+        """A dose is used whether or not it works, so the efficacy stays apart."""
+        assert measure.entry.move is not None
+        space, coefficients, doses = (
+            self.plan.problem.space,
+            self.plan.problem.coefficients,
+            measure.entry.move.doses,
+        )
+        shares = move.aim(coefficients, move.time), coefficients.value(move.efficacy, move.time)
+        fraction, efficacy = (
+            min(tidy(space.mean(weight * each) / space.mean(weight), 12), 1.0) for each in shares
+        )
+        found: dict[str, Any] = {"fraction": fraction, "efficacy": efficacy}
+        if isinstance(doses, dict):
+            of_groups = {*doses} <= {*self.written.scenario.spec.group_names}
+            scaled = {key: self._per_size(each) for key, each in doses.items()}
+            return found | {"doses": scaled if of_groups else sum(scaled.values())}
+        return found | ({} if doses is None else {"doses": self._per_size(doses)})
 
     def _as_given(self, key: str) -> str | None:
         """Name a coefficient as a scenario does; None if it has no meaning without space."""
@@ -256,7 +320,7 @@ def _drop_unused(tables: dict[str, Any], model: Model) -> None:
             if any(map(entry.get, ("scale", "set", "move")))
         ]
         for entry in tables["interventions"]:
-            if not any(map(entry.get, ("scale", "set", "when", "until"))):
+            if not any(map(entry.get, ("scale", "set", "when", "until", "capacity"))):
                 entry.pop("end", None)
         if not unused:
             return

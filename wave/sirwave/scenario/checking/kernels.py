@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from sirwave.base.errors import InputError, suggest
+from sirwave.model.evaluate import constant
 from sirwave.model.expression import Expr
 from sirwave.model.model import Model
+from sirwave.model.writing_out import differs_by_group
 from sirwave.problem.problem import Problem
 from sirwave.scenario import names
 from sirwave.scenario.kernel_tables import formula, kernel_tables, numbers
@@ -15,6 +17,7 @@ from sirwave.scenario.schema import Spec
 from sirwave.solver.steppers.methods import stepper_for
 from sirwave.space.kernels.tabulated import Tabulated
 from sirwave.terms.dispersal import KERNELS
+from sirwave.terms.within import WITHIN
 
 
 def check_kernels(spec: Spec, model: Model, dropped: set[Place], mistakes: Mistakes) -> None:
@@ -69,8 +72,41 @@ def check_near(
             break
 
 
+def check_within(
+    spec: Spec, model: Model, meanings: Mapping[str, Expr], mistakes: Mistakes
+) -> None:
+    for place, expr in names.quantities(spec):
+        for node in (node for node in expr.substitute(meanings).walk() if node.op == WITHIN):
+            inside, radius = node.args
+            if place[0] != "parameters" and place[:2] != ("model", "flows"):
+                mistakes.add(
+                    place,
+                    "cannot use within(), which is for the rates of flows. An intervention takes "
+                    "a radius.",
+                )
+            elif not spec.domain or not spec.space.has_directions:
+                mistakes.add(
+                    place, "uses within(), which needs distances: a line, a plane, a map or places."
+                )
+            elif (
+                inside.names.isdisjoint({"N", *model.compartments}) or {"near", WITHIN} & inside.ops
+            ):
+                mistakes.add(
+                    place, f"has {node}, but within() needs compartments in it, and no near()."
+                )
+            elif radius.names or differs_by_group(radius) or not constant(radius) > 0:
+                mistakes.add(place, f"has {node}, whose radius must be one number above 0.")
+
+
 def check_on_grid(spec: Spec, problem: Problem, mistakes: Mistakes) -> None:
     """Refuse a kernel that is no density, or that the grid cannot apply, in any period."""
+    reaction = problem.dynamics(None).reaction
+    if problem.space.axes and len({reaction.reaches[node] for node in reaction.infecting}) > 1:
+        mistakes.fail(
+            ("model",),
+            "infects over several reaches, by near() or within(). On a grid, give [contact] one "
+            "kernel for all.",
+        )
     tables = [place[:1] for place in (*kernel_tables(spec), *spec.links)]
     for time in problem.periods if tables and problem.space.spatial else ():
         try:

@@ -16,11 +16,13 @@ from sirwave.model.definitions import expanded, in_dependency_order
 from sirwave.model.evaluate import evaluate
 from sirwave.model.expression import name, number
 from sirwave.model.model import Model
+from sirwave.problem.outputs import TOTAL
 from sirwave.scenario import names
 from sirwave.scenario.checking.domain import check_domain
 from sirwave.scenario.checking.groups import check_groups, check_per_group
-from sirwave.scenario.checking.kernels import check_kernels, check_near
+from sirwave.scenario.checking.kernels import check_kernels, check_near, check_within
 from sirwave.scenario.checking.links import check_links
+from sirwave.scenario.checking.policies import check_policy
 from sirwave.scenario.checking.reporting import check_reporting
 from sirwave.scenario.kernel_tables import kernel_tables, numbers
 from sirwave.scenario.mistakes import Mistakes, Place
@@ -93,7 +95,9 @@ def check_value(spec: Spec, model: Model, place: Place, value: Value, mistakes: 
         mistakes.add(place, f"{verb} {max(high, -low):g}; the limit is {_LARGEST:g}.")
     elif low < 0 and not signed:
         mistakes.add(place, f"{verb} {low:g}; it must not be negative.")
-    elif high > 1 and (place[2:3] == ("move",) or place == ("contact", "away")):
+    elif high > 1 and (
+        place[2:] in (("move", "fraction"), ("move", "efficacy")) or place == ("contact", "away")
+    ):
         mistakes.add(place, f"{verb} {high:g}; it must lie between 0 and 1.")
 
 
@@ -170,6 +174,7 @@ def _check_expressions(
     coordinates = COORDINATES if any(p[0] == "domain" for p in dropped) else spec.space.coordinates
     parameters = {"pi", *definitions, *unknown, *(model.names - {"t", *COORDINATES})}
     check_near(spec, model, meanings, dropped, mistakes)
+    check_within(spec, model, meanings, mistakes)
     meanings |= {key: e for key, e in names.local_total(spec, model).items() if key == "share"}
     parameters |= meanings.keys()
     check_per_group(spec, model, meanings, mistakes)
@@ -183,11 +188,21 @@ def _check_expressions(
         if place[0] == "outputs" or _is_a_condition(place):
             allowed |= parts
         if _is_a_condition(place):
-            if word := min(expr.names & spec.outputs.keys() - outputs.keys(), default=None):
+            flows = names.flow_outputs(spec, model)
+            others = {*spec.outputs, *(key + TOTAL for key in flows)} - {
+                *outputs,
+                *flows,
+                *parameters,
+            }
+            if word := min(expr.names & others, default=None):
                 mistakes.add(
                     place,
-                    f"cannot use {word}: a condition is on the compartments, not on flows or R(t).",
+                    f"cannot use {word}: a condition is on the compartments and the rates of "
+                    "flows, "
+                    "and not on running totals or R(t).",
                 )
+            is_local = place[0] == "interventions" and spec.interventions[int(place[1])].each
+            allowed |= {*flows, *(coordinates if is_local else ())}
             expr = expr.substitute(outputs)
         shapes_a_kernel = key.startswith(("contact.", "jumps.")) and not key.endswith(".rate")
         if shapes_a_kernel:
@@ -246,7 +261,11 @@ def _allowed(place: Place, model: Model, coordinates: tuple[str, ...]) -> set[st
     if place[0] == "initial":
         return {"t", *coordinates, *model.compartments}
     if place[0] == "outbreaks" or (
-        place[0] == "interventions" and place[2] in ("start", "end", "at")
+        place[0] == "interventions"
+        and (
+            place[2] in ("start", "end", "at", "radius", "delay", "duration", "capacity")
+            or place[2:] == ("move", "doses")
+        )
     ):
         return set()
     return {*coordinates} if place[0] in ("domain", "regions") else {"t", *coordinates}
@@ -289,6 +308,7 @@ def _check_events(spec: Spec, model: Model, dropped: set[Place], mistakes: Mista
                     )
         if place in damaged:
             continue
+        check_policy(spec, model, index, mistakes)
         if not (entry.scale or entry.set or entry.move):
             mistakes.add(place, "does nothing. Give it scale, set or move.")
         if entry.at is not None and entry.start is not None:

@@ -19,6 +19,7 @@ from sirwave.space.places.places import Places, as_places
 from sirwave.space.space import Space
 from sirwave.terms.among_places import Travel
 from sirwave.terms.dynamics import Dynamics
+from sirwave.terms.within import WITHIN
 
 _MISCOUNT = 0.01
 
@@ -33,7 +34,9 @@ def check_coordinates(scenario: Scenario, space: Space) -> None:
     for place, expr in names.quantities(spec):
         if word := min(expr.names & absent, default=None):
             mistakes.add(place, f"uses {word}, but the file of places gives {has}.")
-    for place in kernel_tables(spec) if places.where is None else ():
+    rings = [("interventions", n, "radius") for n, e in enumerate(spec.interventions) if e.radius]
+    rings += [place for place, expr in names.quantities(spec) if WITHIN in expr.ops]  # type: ignore[misc]
+    for place in [*kernel_tables(spec), *rings] if places.where is None else ():
         mistakes.add(
             place, "needs distances. Give the file of places columns lon and lat, or x and y."
         )

@@ -6,7 +6,7 @@ from sirwave.base.errors import suggest
 from sirwave.model.model import Model
 from sirwave.problem.outputs import TOTAL
 from sirwave.scenario import names
-from sirwave.scenario.mistakes import Mistakes
+from sirwave.scenario.mistakes import Mistakes, Place
 from sirwave.scenario.reading.flows import TAKEN
 from sirwave.scenario.schema import Spec
 from sirwave.scenario.values import flow_ends
@@ -29,7 +29,7 @@ def check_reporting(spec: Spec, model: Model, mistakes: Mistakes) -> None:
         ):
             mistakes.add(place, "is a name that is taken. Choose another.")
         elif ends := flow_ends(text):
-            _check_flow(spec, model, key, ends, mistakes)
+            check_flow(spec, model, place, ends, mistakes)
     for key in spec.regions:
         if not spec.domain:
             mistakes.add(("regions", key), "needs a [domain].")
@@ -42,8 +42,8 @@ def check_reporting(spec: Spec, model: Model, mistakes: Mistakes) -> None:
             mistakes.add(("regions", key), 'is an outline, which needs geometry = "map".')
 
 
-def _check_flow(
-    spec: Spec, model: Model, key: str, ends: tuple[str | None, str | None], mistakes: Mistakes
+def check_flow(
+    spec: Spec, model: Model, place: Place, ends: tuple[str | None, str | None], mistakes: Mistakes
 ) -> None:
     splitting = names.splitting(spec, model)
     flows = *model.for_all_groups.flows, *model.group_flows
@@ -55,6 +55,4 @@ def _check_flow(
     )
     text = "->".join(end or "" for end in ends)
     if text not in known and ends not in in_groups:
-        mistakes.add(
-            ("outputs", key), f": {text} is not a flow of the model. {suggest(text, known)}"
-        )
+        mistakes.add(place, f": {text} is not a flow of the model. {suggest(text, known)}")

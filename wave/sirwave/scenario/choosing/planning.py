@@ -142,7 +142,7 @@ def _approaches_slowly(problem: Problem) -> bool:
         not typical.magnitudes.uniform
         or typical.magnitudes.frontless
         or problem.switches(problem.horizon.expected)
-        or problem.schedule.triggers
+        or problem.schedule.policies
     ):
         return False
     steps = max(expected_steps(problem), problem.horizon.expected * scales.rate)

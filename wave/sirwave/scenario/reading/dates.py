@@ -15,8 +15,16 @@ from sirwave.scenario.mistakes import Mistakes, Place
 from sirwave.scenario.reading.keys import table_in
 from sirwave.scenario.values import is_row_of_numbers, names_a_field, start_date
 
-_WITHOUT_EXPRESSIONS = ("title", "units", "domain", "regions", "solver", "individuals")
-_LABELS = ("name", "names", "group", "file")
+_WITHOUT_EXPRESSIONS = (
+    "title",
+    "units",
+    "domain",
+    "regions",
+    "solver",
+    "individuals",
+    "strategies",
+)
+_LABELS = ("name", "names", "group", "file", "place")
 _SLASHES = re.compile(r"(?<![\w.])(?:(?:19|20)\d\d/\d\d?/\d\d?|\d\d?/\d\d?/(?:19|20)\d\d)(?![\w.])")
 _THREE_NUMBERS = re.compile(r"(?<![\w.])\d+(?:[-/]\d+){2}(?![\w.])")
 

@@ -28,7 +28,7 @@ _SHAPES = {
 
 def tidy_keys(data: Any, mistakes: Mistakes, place: Place = ()) -> Any:
     """Copy the data with each fixed key in its own spelling, whatever its case or dashes."""
-    if len(place) > _DEEPEST:
+    if len(place) > _DEEPEST + 2 * (place[:1] == ("strategies",)):
         mistakes.fail(place[:2], "is nested too deeply.")
     if is_row_of_numbers(data):
         return list(data)
@@ -46,7 +46,7 @@ def tidy_keys(data: Any, mistakes: Mistakes, place: Place = ()) -> Any:
 
 
 def tidy_key(key: str, table: Place) -> str:
-    if table == ("regions",):
+    if table == ("regions",) or table[:1] == ("strategies",) or table[-2:] == ("move", "doses"):
         return key
     word = plain_math(key)
     return match_name(re.sub(r"[\s-]+", "_", word), keys_of(_table_name(table))) or word

@@ -7,12 +7,14 @@ from typing import cast
 
 import numpy as np
 
-from sirwave.base.coupling import Coupling
 from sirwave.base.numbers import Array
 from sirwave.compiler.cache import kernel_address
+from sirwave.compiler.memory import address_of
 from sirwave.solver.individuals.hops import moving_rows
 from sirwave.solver.individuals.kernels import journeys_loop
-from sirwave.terms.among_places import Travel
+from sirwave.space.places.places import Links
+from sirwave.terms.among_places import PlaceContact, Travel
+from sirwave.terms.dynamics import Dynamics
 from sirwave.terms.term import Movement
 
 
@@ -45,14 +47,50 @@ def packed_journeys(movements: Sequence[Movement]) -> dict[str, Array | float]:
     }
 
 
-class RunningNear:
-    """One near(X), kept up to date: a change in X updates only the places that it can reach."""
+class RunningAverages:
+    """The tables with which the loops keep each near(X) up to date that their events change."""
 
-    def __init__(self, coupling: Coupling, cells: int) -> None:
-        self.coupling, self._heads, self._near = coupling, np.zeros(cells), np.zeros(cells)
+    def __init__(self, dynamics: Dynamics, fields: Array) -> None:
+        reaction, cells = dynamics.reaction, dynamics.space.cells
+        self._kept: list[Array] = []
+        averages, products = [], list[list[int]]()
+        for index, (slot, contact) in enumerate(reaction.contacts.items(), len(reaction.fields)):
+            if slot in dynamics.steady_averages:
+                continue
+            weights = np.zeros(len(reaction.model.compartments), np.int64)
+            for row, own in reaction.weights_in(slot).items():
+                weights[row] = self._address(own + np.zeros(cells))
+            heads, change, near = (self._address(np.zeros(cells)) for _ in range(3))
+            first = len(products)
+            for *inner, last in cast(PlaceContact, contact).coupling.products:
+                source = change
+                for matrix in inner:
+                    target = self._address(np.zeros(matrix.shape[0]))
+                    products.append([*self._matrix(matrix), source, target, 1])
+                    source = target
+                products.append([*self._matrix(last), source, near, 0])
+            own_rows = first, len(products)
+            averages.append(
+                [address_of(fields[index]), self._address(weights), heads, change, near, *own_rows]
+            )
+        self.packed: dict[str, Array | float] = {
+            "averages": np.array(averages, np.int64),
+            "products": np.array(products, np.int64),
+            "average_count": len(averages),
+            "frame": -1,
+        }
 
-    def __call__(self, heads: Array) -> Array:
-        if (change := heads - self._heads).any():
-            self._near += self.coupling.of_few(change)
-            self._heads = heads
-        return self._near.copy()
+    def _address(self, array: Array) -> int:
+        self._kept.append(array)
+        return address_of(array)
+
+    def _matrix(self, matrix: Links) -> list[int]:
+        if isinstance(matrix, np.ndarray):
+            return [
+                *matrix.shape,
+                0,
+                0,
+                address_of(matrix.T if matrix.flags.f_contiguous else matrix),
+            ]
+        parts = (np.asarray(each, np.int32) for each in (matrix.indptr, matrix.indices))
+        return [*matrix.shape, *map(self._address, parts), address_of(matrix.data)]

@@ -6,26 +6,29 @@ import math
 
 import numpy as np
 
-from sirwave.base.numbers import GAUSS_POINTS, Array, Value
+from sirwave.base.numbers import GAUSS_POINTS, Value
 from sirwave.compiler.cache import callable_at, kernel_address
 from sirwave.compiler.thread_pool import ThreadPool
 from sirwave.problem.problem import Problem
-from sirwave.solver.individuals.among_places import RunningNear, packed_journeys
+from sirwave.solver.individuals.among_places import RunningAverages, packed_journeys
 from sirwave.solver.individuals.hops import packed_ways
 from sirwave.solver.individuals.jump_trees import jump_trees
 from sirwave.solver.individuals.kernels import steps_loop
-from sirwave.solver.individuals.loops.job import CONTACT, GOES_ON, MOVE, Job
+from sirwave.solver.individuals.loops.job import CONTACT, GOES_ON, LOG_FIELDS, MOVE, Job
 from sirwave.solver.individuals.period import Period
 from sirwave.solver.individuals.population import Population
 from sirwave.solver.individuals.timetable import Steps, leap_share
 from sirwave.solver.observers.places import first_courses
-from sirwave.terms.contact import Contact
+from sirwave.terms.dynamics import Dynamics
 from sirwave.terms.jumps import Jumps
 
 _STACK = 4 * 3 * 64
 """Four numbers for every halving, on the three levels of a kernel's tree."""
 _CROWDED_HOPS = 5
 """Rates that depend on the state are renewed after this many hops, times the share of a leap."""
+
+
+_LOG_ROOM = 1000
 
 
 class Engine:
@@ -46,6 +49,8 @@ class Engine:
             counts=population.counts,
             sizes=population.sizes,
             arrival=np.full(space.cells, np.inf),
+            every=problem.timing.save_every or math.inf,
+            halt=math.inf,
         )
         if space.spatial:
             walkers = np.zeros(2 * space.cells)
@@ -59,31 +64,59 @@ class Engine:
                 reported_count=len(reported),
             )
 
-    def begin(self, period: Period) -> None:
+    def begin(self, period: Period, dynamics: Dynamics) -> None:
         """Take up a period, and the population as it is now."""
-        self._period, counts, cells = period, self._population.counts, self._problem.space.cells
-        flows, totals = len(period.flows.origins), counts.sum(axis=1)
-        self._steady: set[str] = set()
-        self._running: dict[str, RunningNear] = {}
-        self._frame = -1
+        self._period, flows = period, len(period.flows.origins)
         self.job.put(
             **period.packed,
-            totals=totals,
-            level=totals[self._problem.model.reported_rows].sum(),
             events=np.zeros(flows),
-            scratch=np.zeros(8 * (len(counts) + 1 + flows)),
+            scratch=np.zeros(8 * (len(self._population.counts) + 1 + flows)),
         )
-        awake = np.zeros(cells, np.int64)
-        inhabitable = np.flatnonzero(self._population.sizes)
-        awake[: len(inhabitable)] = inhabitable
-        is_awake = (self._population.sizes > 0).astype(np.int64)
-        self.job.put(awake=awake, awake_count=len(inhabitable), is_awake=is_awake)
+        # The period is shared with other runs, and a policy changes these.
+        self.job.put(fields=self.job["fields"].copy())
+        self._dynamics: Dynamics | None = None
+        self._watch_events(flows)
+        self.refresh(dynamics)
+
+    def _watch_events(self, flows: int) -> None:
+        watched = np.array([np.full(flows, -1.0), np.zeros(flows)])
+        for policy in sorted(self._problem.schedule.policies, key=lambda each: -each.delay):
+            watched[0, list(policy.after)] = policy.delay
+        if count := int(np.sum(watched[0] >= 0)):
+            # Each of a step's stages can log each flow once in each cell.
+            in_a_step = len(self._period.stages) * count * self._problem.space.cells
+            self.job.put(
+                watched=watched,
+                log=np.empty((in_a_step + _LOG_ROOM, LOG_FIELDS)),
+                log_room=_LOG_ROOM,
+            )
+
+    def refresh(self, dynamics: Dynamics) -> None:
+        """Take up the population as it is now, and the fields of terms that have the same shape."""
+        job, counts, reaction = self.job, self._population.counts, dynamics.reaction
+        totals, is_awake = counts.sum(axis=1), (self._population.sizes > 0).astype(np.int64)
+        awake = np.argsort(-is_awake, kind="stable")
+        job.put(totals=totals, level=totals[self._problem.model.reported_rows].sum())
+        job.put(awake=awake, awake_count=int(is_awake.sum()), is_awake=is_awake)
+        self._steady: set[str] = set()
+        if dynamics is not self._dynamics:
+            self._dynamics = dynamics
+            for field, values in zip(job["fields"], reaction.fields.values(), strict=False):
+                field[...] = values
+            job.put(averages=0)
+            if self._period.averages_itself:
+                self._averages = RunningAverages(dynamics, job["fields"])
+                job.put(**self._averages.packed, growth=self._period.contact_growth)
+        for index, slot in enumerate(reaction.averaged, len(reaction.fields)):
+            if self._period.averages_itself and slot in dynamics.steady_averages:
+                density = reaction.to_average(slot, 0.0, self._densities_in(slot))
+                job["fields"][index] = reaction.contacts[slot].near(density)
 
     def take(self, steps: Steps, first: int, last: int) -> int:
         """Take some of the steps, and return the outcome. The job's `step` is the next one."""
         job, period = self.job, self._period
         job.put(step=first, outcome=GOES_ON)
-        if not (period.has_contact or period.movements_change):
+        if not ((period.has_contact and not period.averages_itself) or period.movements_change):
             self._stages(first, last, 0, len(period.stages))
         while job["step"] < last and not job["outcome"]:
             self._in_turns(steps, job["step"])
@@ -102,7 +135,7 @@ class Engine:
                 continue
             if kind == CONTACT and not self._contact_acts():
                 continue
-            if kind == CONTACT:
+            if kind == CONTACT and not self._period.averages_itself:
                 self._average(start, length, second_half=begins > 0)
             self._stages(step, step + 1, stage, stage + 1)
 
@@ -117,46 +150,31 @@ class Engine:
         typical z, gives the next as well: the cases of cases of cases within one step.
         """
         weight = 2 + 2 / 3 * min(self._period.contact_growth * length, 2 * self.job["leap"])
-        dynamics = self._period.segment.dynamics
+        dynamics = self._dynamics
+        assert dynamics is not None and dynamics.contact is not None
         reaction, contact = dynamics.reaction, dynamics.contact
-        assert contact is not None
         times = self._period.segment.inside(start + length * GAUSS_POINTS)
         self.pool = self.pool or ThreadPool(self._threads)
         if not second_half:
-            self._take_up(contact.during(*times), start)
+            self._convolutions = self._period.convolutions
+            if contact.timed:
+                self._convolutions = self._convolutions | {
+                    contact: contact.during(*times).compiled()
+                }
+                self._steady = set()
         for index, slot in enumerate(reaction.averaged, len(reaction.fields)):
             if slot not in self._steady:
                 density = reaction.to_average(slot, times.mean(), self._densities_in(slot))
-                near = self._near(slot, density)
                 field = self.job["fields"][index]
+                near = self._convolutions[reaction.contacts[slot]](density, self.pool).reshape(
+                    field.shape
+                )
                 if second_half:
                     near -= field
                     near *= weight
                     near += field
                 np.maximum(near, 0, out=field)
         self._steady = dynamics.steady_averages
-
-    def _take_up(self, contact: Contact, start: float) -> None:
-        """Use a contact for the step from `start` on."""
-        self._contact, frame = (
-            contact,
-            math.floor(start / (self._problem.timing.save_every or math.inf) + 1e-9),
-        )
-        self._convolution = contact.compiled() if contact.timed else self._period.convolution
-        if contact.timed:
-            self._steady = set()
-        # Begun afresh at every frame, the round-off of a resumed run is that of an unbroken one.
-        if contact.timed or frame != self._frame:
-            self._running, self._frame = {}, frame
-
-    def _near(self, slot: str, density: Value) -> Array:
-        space = self._problem.space
-        if not space.named:
-            assert self.pool is not None
-            return self._convolution(density, self.pool).reshape(space.shape)
-        if slot not in self._running:
-            self._running[slot] = RunningNear(self._contact.coupling, space.cells)
-        return self._running[slot](np.broadcast_to(density, space.shape))
 
     def _densities_in(self, slot: str) -> list[Value]:
         """Return the densities that a near(X) uses, and 0 for the others."""

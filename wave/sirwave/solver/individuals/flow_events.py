@@ -16,6 +16,7 @@ from sirwave.model.expression import TIME_TABLES, Expr, apply, name, number, ter
 from sirwave.model.flow import Flow
 from sirwave.model.model import Model
 from sirwave.model.operators import ROW
+from sirwave.problem.policy import flows_in
 from sirwave.problem.problem import Problem
 from sirwave.solver.individuals.loops.single_events import EventLoop, event_loop
 from sirwave.terms.dynamics import Dynamics
@@ -82,8 +83,12 @@ class FlowEvents:
                 self.origins.append(index)
         self.model = replace(reaction.model, flows=tuple(flows))
         variables = {"t", *self.model.compartments}
+        rates = {
+            word: total([reaction.model.flows[n].rate.substitute(reaction.scalars) for n in own])
+            for word, own in flows_in(conditions).items()
+        }
         self._conditions = [
-            _with_plain_sums(each).map_parts(
+            _with_plain_sums(each.substitute(rates)).map_parts(
                 lambda e: e.names.isdisjoint(variables) or e.op in TIME_TABLES, self._slot
             )
             for each in conditions

@@ -24,6 +24,7 @@ from sirwave.solver.individuals.kernels import walks_loop
 from sirwave.solver.individuals.loops.job import CONTACT, LOCAL, LOSES, MIRRORS, MOVE, RECORD, WRAPS
 from sirwave.solver.individuals.timetable import Timetable
 from sirwave.solver.steppers.stepper import Segment
+from sirwave.terms.contact import Contact
 
 _FATES = {"periodic": WRAPS, "absorbing": LOSES, "no-flux": MIRRORS, "outflow": MIRRORS}
 
@@ -53,15 +54,27 @@ class Period:
         return dynamics.contact_growth(problem.pace.ahead, problem.magnitudes.size, start)
 
     @cached_property
-    def convolution(self) -> Callable[[Value, ThreadPool], Array]:
-        assert self.segment.dynamics.contact is not None
-        return self.segment.dynamics.contact.compiled()
+    def convolutions(self) -> dict[Contact, Callable[[Value, ThreadPool], Array]]:
+        return {
+            each: each.compiled() for each in {*self.segment.dynamics.reaction.contacts.values()}
+        }
+
+    @cached_property
+    def averages_itself(self) -> bool:
+        """Whether the loops work out each near(X), and need not come back for that."""
+        dynamics = self.segment.dynamics
+        lasting = dynamics.contact is not None and not dynamics.contact.timed
+        return dynamics.space.named and lasting and dynamics.reaction.averages_are_sums
 
     @cached_property
     def packed(self) -> dict[str, Array | float]:
         """Its part of the job."""
         grid, segment = self._problem.grid, self.segment
-        packed = {**self.flows.packed, "stages": np.array(self.stages, float)}
+        packed = {
+            **self.flows.packed,
+            "stages": np.array(self.stages, float),
+            "stage_count": len(self.stages),
+        }
         if not (movements := segment.dynamics.movements_during(segment.inside(segment.start))):
             return packed | {"mover_count": 0}
         if grid.named:

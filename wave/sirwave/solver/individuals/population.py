@@ -7,8 +7,9 @@ import numpy as np
 from sirwave.base.numbers import Array, random_key
 from sirwave.compiler.cache import callable_at, kernel_address
 from sirwave.compiler.memory import address_of
+from sirwave.problem.moves import Move, Moved, Order, dosed
 from sirwave.problem.problem import Problem
-from sirwave.problem.schedule import Moved, Schedule
+from sirwave.problem.schedule import Schedule
 from sirwave.solver.individuals.kernels import thinning_loop
 from sirwave.solver.individuals.loops.job import Job
 
@@ -56,21 +57,50 @@ class Population:
 
     def jump(self, time: float, schedule: Schedule) -> list[Moved]:
         """Carry out the outbreaks and then the moves that are due."""
-        problem, counts, found = self._problem, self.counts, []
+        problem, found = self._problem, list[Moved]()
         for index, outbreak in enumerate(schedule.outbreaks):
             if outbreak.time == time:
                 transfers = outbreak.transfers(problem.model, problem.space, self.densities())
                 self._transfer(transfers, random_key(self._seed, "outbreak", index))
-        for move in schedule.moves:
-            if move.time == time:
-                source, *target = problem.model.rows(filter(None, [move.source, move.target]))
-                chances = np.full(problem.space.shape, move.share(problem.coefficients), float)
-                key = random_key(self._seed, "move", move.entry, source, float(time))
-                moved = _thinned(counts[source], chances, key)
-                counts[source] -= moved
-                counts[target] += moved
-                found.append(Moved(move, (moved / self._divisors).reshape(problem.space.shape)))
+        for moves in schedule.due_at(time):
+            if moves[0].doses:
+                order, covered = dosed(moves, problem.model, problem.coefficients, self.densities())
+                found += self.carry_out(order.limited(covered))[0]
+            else:
+                found += map(self._move, moves)
         return found
+
+    def _move(self, move: Move) -> Moved:
+        problem = self._problem
+        source, *target = problem.model.rows(filter(None, [move.source, move.target]))
+        chances = np.full(problem.space.shape, move.share(problem.coefficients), float)
+        key = random_key(self._seed, "move", move.entry, source, float(move.time))
+        moved = _thinned(self.counts[source], chances, key)
+        self.counts[source] -= moved
+        self.counts[target] += moved
+        return Moved(move, (moved / self._divisors).reshape(problem.space.shape))
+
+    def carry_out(self, order: Order) -> tuple[list[Moved], float]:
+        """Return who was moved, and how many were reached."""
+        rows, cells = self._problem.model.compartments, order.cells
+        sources = [rows.index(move.source) for move in order.moves]
+        hosts = self.counts[sources][:, cells]
+        key = random_key(
+            self._seed, "order", order.moves[0].entry, float(order.time), float(hosts.sum())
+        )
+        reached = (
+            rounded(hosts * order.chances, key)
+            if order.counted
+            else _thinned(hosts, order.chances, key)
+        )
+        moved = _thinned(reached, order.efficacy, random_key(key))
+        for move, source, own in zip(order.moves, sources, moved, strict=True):
+            self.counts[source, cells] -= own
+            if move.target:
+                self.counts[rows.index(move.target), cells] += own
+        return order.as_moved(self._problem.space, moved / self._divisors[cells]), float(
+            reached.sum()
+        )
 
     def _transfer(self, transfers: list[tuple[int | None, list[int], Array]], key: int) -> None:
         taken = rounded(np.array([density * self.sizes for *_, density in transfers]), key)
@@ -85,8 +115,10 @@ class Population:
 
 def _thinned(counts: Array, chances: Array, key: int) -> Array:
     """Take each individual with its cell's chance."""
-    job, taken = Job(), counts.copy()
-    job.put(cells=len(counts), key=key)
+    if (chances == 1).all():
+        return counts.copy()
+    job, taken, chances = Job(), np.array(counts, order="C"), np.ascontiguousarray(chances)
+    job.put(cells=counts.size, key=key)
     thin = callable_at(kernel_address(thinning_loop), 3)
     thin(job.address, address_of(taken), address_of(chances))
     return taken

@@ -27,6 +27,7 @@ _DENSEST = 99
 _HALVINGS, _FAINT = 12, 0.01
 """A step is halved up to so often for a rate that changes, unless that is a faint share of its
 highest value in the whole step."""
+_FOR_PROMPT_POLICIES = 4
 _STEPS_AT_ONCE, _KEPT_STEPS = 2048, 200_000
 
 
@@ -81,13 +82,19 @@ class Timetable:
         """Return the step that keeps small the error of taking the processes in turns."""
         problem, dynamics = self._problem, self._segment.dynamics
         given = problem.method.dt or math.inf
-        if not (dynamics.movements or dynamics.contact):
+        policies = [
+            each for each in problem.schedule.policies if each.is_local and each.start <= first
+        ]
+        if not (dynamics.movements or dynamics.contact or policies):
             return given
         rate = self._first_rate
         if dynamics.timed:
             rate = max(self._fastest_rate(time) for time in (first, (first + last) / 2, last))
         # Each half of a step has a leap of its own.
-        return min(given, 2 * leap_share(problem) / rate if rate else math.inf)
+        step = min(given, 2 * leap_share(problem) / rate if rate else math.inf)
+        # A local policy acts between steps, and so is late unless it knows of its cause in time.
+        is_prompt = any(each.each or each.delay < step / 2 for each in policies)
+        return step / _FOR_PROMPT_POLICIES if is_prompt else step
 
     @cached_property
     def _first_rate(self) -> float:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import cast
 
 import numpy as np
@@ -10,7 +10,6 @@ import numpy as np
 from sirwave.base.numbers import Array
 from sirwave.compiler.cache import kernel_address
 from sirwave.compiler.memory import address_of
-from sirwave.model.amounts import is_linear
 from sirwave.solver.active_region import Box
 from sirwave.solver.kernel import layout
 from sirwave.solver.kernel.linked_loop import (
@@ -35,19 +34,14 @@ class LinkedStep(StagedStep):
     @staticmethod
     def suits(dynamics: Dynamics, movements: Sequence[Movement]) -> bool:
         """Whether its links stay as they are, and each near(X) is of a weighted sum of hosts."""
-        reaction, contact = dynamics.reaction, cast(PlaceContact | None, dynamics.contact)
+        reaction = dynamics.reaction
         if any(term.timed for term in dynamics.terms if term is not reaction):
             return False
-        matrices = (
-            (each for product in contact.coupling.products for each in product) if contact else ()
-        )
-        compartments = reaction.model.compartments
-        timed = {slot for slot, expr in reaction.scalars.items() if expr.names}
-        return sum(getattr(each, "nnz", 0) for each in matrices) <= _MOST_WEIGHTS and all(
-            is_linear(expr, compartments)
-            and expr.vanishes_with(*compartments)
-            and timed.isdisjoint(expr.names)
-            for expr in reaction.averaged.values()
+        contacts = cast(Iterable[PlaceContact], {*reaction.contacts.values()})
+        matrices = (m for each in contacts for product in each.coupling.products for m in product)
+        return (
+            sum(getattr(each, "nnz", 0) for each in matrices) <= _MOST_WEIGHTS
+            and reaction.averages_are_sums
         )
 
     def use_terms(self, movements: Sequence[Movement], contact: Contact | None) -> None:
@@ -92,7 +86,7 @@ class LinkedStep(StagedStep):
                 continue
             yield self._product(self._summing(slot), state, hosts := np.zeros(cells))
             for number, (*first, last) in enumerate(
-                cast(PlaceContact, self._contact).coupling.products
+                cast(PlaceContact, reaction.contacts[slot]).coupling.products
             ):
                 source = hosts
                 for matrix in first:
@@ -103,12 +97,8 @@ class LinkedStep(StagedStep):
         """Return the matrix that makes the X of a near(X) from a whole state."""
         from scipy import sparse
 
-        used, cells = self._reaction.averaged[slot].names, np.arange(self._columns)
-        rows = [row for row, name in enumerate(self._reaction.model.compartments) if name in used]
-        alone = np.eye(self._count)[rows]
-        weights = np.array(
-            [self._reaction.to_average(slot, 0.0, each) + 0.0 * cells for each in alone]
-        ).T
+        by_row, cells = self._reaction.weights_in(slot), np.arange(self._columns)
+        rows, weights = list(by_row), np.array([each + 0.0 * cells for each in by_row.values()]).T
         columns = cells[:, None] + self._columns * np.array(rows)
         starts = len(rows) * np.arange(self._columns + 1)
         return sparse.csr_array(

@@ -30,12 +30,13 @@ class StagedStep(CompiledStep):
         self._movements = np.zeros((pool.threads, len(movements), layout.MOVEMENT_FIELDS), np.int64)
         self._movements[..., layout.ROW] = [movement.row for movement in movements]
         self._reaction, self._steady = dynamics.reaction, dynamics.steady_averages
-        self._contact: Contact | None = None
+        self._contact, self._main = dynamics.contact, dynamics.contact
+        self._compiled = {each: each.compiled() for each in {*self._reaction.contacts.values()}}
         self.use_terms(movements, dynamics.contact)
 
     def use_terms(self, movements: Sequence[Movement], contact: Contact | None) -> None:
-        if contact and contact is not self._contact:
-            self._contact, self._convolution = contact, contact.compiled()
+        if contact and self._main and contact is not self._contact:
+            self._contact, self._compiled[self._main] = contact, contact.compiled()
         self._known_loss = fastest_loss(movements)
         self._loops = [movement.compiled() for movement in movements]
         self._scratch = [np.zeros((self._pool.threads, each.scratch_size)) for each in self._loops]
@@ -83,4 +84,4 @@ class StagedStep(CompiledStep):
         for index, slot in enumerate(reaction.averaged, len(reaction.fields)):
             if stage == 1 or slot not in self._steady:
                 density = reaction.to_average(slot, self._stage_times[stage - 1], state)
-                self._fields[index] = self._convolution(density, self._pool)
+                self._fields[index] = self._compiled[reaction.contacts[slot]](density, self._pool)

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from sirwave.problem.moves import Moved
 from sirwave.problem.problem import Problem
-from sirwave.problem.schedule import Moved
 from sirwave.solver.frame import Frame
 from sirwave.solver.observers.observer import Observer
 
@@ -18,8 +18,10 @@ class MoveCounts(Observer):
         self._space, self._classes = problem.space, problem.model.roles.susceptible
         self._moved: dict[int, float] | None = {}
         self._spared, self._has_changed = earlier.spared if earlier else None, False
-        if earlier and earlier.checkpoint and problem.schedule.moves_until(earlier.time):
-            self._moved = earlier.checkpoint.moved and dict(earlier.checkpoint.moved)
+        if earlier and earlier.checkpoint and problem.schedule.may_have_moved(earlier.time):
+            self._moved = (
+                None if earlier.checkpoint.moved is None else dict(earlier.checkpoint.moved)
+            )
 
     def count(self, moved: Iterable[Moved]) -> None:
         if self._moved is None:

@@ -34,7 +34,8 @@ class EndTime(Observer):
 class StopWhen(Observer):
     """A condition on the domain means. It fires when it turns from false to true."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, stepper: Stepper) -> None:
+        self._stepper = stepper
         self._holds = Condition(problem, problem.conditions[0])
         self._watch = Watch(problem, problem.conditions[:1])
         self._held, self._fired = True, False
@@ -48,7 +49,10 @@ class StopWhen(Observer):
         self._watch.restart()
 
     def see(self, moment: Moment) -> None:
-        held, self._held = self._held, self._holds(moment.time, moment.means)
+        held, self._held = (
+            self._held,
+            self._holds(moment.time, self._watch.read(moment, self._stepper)),
+        )
         self._fired |= self._held and not held
 
     resume = see

@@ -11,7 +11,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -19,7 +19,7 @@ from numpy.polynomial import chebyshev
 from sirwave.base.numbers import Array, first_true
 from sirwave.model.expression import Expr
 from sirwave.problem.problem import Problem
-from sirwave.solver.observers.conditions import Gaps
+from sirwave.solver.observers.conditions import Gaps, Readings
 from sirwave.solver.observers.observer import Moment
 from sirwave.solver.steppers.stepper import Stepper, just_inside
 
@@ -37,7 +37,7 @@ class Watch:
     """Follows the comparisons in some conditions from step to step."""
 
     def __init__(self, problem: Problem, conditions: Sequence[Expr]) -> None:
-        self._gaps = Gaps(problem, conditions)
+        self._gaps, self._readings = Gaps(problem, conditions), Readings(problem)
         self._timed = any("t" in condition.names for condition in conditions)
         self._earlier: _Step | None = None
 
@@ -45,11 +45,14 @@ class Watch:
         """Forget the last step, as the state or its rates have jumped."""
         self._earlier = None
 
+    def read(self, moment: Moment, stepper: Stepper) -> Array:
+        return self._readings(stepper.segment, moment.time, moment.state, moment.means)
+
     def first(self, test: Test, held: bool, moment: Moment, stepper: Stepper) -> Moment | None:
         """Find where in the last step `test` turned true. `held` is its value at the start."""
         if stepper.discrete or stepper.halts_at_conditions or moment.time == moment.since:
-            return moment if not held and test(moment.time, moment.means) else None
-        step = _Step(moment, stepper, self._gaps, self._timed)
+            return moment if not held and test(moment.time, self.read(moment, stepper)) else None
+        step = _Step(moment, stepper, self._gaps, self._readings, self._timed)
         if earlier := self._earlier:
             step.follow(earlier)
             paces = earlier.paces(earlier.almost_end)
@@ -77,14 +80,19 @@ def _sign(gap: float) -> int:
 class _Step:
     """The last step. On a grid, each look inside costs as much as the step, so all are kept."""
 
-    def __init__(self, moment: Moment, stepper: Stepper, gaps: Gaps, timed: bool) -> None:
+    def __init__(
+        self, moment: Moment, stepper: Stepper, gaps: Gaps, readings: Readings, timed: bool
+    ) -> None:
         self.start, self.end = start, end = moment.since, moment.time
         self._moment, self._stepper, self._gaps_at = moment, stepper, gaps
         self.almost_end = float(just_inside(end, start, end)) if timed else end
         """At the very end, a parameter may already have jumped to its next value."""
         if self.almost_end <= start:
             self.almost_end = end
-        self._means = dict.fromkeys([self.almost_end, end], moment.means)
+        self._read = partial(readings, stepper.segment)
+        self._means = dict.fromkeys(
+            [self.almost_end, end], self._read(end, moment.state, moment.means)
+        )
         self._gaps: dict[float, list[float]] = {}
 
     def follow(self, earlier: _Step) -> None:
@@ -94,7 +102,7 @@ class _Step:
     def means(self, time: float) -> Array:
         if time not in self._means:
             state = self._moment.before if time == self.start else self._stepper.state_at(time)
-            self._means[time] = self._stepper.problem.space.means(state)
+            self._means[time] = self._read(time, state, self._stepper.problem.space.means(state))
         return self._means[time]
 
     def gaps(self, time: float) -> list[float]:
@@ -111,7 +119,7 @@ class _Step:
         if time == self.end:
             return self._moment
         state = self._stepper.state_at(time)
-        return replace(self._moment, time=time, state=state, means=self.means(time))
+        return replace(self._moment, time=time, state=state, means=self.means(time)[: len(state)])
 
     def looks(self, paces: list[float]) -> Iterable[float]:
         """Yield times up to the end, between which at most one comparison changes."""

@@ -34,14 +34,14 @@ class EulerStepper(Stepper):
         return Stepping(problem.method.order, cls.longest_step(problem), discrete=True)
 
     def start(self, segment: Segment, memory: StepMemory | None = None) -> None:
-        self._segment, self._dt = segment, self.longest_step(self.problem)
+        self.segment, self._dt = segment, self.longest_step(self.problem)
 
     def step(self, target: float) -> None:
         # A switch between two steps cuts that step in two; the later ones keep their times.
         following = tidy(self._dt * (math.floor(self.time / self._dt + 1e-6) + 1))
         end = following if following < target - 1e-6 * self._dt else target
         with np.errstate(all="ignore"):
-            change = (end - self.time) * self._segment.derivative(self.time, self.state)
+            change = (end - self.time) * self.segment.derivative(self.time, self.state)
             new = self.state + change
         if not np.abs(new).max() < self.ceiling:
             self.blow_up(new)

@@ -70,7 +70,7 @@ class ExplicitStepper(Stepper):
     @classmethod
     def depends_on_end(cls, problem: Problem) -> bool:
         large = len(problem.grid.axes) == 2 and problem.grid.cells >= _WORTH_SKIPPING
-        foreseeable = not (problem.equations.has_kernels or problem.schedule.triggers)
+        foreseeable = not (problem.equations.has_kernels or problem.schedule.policies)
         return large and problem.timing.end is not None and foreseeable
 
     def __init__(self, problem: Problem, time: float, state: Array, threads: int) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from dataclasses import replace
 from typing import NoReturn
 
 import numpy as np
@@ -11,8 +12,9 @@ import numpy as np
 from sirwave.base.errors import RunError
 from sirwave.base.numbers import Array
 from sirwave.problem.equations import Stepping
+from sirwave.problem.moves import Moved, Order
 from sirwave.problem.problem import Problem
-from sirwave.problem.schedule import Moved, Schedule
+from sirwave.problem.schedule import Schedule
 from sirwave.solver.frame import Counted
 from sirwave.solver.individuals.engine import Engine
 from sirwave.solver.individuals.flow_events import no_event
@@ -27,7 +29,7 @@ from sirwave.solver.individuals.loops.job import (
 from sirwave.solver.individuals.period import Period
 from sirwave.solver.individuals.population import Population
 from sirwave.solver.individuals.timetable import Steps, Timetable, leap_share
-from sirwave.solver.observers.conditions import Condition
+from sirwave.solver.observers.conditions import Condition, Readings
 from sirwave.solver.observers.places import CASES, note_peaks
 from sirwave.solver.steppers.stepper import Segment, Stepper
 from sirwave.space.space import cell_of
@@ -77,6 +79,7 @@ class IndividualStepper(Stepper):
         self._host_rows = problem.model.rows(problem.model.roles.infected_hosts)
         self._earlier_events = np.zeros(len(problem.model.flows))
         self._period: Period | None = None
+        self._readings = Readings(problem)
         self._tests = [Condition(problem, each) for each in problem.conditions]
 
     def recall(self, counted: Counted) -> None:
@@ -123,12 +126,30 @@ class IndividualStepper(Stepper):
         return moved
 
     def start(self, segment: Segment, memory: object = None) -> None:
-        self._earlier_events = self._events()
-        self._period = self.problem.memo.recent(segment, lambda: Period(self.problem, segment))
-        self._engine.begin(self._period)
+        self._earlier_events, self.segment = self._events(), segment
+        shared = replace(segment, dynamics=segment.dynamics.origin or segment.dynamics)
+        self._period = self.problem.memo.recent(shared, lambda: Period(self.problem, shared))
+        self._engine.begin(self._period, segment.dynamics)
         if self._job["level"] > self._job["peak"]:
             self._job.put(peak=self._job["level"], peak_time=self.time)
         self._steps, self._next = Steps(np.array([self.time]), np.empty(0)), 0
+
+    def refresh(self, segment: Segment) -> None:
+        """The steps go on as they would have."""
+        assert self._period is not None
+        if (segment.dynamics.origin or segment.dynamics) is self._period.segment.dynamics:
+            self.segment = segment
+            self._engine.refresh(segment.dynamics)
+        else:
+            self.start(segment)
+
+    def carry_out(self, order: Order) -> tuple[list[Moved], float]:
+        moved, reached = self._population.carry_out(order)
+        self.state = self._population.densities()
+        return moved, reached * self.problem.space.size / self._amount
+
+    def halt_near(self, time: float) -> None:
+        self._job.put(halt=time)
 
     def means(self) -> Array:
         return self._job["totals"] / self._amount
@@ -150,12 +171,15 @@ class IndividualStepper(Stepper):
         watched = space.spatial and (self.problem.conditions or self.problem.reporting.regions)
         at_once = 1 if watched else _CELL_STEPS // space.cells + 1
         first, last = self._next, min(self._next + at_once, len(self._steps.slots))
-        holding = 0 if space.spatial or not self._tests else self._holding(self.means())
-        job.put(conditions=holding, ends_when_over=not self.is_over)
+        holding = 0 if space.spatial or not self._tests else self._holding(self._read())
+        job.put(conditions=holding, ends_when_over=not self.is_over, logged=0)
         outcome = self._engine.take(self._steps, first, last)
         if outcome in (BAD_RATE, TOO_MANY):
             self._fail(outcome)
         self._next, self.time = job["step"], job["time"]
+        self.events = job["log"][: job["logged"]].tolist() if job["logged"] else []
+        taken = self._next - (outcome not in (OVER, CONDITION_CHANGED))
+        self.half_step = (self._steps.edges[taken + 1] - self._steps.edges[taken]) / 2
         if outcome == OVER and job["still_since"] >= 0:
             self.time = job["still_since"]
         times = self._steps.edges[first + 1 : self._next + 1]
@@ -188,8 +212,10 @@ class IndividualStepper(Stepper):
             self._steps.slots,
             self.problem.magnitudes.fastest_flow,
         )
-        means, length = self.means(), edges[self._next + 1] - self.time
-        ill = np.isin(range(len(means)), self.problem.model.infected_rows)
+        means, length = self._read(), edges[self._next + 1] - self.time
+        # The rates of flows follow the compartments, and change as the infected do.
+        rows = np.arange(len(means))
+        ill = np.isin(rows, self.problem.model.infected_rows) | (rows >= len(self.state))
         now, whole = self._holding(means), length
 
         def may_turn() -> bool:
@@ -203,6 +229,9 @@ class IndividualStepper(Stepper):
             slots = np.insert(slots, self._next, slots[self._next], axis=0)
             self._use(Steps(edges, slots), self._next)
             self._job.put(history=np.empty((len(slots), self._job["history"].shape[1])))
+
+    def _read(self) -> Array:
+        return self._readings(self.segment, self.time, self.state, self.means())
 
     def _holding(self, means: Array) -> int:
         """Return a bit for each condition."""

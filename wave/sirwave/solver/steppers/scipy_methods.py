@@ -53,7 +53,7 @@ class ScipyStepper(Stepper):
         self._stalled = 0
 
     def start(self, segment: Segment, memory: StepMemory | None = None) -> None:
-        self._segment = segment
+        self.segment = segment
         self._solver: Any = None
         self._patience = _PATIENCE
 
@@ -68,7 +68,7 @@ class ScipyStepper(Stepper):
     def _derivative(self, elapsed: float, flat: Array) -> Array:
         # LSODA's difference quotients overflow on values that are nearly denormal.
         state = self._shaped(flat * (np.abs(flat) > TINY * self.problem.magnitudes.size))
-        return self._flat(self._segment.derivative(self._origin + elapsed, state))
+        return self._flat(self.segment.derivative(self._origin + elapsed, state))
 
     def _launch(self, target: float) -> None:
         """Start a solver. Its clock starts at zero, so that its first steps can be tiny."""
@@ -77,7 +77,7 @@ class ScipyStepper(Stepper):
 
         self._origin, self._target = self.time, target
         self._level = float(self.state[self._infected].max())
-        if not np.isfinite(slope := self._segment.derivative(self.time, self.state)).all():
+        if not np.isfinite(slope := self.segment.derivative(self.time, self.state)).all():
             self.blow_up(slope)
         options = {
             "rtol": self._rtol,
@@ -92,7 +92,7 @@ class ScipyStepper(Stepper):
 
     def _small(self) -> Array:
         """Return, per unknown, the value below which its error need no longer be relative."""
-        problem, rough = self.problem, self._segment.dynamics.reaction.rough_rows
+        problem, rough = self.problem, self.segment.dynamics.reaction.rough_rows
         level = (
             max(self._level, 1e-200 * problem.magnitudes.size)
             if self._level
@@ -118,11 +118,9 @@ class ScipyStepper(Stepper):
         if self.problem.space.named:
             # Peaks and arrivals are interpolated between the steps.
             longest = min(longest, PlaceStepper.longest_step(self.problem))
-        if self._segment.dynamics.timed:
+        if self.segment.dynamics.timed:
             longest = min(longest, self.problem.horizon.last / 200)
-        loss = fastest_loss(
-            self._segment.dynamics.movements_during(self._segment.inside(self.time))
-        )
+        loss = fastest_loss(self.segment.dynamics.movements_during(self.segment.inside(self.time)))
         return min(longest, _STABLE.get(self._method, math.inf) / loss) if loss else longest
 
     def _sparsity(self) -> dict[str, Any]:
@@ -130,12 +128,12 @@ class ScipyStepper(Stepper):
         if self._mixed or self._method in _STABLE:
             return {}
         if self._method == "LSODA":
-            cells = max(term.reach for term in self._segment.dynamics.terms)
+            cells = max(term.reach for term in self.segment.dynamics.terms)
             reach = cells * math.prod(self.problem.space.shape[1:])
             band = min(len(self.state) * (reach + 1), self.state.size) - 1
             limits.require(3 * band * self.state.size, limits.CELLS, "matrix entries", 'Use "BDF".')
             return {"lband": band, "uband": band}
-        dynamics, inside = self._segment.dynamics, self._segment.inside
+        dynamics, inside = self.segment.dynamics, self.segment.inside
         known = all(movement.jacobian() is not None for movement in dynamics.movements)
         if dynamics.reaction.rough_rows or dynamics.reaction.slides or not known:
             return {"jac_sparsity": jacobian_pattern(dynamics)}
@@ -146,7 +144,7 @@ class ScipyStepper(Stepper):
             warnings.simplefilter("ignore")
             faded = self._solver and self.state[self._infected].max() < _RESCALE * self._level
             relative = self._mixed and {*self._infected}.isdisjoint(
-                self._segment.dynamics.reaction.rough_rows
+                self.segment.dynamics.reaction.rough_rows
             )
             if self._solver is None or target != self._target or (faded and relative):
                 self._launch(target)
@@ -168,7 +166,7 @@ class ScipyStepper(Stepper):
     def _check_for_stiffness(self) -> None:
         """LSODA does not notice the stiffness of a state held at a bound; Radau takes over."""
         crawling = self._method == "LSODA" and (self._solver.step_size or 0) < 3 * self._drain
-        reaction = self._segment.dynamics.reaction
+        reaction = self.segment.dynamics.reaction
         self._patience -= bool(crawling and (reaction.rough_rows or reaction.slides))
         if self._patience == 0 and self._method == "LSODA":
             self._method, self._target = "Radau", math.nan
@@ -196,7 +194,7 @@ class ScipyStepper(Stepper):
         return self._settled(self._shaped(self._curve(time - self._origin)))
 
     def _slope(self, time: float, state: Array) -> float:
-        change = self._segment.derivative(time, state)[self.problem.model.reported_rows]
+        change = self.segment.derivative(time, state)[self.problem.model.reported_rows]
         return self.problem.space.mean(change.sum(axis=0))
 
     def summit(self) -> float | None:

@@ -12,8 +12,9 @@ import numpy as np
 from sirwave.base.errors import RunError
 from sirwave.base.numbers import Array
 from sirwave.problem.equations import Stepping
+from sirwave.problem.moves import Moved, Order
 from sirwave.problem.problem import Problem
-from sirwave.problem.schedule import Moved, Schedule
+from sirwave.problem.schedule import Schedule
 from sirwave.solver.frame import Counted, StepMemory
 from sirwave.space.space import cell_of
 from sirwave.terms.dynamics import Dynamics
@@ -104,6 +105,12 @@ class Stepper(ABC):
         """The part of the grid that the last step may have changed."""
         self.passed: Array | None = None
         """If its last step was made of shorter ones, a row (time, means) for each but the last."""
+        self.events: list[list[float]] = []
+        """The time, cell, flow and count of the last step's events that policies watch."""
+        self.half_step = 0.0
+        """For individuals, half of the last of their own steps."""
+        self.segment: Segment
+        """That of the last `start`."""
         self.ceiling = _RUNAWAY * problem.magnitudes.size
 
     @abstractmethod
@@ -125,6 +132,19 @@ class Stepper(ABC):
     def jump(self, schedule: Schedule) -> list[Moved]:
         """Carry out the outbreaks and moves that are due now."""
         return schedule.jump(self.time, self.problem.model, self.problem.coefficients, self.state)
+
+    def carry_out(self, order: Order) -> tuple[list[Moved], float]:
+        """Return who was moved, and the amount that was reached. `refresh` must follow."""
+        model, space = self.problem.model, self.problem.space
+        reached = float(order.wanted(model, space, self.state).sum())
+        return order.carry_out(model, space, self.state), reached
+
+    def halt_near(self, time: float) -> None:  # noqa: B027
+        """If a step is made of shorter ones, stop at the end of that which is nearest to a time."""
+
+    def refresh(self, segment: Segment) -> None:
+        """Go on after a local policy has acted."""
+        self.start(segment)
 
     def counted(self, time: float) -> Counted | None:
         return None

@@ -22,6 +22,7 @@ from sirwave.base.numbers import Array
 from sirwave.space.kernels.kernel import Kernel
 from sirwave.space.places.coupling import SparseCoupling, is_full
 from sirwave.space.places.places import Links, Places
+from sirwave.space.space import ON_THE_EDGE
 
 _LEFT_OUT = 1e-9
 """The share of a kernel that lies beyond its reach."""
@@ -87,6 +88,22 @@ def jump_chances(places: Places, kernel: Kernel) -> Links:
     chances.setdiag(0)
     chances.eliminate_zeros()
     return chances
+
+
+def within_reach(places: Places, radius: float) -> SparseCoupling:
+    """Return the mean per unit of area over the disc around each place."""
+    return _within_reach(_Layout(places.points.tobytes(), places), radius)
+
+
+@functools.lru_cache(maxsize=4)
+def _within_reach(layout: _Layout, radius: float) -> SparseCoupling:
+    places, reach = layout.places, radius * ON_THE_EDGE
+    count = _tree(places.points).count_neighbors(_tree(places.points), places.chord(reach))
+    limits.require(count, limits.LINKS, "pairs of places within the radius", "Use a smaller one.")
+    flat = _pairs(
+        places, places.points, lambda d: np.full(len(d), 1 / (math.pi * radius**2)), reach
+    )
+    return SparseCoupling([[flat]])
 
 
 def _tree(points: Array) -> Any:

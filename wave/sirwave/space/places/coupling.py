@@ -12,8 +12,6 @@ from sirwave.space.places.places import Links
 
 _DENSE = 0.3
 """A matrix with more than this share of its entries is faster as a dense one."""
-_FEW = 0.1
-"""A vector with fewer values than this share is applied by the columns that it picks."""
 
 
 class SparseCoupling(Coupling):
@@ -32,18 +30,6 @@ class SparseCoupling(Coupling):
             for matrix in [each.T for each in product[::-1]] if backwards else product:
                 part = matrix @ part
             total += part.T
-        return total
-
-    def of_few(self, values: Array) -> Array:
-        """Only the places that the few can reach cost time."""
-        total = np.zeros(len(values))
-        for product in self.products:
-            part = values
-            for matrix in product:
-                (used,) = np.nonzero(part)
-                pays = len(used) < _FEW * len(part) and matrix.size > 50_000
-                part = matrix[:, used] @ part[used] if pays else matrix @ part
-            total += part
         return total
 
 

@@ -234,11 +234,7 @@ class PlacesOnEarth(Places):
         return globe.position(where[0], where[1])
 
     def chord(self, distance: Value) -> Value:
-        diameter = 2 * globe.MEAN_RADIUS
-        # The equator is wider than the mean sphere, so half the way round must reach everything.
-        return np.where(
-            distance < np.pi / 2 * diameter, diameter * np.sin(distance / diameter), 2 * diameter
-        )[()]
+        return globe.chord(distance)
 
     def true_distance(self, chord: Array) -> Array:
         """An arc over the chord is the way along the ellipsoid, to 1e-5 within 1,000 km."""

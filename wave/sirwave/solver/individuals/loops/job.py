@@ -28,27 +28,39 @@ infected; and from CHANGES on, what it adds to each compartment."""
 INFECTED, MOVES, LINGERS = range(3)
 """The rows of `roles`, which mark compartments. A run is over once none that lingers is left."""
 
+LOG_FIELDS = 4
+"""An entry of the log has a time, a cell, a flow and a count. `watched` has two rows: the shortest
+delay of a policy after each flow, or -1; and each flow's events as the log last saw them."""
+PRODUCT_FIELDS = ("rows", "columns", "starts", "indices", "weights", "source", "target", "clears")
+AVERAGE_FIELDS = ("field", "weights", "heads", "change", "near", "first", "last")
+"""A near(X) among places: its field, each compartment's weight in X, X, the change in X and near(X)
+as they last were, and its rows in `products`. A product is a matrix by columns, dense if it has no
+`starts`."""
+
 WEST, EAST, SOUTH, NORTH, JUMP, WAYS = range(6)
 BELOW, ABOVE, OFFSET, FIRST, LAST, BRANCH_FIELDS = range(6)
 """A branch of a kernel's tree: the chance up to it and with it, its cells, and its own branches."""
 MIRRORS, WRAPS, LOSES = range(3)
 """What a wall does to a jump."""
 
-GOES_ON, CONDITION_CHANGED, OVER, BAD_RATE, TOO_MANY = range(5)
+GOES_ON, CONDITION_CHANGED, OVER, BAD_RATE, TOO_MANY, HALTED = range(6)
 """The outcomes of a call."""
 
 _ARRAYS = """
     counts totals events arrival awake is_awake scratch survey
     contacts mixing sizes fields ends traits roles stages edges slots history
     movers paces ways walkers walking walls land area branches roots stack
-    courses reported
+    courses reported watched log averages products
 """
 _INTEGERS = """
     address event_loop survey_loop move_loop
     seed compartments flows rows columns cells slot_count mover_count reported_count ends_when_over
     step last_step first_stage last_stage cell awake_count next_count conditions outcome
+    stage_count logged log_room average_count frame
 """
-_FLOATS = "leap time reached total_rate last_event still_since level peak peak_time"
+_FLOATS = (
+    "leap time reached total_rate last_event still_since level peak peak_time halt every growth"
+)
 JOB = np.dtype(
     [(name, np.int64) for name in (_ARRAYS + _INTEGERS).split()]
     + [(name, np.float64) for name in _FLOATS.split()]

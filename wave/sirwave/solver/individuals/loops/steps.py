@@ -22,14 +22,18 @@ from sirwave.compiler.primitives import (
 )
 from sirwave.solver.individuals.loops.cell import BUSY, evolve, is_still
 from sirwave.solver.individuals.loops.chance import keyed, stream_of, waiting_time
+from sirwave.solver.individuals.loops.contacts import fill_in_averages
 from sirwave.solver.individuals.loops.job import (
+    CONTACT,
     DELAY,
     FROM,
+    HALTED,
     INFECTED,
     JOB,
     KIND,
     LINGERS,
     LOCAL,
+    LOG_FIELDS,
     MOVE,
     MOVES,
     NEEDS_INFECTED,
@@ -88,6 +92,20 @@ def _note_cases(job: Any, cell: int, cases: float) -> None:
 
 
 @portable
+def _log_events(job: Any, cell: int, start: float, end: float) -> None:
+    """Note those that a policy watches. One alone has its own time, and several that of all."""
+    watched, events = doubles_at(job.watched), doubles_at(job.events)
+    for flow in range(job.flows):
+        count = events[flow] - watched[job.flows + flow]
+        if count and watched[flow] >= 0:
+            entry = doubles_at(job.log + 8 * LOG_FIELDS * job.logged)
+            entry[0] = job.last_event if count == 1 else (start + end) / 2
+            entry[1], entry[2], entry[3] = cell, flow, count
+            watched[job.flows + flow], job.logged = events[flow], job.logged + 1
+            job.halt = min(job.halt, entry[0] + watched[flow])
+
+
+@portable
 def _visit(job: Any, kind: int, cell: int, start: float, end: float) -> None:
     """Let one kind of flows act in a cell."""
     counts, here, totals = doubles_at(job.counts), doubles_at(job.scratch), doubles_at(job.totals)
@@ -105,6 +123,8 @@ def _visit(job: Any, kind: int, cell: int, start: float, end: float) -> None:
         counts[row * job.cells + cell] = here[row]
     if job.courses:
         _note_cases(job, cell, _cases(job) - cases)
+    if job.watched:
+        _log_events(job, cell, start, end)
 
 
 @portable
@@ -192,12 +212,19 @@ def _take_steps(address: int) -> int:
             elif kind == MOVE:
                 call_at(job.move_loop, (address, end - start))
             elif job.survey_loop:
+                if kind == CONTACT and job.averages:
+                    fill_in_averages(job, first, last - first, start > first)
                 _everywhere(job, int(kind), start, end)
             else:
                 _among_the_awake(job, start, end)
             if job.outcome:
                 return 0
+        if job.last_stage < job.stage_count:
+            return 0
         job.step += 1
+        if job.halt <= last + (last - first) / 2 or job.logged > job.log_room:
+            job.outcome = HALTED
+            return 0
     return 0
 
 

@@ -1,0 +1,1 @@
+"""Studies that help to choose: strategies side by side, optimal values, and sensitivity."""

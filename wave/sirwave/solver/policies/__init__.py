@@ -1,0 +1,1 @@
+"""Policies at work: what starts them, and how their orders are carried out."""
