@@ -50,7 +50,8 @@ def summarise(
         lambda: predictions.thresholds(problem, with_a_run=True, typical_only=no_landscape),
     )
     regions, rough_in_regions = breakdown.region_figures(run)
-    outputs, rough_outputs = output_figures(run)
+    with_peaks = not lean or any(".peak" in key.lower() for key in wanted or ())
+    outputs, rough_outputs = output_figures(run, with_peaks)
     switched, model = triggers.trigger_figures(run), problem.model
     ongoing = epidemic_curve.still_going(run)
     overall = attack.attack_of(
@@ -59,7 +60,7 @@ def summarise(
     warnings = [*headcounts.notes(counts, ongoing), *notes, *triggers.notes(run, switched)]
     warnings += [] if no_landscape else why_no_epidemic(run, thresholds)
     warnings += [*attack.notes(run), *notes_on_outputs(run, outputs)]
-    warnings += on_frames([*rough_outputs, *rough_in_regions])
+    warnings += on_frames([*rough_outputs, *(rough_in_regions if with_peaks else ())])
     summary = Summary(
         **vars(thresholds),
         peak=epidemic_curve.peak(run),

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sirwave.analysis.outputs.flows import balance_for
 from sirwave.base import limits
 from sirwave.base.errors import InputError, suggest
 from sirwave.base.numbers import Array, tidy
@@ -25,6 +26,8 @@ from sirwave.ensembles.gathering import Gathering
 from sirwave.ensembles.study import Study, by_run
 from sirwave.parallel.evaluator import Evaluator
 from sirwave.parallel.ledger import Keeping
+from sirwave.problem.outputs import FlowRate
+from sirwave.problem.problem import Problem
 from sirwave.runs.figure_keys import figure_key
 from sirwave.scenario.choosing.planning import make_plan, sketch
 from sirwave.scenario.plan import Plan
@@ -32,7 +35,8 @@ from sirwave.scenario.scenario import Scenario
 
 _FEWEST_BATCHES = 8
 _FEWER_FRAMES = 20
-"""Well mixed, the figures of densities come from the solver's steps, and frames only cost time."""
+"""Where the figures come from the solver's steps, frames only cost time."""
+_FROM_STEPS = ("final", "moved", "peak", "attack", "infections")
 
 
 class Trial(NamedTuple):
@@ -72,7 +76,7 @@ class Trials:
             # A wave is best measured on a domain that was made for it.
             return {}
         every = plan.chosen.get("time.save_every")
-        if every and not (plan.problem.space.spatial or plan.problem.individuals):
+        if every and not _need_frames(plan.problem, self.like.wanted):
             every = tidy(_FEWER_FRAMES * every)
         return shared_choices(plan) | ({"time.save_every": every} if every else {})
 
@@ -98,6 +102,20 @@ class Trials:
             for key in self.like.wanted if gathering.keys and len(trials) == 1 else ():
                 known_as(key, gathering.keys)
         return gathered
+
+
+def _need_frames(problem: Problem, keys: Sequence[str]) -> bool:
+    def is_from_steps(key: str) -> bool:
+        name, _, figure = key.removeprefix("outputs.").partition(".")
+        if isinstance(output := problem.reporting.outputs.get(name), FlowRate):
+            return figure == "total" and balance_for(problem, output.flows) is not None
+        return name in _FROM_STEPS
+
+    if problem.individuals:
+        return True
+    if problem.space.named and keys and not problem.schedule.policies:
+        return not all(map(is_from_steps, keys))
+    return problem.space.spatial
 
 
 def known_as(key: str, known: Sequence[str]) -> str:

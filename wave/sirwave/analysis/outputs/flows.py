@@ -35,7 +35,7 @@ def _solved(problem: Problem, start: float) -> Dynamics:
 
 def rate_of(run: Run, flows: Sequence[int]) -> Curve:
     weights = _weights(run.problem, flows)
-    if follow_the_means(run)[list(flows)].all():
+    if follow_the_means(run.problem)[list(flows)].all():
         return _rate_from_means(run, weights)
 
     def measure_from(problem: Problem, start: float) -> StateFunction:
@@ -49,16 +49,23 @@ def total_of(run: Run, flows: Sequence[int]) -> Curve:
     problem, wanted = run.problem, _weights(run.problem, flows)
     if problem.individuals:
         return Curve(run.time, run.read(EVENTS) @ wanted / problem.headcount(1.0))
-    acting = ~np.array(problem.idle_flows)
-    for unknown in (acting, acting & ~follow_the_means(run)):
-        if (balance := _balance(problem, wanted, unknown)) is not None:
-            changes = np.diff(run.step_means @ balance) * (np.diff(run.step_times) > 0)
-            total = np.append(0, np.cumsum(changes))
-            rest = (wanted - balance @ problem.model.stoichiometry) * (acting & ~unknown)
-            if np.abs(rest).max() > 1e-9:
-                total += integral(problem, _rate_from_means(run, rest)).at(run.step_times)
-            return Curve(run.step_times, np.maximum(total, 0) if total.min() > -1e-9 else total)
-    return integral(problem, rate_of(run, flows))
+    if (balance := balance_for(problem, flows)) is None:
+        return integral(problem, rate_of(run, flows))
+    weights, rest = balance
+    changes = np.diff(run.step_means @ weights) * (np.diff(run.step_times) > 0)
+    total = np.append(0, np.cumsum(changes))
+    if np.abs(rest).max() > 1e-9:
+        total += integral(problem, _rate_from_means(run, rest)).at(run.step_times)
+    return Curve(run.step_times, np.maximum(total, 0) if total.min() > -1e-9 else total)
+
+
+def balance_for(problem: Problem, flows: Sequence[int]) -> tuple[Array, Array] | None:
+    """Return the weights of the compartments, and of the other flows, that give a total."""
+    wanted, acting = _weights(problem, flows), ~np.array(problem.idle_flows)
+    for unknown in (acting, acting & ~follow_the_means(problem)):
+        if (weights := _balance(problem, wanted, unknown)) is not None:
+            return weights, (wanted - weights @ problem.model.stoichiometry) * (acting & ~unknown)
+    return None
 
 
 def _weights(problem: Problem, flows: Sequence[int]) -> Array:
@@ -77,9 +84,8 @@ def _balance(problem: Problem, wanted: Array, unknown: Array) -> Array | None:
     return weights if np.allclose(weights @ matrix, wanted[unknown], 0, 1e-9) else None
 
 
-def follow_the_means(run: Run) -> Array:
+def follow_the_means(problem: Problem) -> Array:
     """Per flow, whether its mean rate is its rate at the mean state."""
-    problem = run.problem
     found = np.ones(len(problem.model.flows), bool)
     for start in problem.periods if problem.space.spatial else ():
         reaction = _solved(problem, start).reaction

@@ -49,7 +49,7 @@ def _needs_fields(run: Run, output: Output) -> bool:
     if isinstance(output, Formula):
         return formulas.is_of_cells(run.problem, output)
     if isinstance(output, FlowRate):
-        return not flows.follow_the_means(run)[list(output.flows)].all()
+        return not flows.follow_the_means(run.problem)[list(output.flows)].all()
     return not isinstance(output, FlowTotal)
 
 
@@ -108,13 +108,16 @@ def _differ(value: float, other: float) -> bool:
     return bool(abs(value - other) > _TOO_FEW_FRAMES * abs(value))
 
 
-def output_figures(run: Run) -> tuple[dict[str, OutputFigures], list[str]]:
-    """Return the figures of the outputs that were asked for, and name those that are rough."""
+def output_figures(run: Run, with_peaks: bool = True) -> tuple[dict[str, OutputFigures], list[str]]:
+    """Return the figures of the outputs that were asked for, and name those that are rough.
+
+    A study that does not go `with_peaks` need not hear that they are.
+    """
     figures, rough = {}, []
     for name, output in run.problem.reporting.outputs.items():
         curve, total = output_curve(run, name), None
         peak, unsure = peak_of(run, curve)
-        rough += [f"the peak of {name}"] if unsure else []
+        rough += [f"the peak of {name}"] if unsure and with_peaks else []
         if isinstance(output, FlowRate):
             running = output_curve(run, name + TOTAL)
             total = float(running.values[-1])
