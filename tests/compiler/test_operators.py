@@ -105,5 +105,5 @@ def test_every_operation_gives_what_python_does(back_end):
 
 
 def test_no_function_is_left_out():
-    written_out_before = {"near", "fixed", "each", "share", "contacts", "mixed", "row"}
+    written_out_before = {"near", "within", "fixed", "each", "share", "contacts", "mixed", "row"}
     assert OPERATORS.keys() - written_out_before == EXPECTED.keys()

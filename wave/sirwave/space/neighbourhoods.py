@@ -36,7 +36,7 @@ class Neighbourhoods:
     def of(self, cell: int) -> Array:
         """Return the flat indices of those around a cell, and of the cell itself."""
         if (found := self._known.get(cell)) is None:
-            found = np.array(self._tree.query_ball_point(self._tree.data[cell], self._reach))
+            found = np.sort(self._tree.query_ball_point(self._tree.data[cell], self._reach))
             if self._kept < _REMEMBERED:
                 self._known[cell], self._kept = found, self._kept + len(found)
         return found

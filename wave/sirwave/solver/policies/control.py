@@ -89,6 +89,8 @@ class Control:
                 if policy.each == EACH_REGION
                 else next(rings)
             )
+            if len(own) == 1:
+                return own[0], np.ones(len(own[0]), int)
         return np.unique(np.concatenate(own), return_counts=True)
 
     def _worked_until(self, time: float, stepper: Stepper) -> float:

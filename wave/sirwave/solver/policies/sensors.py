@@ -151,6 +151,8 @@ class EachUnit(Sensor):
         self._window = time_scale(problem) * float(np.clip(len(self._on) / _MANY_UNITS, *_WINDOWS))
         self._found: tuple[float, Array] | None = None
         self._looked = -math.inf
+        self._ready = 0.0
+        """Switches keep some time apart, so that they cannot make the steps ever shorter."""
 
     def _of_units(self, field: Value) -> Array:
         flat = np.broadcast_to(field, self._problem.space.shape).reshape(-1)
@@ -197,7 +199,7 @@ class EachUnit(Sensor):
                 self._are_due(moment.since + length * trial, values, due), trial, share
             )
         together = length * share <= length * share.min() + self._window
-        time = moment.since + max(length * float(share[together].mean()), self._window / 4)
+        time = max(moment.since + length * float(share[together].mean()), self._ready)
         if time >= moment.time - 1e-6 * length:
             return moment
         self._found, state = (time, due[together]), stepper.state_at(time)
@@ -214,6 +216,8 @@ class EachUnit(Sensor):
         if self._found and self._found[0] == moment.time:
             due[self._found[1]] = True
         self._on ^= due
+        if due.any():
+            self._ready = moment.time + self._window / 4
         self._count += int(due.sum())
         if self._count > limits.SWITCHES * len(due):
             raise _without_end(self._policy, self._count, moment.time)
@@ -221,10 +225,11 @@ class EachUnit(Sensor):
         return [Signal(moment.time, on, units) for on, units in changed if units]
 
     def memory(self) -> dict[str, Any]:
-        return {"on": packed(self._on), "count": self._count}
+        return {"on": packed(self._on), "count": self._count, "ready": self._ready}
 
     def recall(self, memory: Mapping[str, Any]) -> None:
         self._on, self._count = unpacked(memory["on"]) > 0, memory["count"]
+        self._ready = memory["ready"]
 
 
 def _between(first: Array, last: Array, share: Array) -> Array:
