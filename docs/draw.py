@@ -1,4 +1,4 @@
-"""Redraw the gallery from its own commands, and the explorer's screenshot: python docs/draw.py"""
+"""Redraw the manual's figures from their commands, and its screenshot: python docs/draw.py"""
 
 import re
 import shlex
@@ -22,12 +22,25 @@ def shrink(source: Path, target: Path, width: int) -> None:
     picture.quantize(128, Image.Quantize.FASTOCTREE).save(target, optimize=True)
 
 
+def draw(line: str, scratch: Path, target: Path) -> None:
+    """Run a command whose last argument is its figure, and keep a small copy of that."""
+    arguments = shlex.split(line)
+    command = [sys.executable, "-m", "sirwave", *arguments]
+    subprocess.run(command, cwd=scratch, check=True, stdout=subprocess.DEVNULL)
+    shrink(scratch / arguments[-1], target, 900)
+
+
 def gallery(scratch: Path) -> None:
     for line in re.findall(r"`sirwave (.* --plot .*?)`", (DOCS / "gallery.md").read_text("utf-8")):
-        arguments = shlex.split(line)
-        command = [sys.executable, "-m", "sirwave", *arguments]
-        subprocess.run(command, cwd=scratch, check=True, stdout=subprocess.DEVNULL)
-        shrink(scratch / arguments[-1], DOCS / "gallery" / arguments[-1], 900)
+        draw(line, scratch, DOCS / "gallery" / line.split()[-1])
+
+
+def guides(scratch: Path) -> None:
+    """Redraw each picture of a guide that follows the command that plots it."""
+    for page in DOCS.glob("*.md"):
+        shown = r"^sirwave (.* --plot .*)\n```\n\n!\[.*\]\((.*)\)"
+        for line, picture in re.findall(shown, page.read_text("utf-8"), re.M):
+            draw(line, scratch, DOCS / picture)
 
 
 def screenshot() -> None:
@@ -44,4 +57,5 @@ def screenshot() -> None:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         gallery(Path(folder))
+        guides(Path(folder))
     screenshot()
