@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from sirwave.ensembles.ensemble import ensemble
     from sirwave.explorer.explore import explore
     from sirwave.fitting.fit import fit
+    from sirwave.forecasts.forecast import forecast
     from sirwave.observed.arrivals import arrivals
     from sirwave.plots.animate import animate
     from sirwave.plots.plot import plot
@@ -60,6 +61,7 @@ _HOMES = {
     "export": "runs.export",
     "find": "studies.find",
     "fit": "fitting.fit",
+    "forecast": "forecasts.forecast",
     "load": "scenario.scenario",
     "new": "runs.examples",
     "ode": "runs.run",
@@ -77,7 +79,7 @@ _HOMES = {
 __all__ = [
     "Ensemble", "InputError", "Report", "Result", "RunError", "Scenario", "SirwaveError", "Sweep",
     "__version__", "analyze", "animate", "arrivals", "check", "compare", "contact_number",
-    "ensemble", "examples", "explore", "export", "find", "fit", "load", "new", "ode",
+    "ensemble", "examples", "explore", "export", "find", "fit", "forecast", "load", "new", "ode",
     "open_ensemble", "open_result", "open_sweep", "optimize", "plot", "profile", "run",
     "sensitivity", "strategies", "sweep",
 ]  # fmt: skip

@@ -24,7 +24,12 @@ _BY_PURPOSE = {
     "Compare with theory": [studies.compare, studies.profile],
     "Ask what if": [studies.sweep, studies.find, studies.ensemble],
     "Choose what to do": [decisions.strategies, decisions.optimize, decisions.sensitivity],
-    "Learn from your data": [observations.fit, observations.arrivals, observations.contact_number],
+    "Learn from your data": [
+        observations.fit,
+        observations.forecast,
+        observations.arrivals,
+        observations.contact_number,
+    ],
 }
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -11,6 +12,8 @@ import sirwave
 from sirwave.base.errors import InputError
 from sirwave.base.text import shorten
 from sirwave.cli import options, progress
+
+Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
 _TABLE_OPTIONS = [
     click.option(
@@ -22,15 +25,8 @@ _TABLE_OPTIONS = [
         default=None,
         help="Whether times count back from the present.  [default: as the header says]",
     ),
-    *(
-        click.option(f"--{name}", metavar="COLUMN", help=f"The column of {what}, if not plain.")
-        for name, what in {
-            "x": "x",
-            "y": "y",
-            "lon": "longitudes",
-            "lat": "latitudes",
-            "place": "the places' names",
-        }.items()
+    click.option(
+        "--place", metavar="COLUMN", help="The column of the places' names, if not plain."
     ),
     click.option(
         "--decimal", type=click.Choice([".", ","]), help="The decimal mark, if not plain."
@@ -48,10 +44,70 @@ _TABLE_OPTIONS = [
 ]
 
 
-def _table_options(command: Callable[..., None]) -> Callable[..., None]:
-    for option in reversed(_TABLE_OPTIONS):
-        command = option(command)
-    return command
+_COORDINATES = [
+    click.option(f"--{name}", metavar="COLUMN", help=f"The column of {what}, if not plain.")
+    for name, what in {"x": "x", "y": "y", "lon": "longitudes", "lat": "latitudes"}.items()
+]
+
+_FIT_OPTIONS = [
+    click.option(
+        "--free",
+        multiple=True,
+        required=True,
+        metavar="KEYS",
+        help="What to fit: beta,gamma,initial.I,scale,lag. gamma=0.1:2 gives a range.",
+    ),
+    click.option(
+        "--match",
+        multiple=True,
+        required=True,
+        metavar="OUTPUT=COLUMN",
+        help='A compartment, I=in_bed; a flow per period, "S->I=cases"; or in space, arrival=day.',
+    ),
+    click.option(
+        "--by",
+        type=click.Choice(["places", "regions", "groups"]),
+        help="The table has a series for each of these.",
+    ),
+    click.option("--until", metavar="TIME", help="Use the data up to this time."),
+    click.option(
+        "--prior",
+        "priors",
+        multiple=True,
+        metavar="KEY=LAW",
+        help='low:high, "normal(mean, sd)" or "lognormal(median, sigma)".',
+    ),
+    options.seed,
+    click.option("--scale", type=float, help="The data are this times the model's output."),
+    click.option("--lag", default=0.0, help="The data trail the model's output by this time."),
+    click.option("--start", metavar="DATE_OR_TIME", help="Where t = 0 lies in the table's time."),
+    click.option("--cumulative", is_flag=True, help="A flow's column is a running total."),
+    click.option(
+        "--period",
+        metavar="LENGTH",
+        help="What each count covers.  [default: since the row before]",
+    ),
+    click.option(
+        "--dated",
+        type=click.Choice(["start", "end"], case_sensitive=False),
+        help="Which end of its period a count's date names.  [default: as the header says, or end]",
+    ),
+    click.option("--sum", "add_up", is_flag=True, help="Add up the rows that have the same time."),
+]
+
+
+def _all_of(decorators: list[Any]) -> Decorator:
+    return lambda command: functools.reduce(lambda c, each: each(c), reversed(decorators), command)
+
+
+def _as_arguments(given: dict[str, Any]) -> dict[str, Any]:
+    """Read the options that fit and forecast share."""
+    return given | {
+        "where": _conditions(given["where"]),
+        "free": ",".join(given["free"]),
+        "match": options.pairs(given["match"], "--match", "I=in_bed"),
+        "priors": options.pairs(given["priors"], "--prior", '"beta=lognormal(1.7, 0.5)"'),
+    }
 
 
 def _conditions(items: Iterable[str]) -> dict[str, list[str]]:
@@ -71,40 +127,15 @@ def _conditions(items: Iterable[str]) -> dict[str, list[str]]:
 @click.command()
 @click.argument("scenario")
 @click.argument("data", metavar="DATA")
-@click.option(
-    "--free",
-    multiple=True,
-    required=True,
-    metavar="KEYS",
-    help="What to fit: beta,gamma,initial.I,scale,lag. gamma=0.1:2 gives a range.",
-)
-@click.option(
-    "--match",
-    multiple=True,
-    required=True,
-    metavar="OUTPUT=COLUMN",
-    help='A compartment, I=in_bed; a flow per period, "S->I=cases"; or in space, arrival=day.',
-)
+@_all_of(_FIT_OPTIONS)
+@click.option("--posterior", is_flag=True, help="Sample it, and give credible intervals.")
 @click.option(
     "--loss",
     type=click.Choice(["least-squares", "poisson", "negative-binomial"]),
     default="least-squares",
     show_default=True,
 )
-@click.option("--scale", type=float, help="The data are this times the model's output.")
-@click.option("--lag", default=0.0, help="The data trail the model's output by this time.")
-@click.option("--start", metavar="DATE_OR_TIME", help="Where t = 0 lies in the table's time.")
-@click.option("--cumulative", is_flag=True, help="A flow's column is a running total.")
-@click.option(
-    "--period", metavar="LENGTH", help="What each count covers.  [default: since the row before]"
-)
-@click.option(
-    "--dated",
-    type=click.Choice(["start", "end"], case_sensitive=False),
-    help="Which end of its period a count's date names.  [default: as the header says, or end]",
-)
-@click.option("--sum", "add_up", is_flag=True, help="Add up the rows that have the same time.")
-@_table_options
+@_all_of(_TABLE_OPTIONS + _COORDINATES)
 @click.option("-o", "--output", metavar="FIT.json", help="Also store it, for ensemble --draw-from.")
 @options.changes
 @options.jobs
@@ -120,9 +151,8 @@ def fit(
     as_json: bool,
     **given: Any,
 ) -> None:
-    """Fit a scenario to time series, or to first arrivals at places."""
-    given["where"], given["free"] = _conditions(given["where"]), ",".join(given["free"])
-    given["match"] = options.pairs(given["match"], "--match", "I=in_bed")
+    """Fit a scenario to counts, to first arrivals, or to the events of farms."""
+    given = _as_arguments(given)
     with progress.counting("Fitting") as context:
         loaded = options.load(scenario, changes)
         found = sirwave.fit(loaded, data, output=output, jobs=jobs, **given, context=context)
@@ -132,13 +162,48 @@ def fit(
 
 
 @click.command()
+@click.argument("scenario")
+@click.argument("data", metavar="DATA")
+@click.option("--ahead", default=4, show_default=True, help="How many periods to forecast.")
+@click.option(
+    "--backtest",
+    multiple=True,
+    metavar="TIME,TIME",
+    help="Forecast from these times, with no later data, and score the result.",
+)
+@_all_of(_FIT_OPTIONS)
+@click.option(
+    "--loss",
+    type=click.Choice(["poisson", "negative-binomial"]),
+    default="negative-binomial",
+    show_default=True,
+)
+@_all_of(_TABLE_OPTIONS)
+@click.option("-o", "--output", metavar="OUT.csv", help="Write all quantiles, as forecast hubs do.")
+@options.changes
+@options.jobs
+@options.figure
+@options.as_json
+def forecast(
+    scenario: str, changes: tuple[str, ...], figure: str | None, as_json: bool, **given: Any
+) -> None:
+    """Forecast the next counts from the latest ones, or score past forecasts."""
+    given = _as_arguments(given) | {"backtest": ",".join(given["backtest"])}
+    with progress.counting("Forecasting") as context:
+        found = sirwave.forecast(options.load(scenario, changes), **given, context=context)
+    options.report(found, as_json, figure)
+    if given["output"]:
+        options.wrote(given["output"], as_json)
+
+
+@click.command()
 @click.argument("data", metavar="DATA")
 @click.option(
     "--front", type=click.Choice(["auto", "plane", "point"]), default="auto", show_default=True
 )
 @click.option("--source", metavar="LON,LAT", help="Where it is known to have begun; or X,Y.")
 @click.option("--growth-rate", type=float, help="Also give the D that this growth rate implies.")
-@_table_options
+@_all_of(_TABLE_OPTIONS + _COORDINATES)
 @options.figure
 @options.as_json
 def arrivals(

@@ -51,10 +51,22 @@ class _Law:
         return moved.clip(*self.bounds)
 
 
+@dataclass(frozen=True, eq=False)
+class _Posterior:
+    centre: Array
+    draws: Array
+    """A row for each."""
+
+    def values(self, seed: int, runs: int) -> Array:
+        """Each draw is used once before any is used again."""
+        order = np.random.default_rng(random_key(seed, "fit")).permutation(len(self.draws))
+        return self.draws[np.resize(order, runs)]
+
+
 @dataclass(frozen=True)
 class FittedDraw:
     key: str
-    law: _Law
+    law: _Law | _Posterior
     index: int
 
     @property
@@ -96,7 +108,7 @@ def _fitted(fit: Mapping[str, Any], scenario: Scenario) -> Fitted:
             "This fit has no covariance, so its values are drawn independently, and the bands "
             "are too wide. Fit again to have it."
         )
-    values, is_spatial = [fit["parameters"][name] for name in names], "straight_front" in fit
+    values, is_spatial = [fit["parameters"][name] for name in names], "lag" in fit
     keys = [START if is_spatial and name in joint["reporting"] else name for name in names]
     wanted = [
         n
@@ -115,7 +127,7 @@ def _fitted(fit: Mapping[str, Any], scenario: Scenario) -> Fitted:
     )
     if not np.isfinite([*law.centre, *law.root.ravel()]).all():
         raise ValueError("a value is not finite")
-    draws = [FittedDraw(keys[n], law, n) for n in wanted]
+    draws = [FittedDraw(keys[n], _posterior(fit, law.centre) or law, n) for n in wanted]
     if is_spatial and START not in keys and fit["lag"]:
         fixed = _Law(
             np.array([float(fit["lag"])]),
@@ -127,7 +139,17 @@ def _fitted(fit: Mapping[str, Any], scenario: Scenario) -> Fitted:
         draws.append(FittedDraw(START, fixed, 0))
     given = flattened(scenario.spec.tables())
     changes = {key: value for key, value in (fit.get("chosen") or {}).items() if key not in given}
-    return Fitted(draws, changes, notes + _notes(fit, scenario, joint["reporting"]))
+    reporting = [name for name in joint["reporting"] if name != "dispersion"]
+    return Fitted(draws, changes, notes + _notes(fit, scenario, reporting))
+
+
+def _posterior(fit: Mapping[str, Any], centre: Array) -> _Posterior | None:
+    if "posterior" not in fit:
+        return None
+    draws = np.array([fit["posterior"]["draws"][name] for name in fit["parameters"]], float).T
+    if not (draws.ndim == 2 and draws.size and np.isfinite(draws).all()):
+        raise ValueError("a draw is not finite")
+    return _Posterior(centre, draws)
 
 
 def _from_intervals(fit: Mapping[str, Any], scenario: Scenario) -> dict[str, Any]:
@@ -159,8 +181,12 @@ def _notes(fit: Mapping[str, Any], scenario: Scenario, reporting: list[str]) -> 
             "the bands are too narrow."
         )
     if fit.get("converged") is False:
-        notes.append("The fit had not converged, so these are not the best values.")
-    if "straight_front" in fit:
+        notes.append(
+            "The posterior's chains had not mixed, so do not trust these bands."
+            if "posterior" in fit
+            else "The fit had not converged, so these are not the best values."
+        )
+    if "lag" in fit:
         notes.append(
             f"Arrival times are on the fit's clock, whose 0 is {shorten(str(fit['start']))} in "
             "its table. All other times count from the start of the run, which is at "

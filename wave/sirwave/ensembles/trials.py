@@ -107,7 +107,7 @@ class Trials:
 def _need_frames(problem: Problem, keys: Sequence[str]) -> bool:
     def is_from_steps(key: str) -> bool:
         name, _, figure = key.removeprefix("outputs.").partition(".")
-        if isinstance(output := problem.reporting.outputs.get(name), FlowRate):
+        if type(output := problem.reporting.outputs.get(name)) is FlowRate:
             return figure == "total" and balance_for(problem, output.flows) is not None
         return name in _FROM_STEPS
 

@@ -35,6 +35,10 @@ class ArrivalRun:
     horizon: float
     """The time at which a run is given up."""
     moves_outbreaks: bool
+    spared: Array
+    """Whether a place had no case by the end of the record."""
+    record: float
+    """How long that is, as a multiple of the time from its first arrival to its last."""
     changes: Values | None = None
     cells: Array | None = None
     """Among a scenario's own places, the number of each."""
@@ -52,7 +56,9 @@ class ArrivalRun:
         else:
             around = Neighbours(self.cells[:, None], np.ones((len(self.cells), 1)), 0 * self.cells)
         problem = _with_outbreaks_shared_out(problem, usable) if self.moves_outbreaks else problem
-        gathered, wanted = Accumulator(grid.shape), around.cells[around.weights > 0]
+        wanted = around.cells[(around.weights > 0) & ~self.spared[:, None]]
+        further = max(further, 1.3 * self.record) if self.spared.any() else further
+        gathered = Accumulator(grid.shape)
         arrival = gathered.arrival.reshape(-1)
         with closing(simulate(problem, threads)) as frames:
             for frame in frames:
@@ -107,10 +113,12 @@ class ArrivalTrials:
             self._known[new[index]] = outcome["times"] if "times" in outcome else error_of(outcome)
             self._tried()
         found = zip((self._known[key] for key in keys), trials, strict=True)
-        return [
-            each if isinstance(each, SirwaveError) else each + values[LAG] for each, values in found
-        ]
+        return [e if isinstance(e, SirwaveError) else self._seen(e + v[LAG]) for e, v in found]
+
+    def _seen(self, arrivals: Array) -> Array:
+        """At a place that was spared, an arrival is wrong only by how early it is."""
+        return np.where(self.work.spared, np.fmin(arrivals, self.data), arrivals)
 
     def matched(self, values: Values, expected: Array) -> Values:
-        late = (self.data - expected)[np.isfinite(expected)]
+        late = (self.data - expected)[np.isfinite(expected) & ~self.work.spared]
         return {LAG: values[LAG] + float(late.mean())} if len(late) else {}

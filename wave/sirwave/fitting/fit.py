@@ -1,37 +1,42 @@
-"""The keys of a scenario, from time series or from first arrivals at places."""
+"""The keys of a scenario, from time series, from first arrivals, or from the events of hosts."""
 
 from __future__ import annotations
 
 import json
-import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from sirwave.base.calendar import Calendar
 from sirwave.base.errors import InputError
 from sirwave.base.files import PathLike, output_path, replacing
 from sirwave.base.numbers import Array
 from sirwave.base.report import Report
-from sirwave.base.tables.dates import read_date
 from sirwave.base.tables.options import TableOptions, Where
 from sirwave.base.tables.table import Data, DataTable
-from sirwave.fitting import to_arrivals
-from sirwave.fitting.free_keys import LAG, SCALE, FreeKey, free_keys, read_free
-from sirwave.fitting.losses import LEAST_SQUARES, LOSSES
-from sirwave.fitting.place_arrivals import first_cases_in_places
-from sirwave.fitting.report import report_arrivals, report_series
-from sirwave.fitting.to_series import SeriesTrials, fit_series, matched_output
-from sirwave.observed.first_cases import read_first_cases
-from sirwave.observed.reading import Clock, Columns, open_table
-from sirwave.observed.series import Counting, ObservedSeries, read_series
+from sirwave.fitting.arrivals_request import fit_to_arrivals
+from sirwave.fitting.counts import MatchedCounts, read_counts
+from sirwave.fitting.free_keys import DISPERSION, free_keys, read_free
+from sirwave.fitting.losses import LEAST_SQUARES, NEGATIVE_BINOMIAL
+from sirwave.fitting.place_arrivals import places_of_rows
+from sirwave.fitting.posterior import SeriesLikelihood, one_by_one, sample_posterior, stacked
+from sirwave.fitting.priors import priors_of
+from sirwave.fitting.report import report_events, report_series
+from sirwave.fitting.request import Request, as_densities, checked_seed, refuse, require_enough
+from sirwave.fitting.to_events import fit_events, history_of
+from sirwave.fitting.to_series import (
+    FREE_DISPERSION,
+    SeriesTrials,
+    fit_series,
+    series_keys,
+)
+from sirwave.observed.events import has_columns, read_events
+from sirwave.observed.reading import Columns, open_table
+from sirwave.observed.series import Counting
 from sirwave.parallel.evaluator import Evaluator
-from sirwave.problem.outputs import FlowRate
 from sirwave.runs.context import SILENT, Context
-from sirwave.scenario.choosing.individuals import without_chance
 from sirwave.scenario.choosing.planning import sketch
-from sirwave.scenario.reading.overrides import place_of
 from sirwave.scenario.scenario import Scenario, ScenarioLike, load
 
 ARRIVAL = "arrival"
@@ -64,11 +69,16 @@ def fit(
     sheet: str | None = None,
     weeks: str | None = None,
     dated: str | None = None,
+    by: str | None = None,
+    until: str | float | None = None,
+    posterior: bool = False,
+    priors: Mapping[str, Any] | None = None,
+    seed: int | None = None,
     output: PathLike | None = None,
     jobs: int | None = None,
     context: Context = SILENT,
 ) -> Report:
-    """Fit keys of a well-mixed scenario to time series, or of a spatial one to first arrivals.
+    """Fit keys of a scenario to time series, to first arrivals, or to the events of single hosts.
 
     Parameters
     ----------
@@ -77,9 +87,11 @@ def fit(
     data : str, path, DataFrame or dict of columns
     free : list of str
         The keys to fit. "scale" and "lag" may be among them, and "gamma=0.1:2" gives a range.
+        "scale.each" gives each series its own reported share.
     match : dict
         Which column shows which compartment, flow or output: ``{"I": "in_bed", "S->I": "cases"}``.
-        A flow is counted per reporting period. In space it is ``{"arrival": "first_day"}``.
+        A flow is counted per reporting period. First arrivals are ``{"arrival": "first_day"}``,
+        and the events of farms ``{"S->I": "day", "I->R": "day+7"}``.
     loss : {"least-squares", "poisson", "negative-binomial"}
     scale, lag : float
         The data are `scale` times the model's output, `lag` later.
@@ -106,6 +118,16 @@ def fit(
         Whether times count back from the present. By default the header says.
     x, y, lon, lat, place : str, optional
         The columns of coordinates and of the places' names, if those are not plain.
+    by : {"places", "regions", "groups"}, optional
+        The table has a series for each of those.
+    until : str or float, optional
+        Use the data up to this time, written as the table writes its own.
+    posterior : bool
+        Sample it. The values are then medians, and the intervals credible ones.
+    priors : dict, optional
+        Laws for free keys, as `ensemble` takes them: ``{"beta": "lognormal(1.7, 0.5)"}``.
+    seed : int, optional
+        That of the sampler. The same seed gives the same draws.
     output : str or path, optional
         A .json file to write the report to, for `ensemble` to draw from.
     jobs : int, optional
@@ -134,7 +156,14 @@ def fit(
         TableOptions(decimal, date_order, encoding, sheet, where or {}, weeks, dated),
         Columns(time, backwards, x, y, lon, lat, place),
         Counting(cumulative, period, add_up, start),
+        by,
+        until,
+        priors or {},
+        posterior,
+        checked_seed(seed),
     )
+    if not posterior:
+        refuse({"prior": bool(priors), "seed": seed is not None}, "is for --posterior")
     path = None if output is None else output_path(output, (".json",))
     with Evaluator(jobs, None, context) as evaluator:
         report = _fit(load(scenario), data, request, evaluator)
@@ -144,223 +173,112 @@ def fit(
     return report
 
 
-@dataclass(frozen=True)
-class Request:
-    free: str | Sequence[str]
-    match: Mapping[str, str]
-    loss: str
-    scale: float | None
-    lag: float
-    options: TableOptions
-    columns: Columns
-    counting: Counting
-
-    def __post_init__(self) -> None:
-        if self.loss not in LOSSES:
-            raise InputError(f"The loss is one of {', '.join(LOSSES)}, not {self.loss}.")
-        if not self.match or not isinstance(self.match, Mapping):
-            raise InputError("A fit needs a column to match, as in I=in_bed.")
-        if not (
-            math.isfinite(self.lag) and 0 < (1.0 if self.scale is None else self.scale) < math.inf
-        ):
-            raise InputError("The scale must be a positive number, and the lag a finite one.")
-
-
 def _fit(scenario: Scenario, data: Data, request: Request, evaluator: Evaluator) -> Report:
-    given, keys = scenario, {key.lower() for key in request.match}
-    if scenario.spec.domain and keys != {ARRIVAL}:
-        raise InputError(
-            f"{scenario.name} has a [domain], so it is fitted to first arrivals alone: --match "
-            "arrival=COLUMN. A fit to time series needs a well-mixed scenario; remove that table."
-        )
-    if ARRIVAL in keys and not (
-        scenario.spec.domain
-        or ARRIVAL in scenario.spec.outputs
-        or ARRIVAL in scenario.model.compartments
-    ):
-        raise InputError(
-            f"{scenario.name} is well mixed, so nothing arrives anywhere. Add a [domain]."
-        )
-    if scenario.spec.individuals:
-        # A fit compares the data with what is expected, and not with one outcome of chance.
-        scenario = without_chance(sketch(scenario))
-    request = replace(
-        request, counting=replace(request.counting, dated_start=scenario.spec.time.start)
-    )
-    _refuse_two_calendars(scenario, request)
+    given, scenario = scenario, as_densities(scenario)
+    request = request.on_the_calendar_of(scenario)
+    is_arrivals = _is_of_arrivals(scenario, request)
     table = open_table(data, request.options)
-    report = (_to_arrivals if scenario.spec.domain else _to_series)(
-        scenario, table, request, evaluator
-    )
+    if is_arrivals:
+        report = fit_to_arrivals(scenario, table, request, evaluator)
+    elif (cells := _hosts_of_events(scenario, table, request)) is not None:
+        report = _to_events(scenario, table, cells, request, evaluator)
+    else:
+        report = _to_series(read_counts(scenario, table, request), request, evaluator)
     report["scenario"] = given.to_toml()
     report["warnings"] = report.pop("warnings")
     return report
 
 
-def _refuse_two_calendars(scenario: Scenario, request: Request) -> None:
-    own, given = scenario.spec.time.start, request.counting.start
-    date = read_date(str(given), request.options.date_order) if own and given else None
-    if own and date and date != read_date(own):
+def _is_of_arrivals(scenario: Scenario, request: Request) -> bool:
+    keys = {key.lower() for key in request.match}
+    if ARRIVAL not in keys or ARRIVAL in (*scenario.spec.outputs, *scenario.model.compartments):
+        return keys == {ARRIVAL} and bool(scenario.spec.domain)
+    if not scenario.spec.domain:
         raise InputError(
-            f"--start is {given}, but the scenario's t = 0 is {own}, and its dated tables count "
-            f"from that. Give --set time.start={date:%Y-%m-%d} instead."
+            f"{scenario.name} is well mixed, so nothing arrives anywhere. Add a [domain]."
         )
+    if len(keys) > 1:
+        raise InputError(
+            "A fit is to first arrivals or to counts, and not to both. Match one kind."
+        )
+    return True
 
 
-def _refuse(options: Mapping[str, object], reason: str) -> None:
-    if given := [name for name, value in options.items() if value not in (None, False)]:
-        raise InputError(f"--{given[0]} {reason}. Leave it out.")
+def _to_series(counts: MatchedCounts, request: Request, evaluator: Evaluator) -> Report:
+    keys, fixed, with_shares = series_keys(counts, request)
+    if request.posterior and request.loss == NEGATIVE_BINOMIAL:
+        keys += [] if any(key.key == DISPERSION for key in keys) else [FREE_DISPERSION]
+    priors, notes = priors_of(keys, request.priors, counts.scenario.calendar)
+    priors.sort(key=lambda prior: prior.key.key == DISPERSION)
+    keys = [prior.key for prior in priors]
+    trials = SeriesTrials(counts, evaluator, keeps_scale=request.scale is not None)
+    require_enough(len(trials.data), keys)
+    found = fit_series(trials, keys, fixed, request.loss, with_shares)
+    found, posterior = replace(found, calendar=counts.calendar), None
+    if request.posterior:
+        likelihood = SeriesLikelihood(found, evaluator)
+        best = found.values | {DISPERSION: min(getattr(found.loss, "dispersion", 1), 1e3)}
+        posterior = sample_posterior(
+            likelihood,
+            priors,
+            found.estimate,
+            best,
+            request.seed,
+            evaluator,
+            side_by_side=bool(likelihood.batch),
+        )
+        found = found.at(posterior.medians)
+    return report_series(
+        found, request.loss, counts.seen, counts.notes + notes * request.posterior, posterior
+    )
 
 
-def _require_enough(count: int, keys: list[FreeKey]) -> None:
-    if count <= len(keys):
-        raise InputError(f"{count} observations are too few for {len(keys)} free values.")
+def _hosts_of_events(scenario: Scenario, table: DataTable, request: Request) -> Array | None:
+    """If each row is a place of one host, with the times of its events, return those places."""
+    if request.by or not scenario.spec.space.named or not has_columns(table, request.match):
+        return None
+    places = scenario.place_inputs.places()
+    cells = (
+        places_of_rows(scenario, table, request.columns) if places.population.max() <= 1 else None
+    )
+    if cells is not None and len({*cells}) < len(cells):
+        twice = int(np.bincount(cells).argmax())
+        table.refuse(
+            np.flatnonzero(cells == twice)[1],
+            f'"{places.names[twice]}" has a row already. For the times of events, keep one for '
+            "each host; for counts, add --by places.",
+        )
+    return cells
 
 
-def _to_series(
-    scenario: Scenario, table: DataTable, request: Request, evaluator: Evaluator
+def _to_events(
+    scenario: Scenario, table: DataTable, cells: Array, request: Request, evaluator: Evaluator
 ) -> Report:
-    columns = request.columns
-    _refuse(
-        {key: getattr(columns, key) for key in ("x", "y", "lon", "lat")},
-        "is for first arrivals at places",
+    counting = request.counting
+    unused = {"cumulative": counting.cumulative, "period": counting.period, "sum": counting.add_up}
+    unused |= {"dated": request.options.dated, "scale": request.scale, "lag": request.lag}
+    refuse(
+        unused | {"loss": request.loss != LEAST_SQUARES},
+        "is for counts, and not for the times of events",
     )
     plan = sketch(scenario)
-    outputs = dict(matched_output(plan.problem, each) for each in request.match)
-    if len(outputs) < len(request.match):
-        raise InputError("Two columns are matched with the same thing. Keep one.")
-    match = dict(zip(outputs, request.match.values(), strict=True))
-    flows = [name for name, output in outputs.items() if isinstance(output, FlowRate)]
-    seen = read_series(table, match, flows, columns, request.counting, scenario.spec.units.time)
-    notes = [*seen.notes, *_on_negatives(seen, request.loss)]
-    fixed = {SCALE: request.scale or 1.0, LAG: request.lag}
-    step = float(np.mean(np.diff(next(iter(seen.series.values())).times)) or 1)
-    reporting = {
-        "scale": FreeKey("scale", SCALE, fixed[SCALE]),
-        # Reports trail the events: the lag does not go below zero, or below the value given.
-        "lag": FreeKey("lag", LAG, request.lag, step, low=min(request.lag, 0) - 1e-9 * step),
-    }
-    keys = free_keys(plan, read_free(request.free, scenario.calendar), reporting)
-    trials = SeriesTrials(
-        scenario,
-        seen.series,
-        lambda runs: evaluator.context.done(runs, None),
-        keeps_scale=request.scale is not None,
-    )
-    _require_enough(len(trials.data), keys)
-    calendar = scenario.calendar or Calendar.of(read_date(seen.start), scenario.spec.units.time)
-    found = replace(fit_series(trials, keys, fixed, request.loss), calendar=calendar)
-    return report_series(found, request.loss, seen, notes)
-
-
-def _on_negatives(seen: ObservedSeries, loss: str) -> list[str]:
-    notes = []
-    for series in seen.series.values():
-        if len(below := np.flatnonzero(series.values < 0)) == 0:
-            continue
-        found = f'{series.places[below[0]]}: "{series.column}" gives {series.values[below[0]]:g}'
-        found += f", and {len(below) - 1} more are below zero" if len(below) > 1 else ""
-        if loss != LEAST_SQUARES:
-            raise InputError(
-                f"{seen.reading.source}: {found}, but the {loss} loss needs counts, which are not "
-                "negative. If it is a correction, empty that cell, or use --loss least-squares."
-            )
+    events = read_events(table, request.match, counting, request.until, scenario.spec.units.time)
+    history = history_of(plan.problem, events, cells, table)
+    keys = free_keys(plan, read_free(request.free, scenario.calendar), {})
+    priors, notes = priors_of(keys, request.priors, scenario.calendar)
+    found = fit_events(scenario, plan.problem, history, [each.key for each in priors], evaluator)
+    notes, posterior = events.notes + notes * request.posterior, None
+    if absent := plan.problem.space.cells - len(cells):
         notes.append(
-            f"{found[0].upper()}{found[1:]}. It is fitted as it stands; empty the cell to leave "
-            "it out."
+            f"{absent:,} of the scenario's places have no row, and count as having escaped."
         )
-    whole = all(
-        np.allclose(each.values, each.values.round(), 0, 1e-6) for each in seen.series.values()
-    )
-    if loss != LEAST_SQUARES and not whole:
-        notes.append(
-            f"The {loss} loss is for counts, and these are no whole numbers. If they are rates or "
-            "shares, its intervals are wrong."
+    if request.posterior:
+
+        def likelihood(values: Mapping[str, Array]) -> Array:
+            outcomes = found.trials.expected(one_by_one(values, {}))
+            return found.trials.log_likelihood(stacked(outcomes, len(found.trials.data)))
+
+        posterior = sample_posterior(
+            likelihood, priors, found.estimate, found.values, request.seed, evaluator
         )
-    return notes
-
-
-def _to_arrivals(
-    scenario: Scenario, table: DataTable, request: Request, evaluator: Evaluator
-) -> Report:
-    counting, domain, (column,) = request.counting, scenario.spec.domain, request.match.values()
-    assert domain is not None
-    unused = {"cumulative": counting.cumulative, "period": counting.period, "sum": counting.add_up}
-    _refuse(
-        unused
-        | {"dated": request.options.dated, "scale": request.scale}
-        | {"loss": request.loss != LEAST_SQUARES},
-        "is for counts in time, and not for first arrivals",
-    )
-    if request.columns.time not in (None, column):
-        raise InputError("--match arrival names the column of times already. Leave --time out.")
-    space = scenario.spec.space
-    columns = replace(request.columns, time=None if table.dated else column)
-    cells = None
-    if space.named:
-        read, cells = first_cases_in_places(scenario, table, columns)
-    else:
-        read = read_first_cases(
-            table, columns, globe_first=space.on_earth, needs_y=len(space.point) > 1
-        )
-        if space.on_earth != bool(read.places.centre):
-            wanted = " and ".join(space.point)
-            table.fail(f'the scenario\'s geometry is "{space.name}", so its places need {wanted}.')
-    clock = Clock.of(
-        read.times, table, counting.start_for(read.times), scenario.spec.units.time, 0.0
-    )
-    free = read_free(request.free, scenario.calendar)
-    moves_the_seed = any(name.startswith("outbreaks") for name in free)
-    chosen = (
-        {}
-        if space.named
-        else to_arrivals.extents_for(scenario, read.places, room_to_move=moves_the_seed)
-    )
-    scenario = scenario.with_values(chosen)
-    plan = sketch(scenario, until_over=True)
-    seen = to_arrivals.Arrivals(read.places, clock(read.times.values), read.labels, cells)
-    seen, moved = (seen, []) if space.named else to_arrivals.on_the_domain(plan.problem, seen)
-    lag = FreeKey("lag", LAG, request.lag, float(np.ptp(seen.times)) / 4)
-    keys = free_keys(plan, free, {"lag": replace(lag, start=_near(seen.times, request.lag))})
-    _require_enough(len(seen.times) - 1, keys)
-    if space.named and any(key.coordinate for key in keys):
-        raise InputError(
-            "An outbreak lies in one of the places, so its coordinates cannot be fitted."
-        )
-    notes = [
-        *read.notes,
-        *clock.notes,
-        *moved,
-        *plan.scenario.notes,
-        *_on_the_start(plan.scenario, keys, seen.times - request.lag),
-    ]
-    is_shifted = request.lag or any(key.key == LAG for key in keys)
-    if is_shifted and any(
-        time > 0 for time in plan.problem.switches(plan.problem.horizon.expected)
-    ):
-        notes.append(
-            "The scenario's own times count from the start of its run, and so move with the lag."
-        )
-    found = to_arrivals.fit_arrivals(scenario, seen, keys, {LAG: request.lag}, evaluator)
-    return report_arrivals(found, read.reading, read.times.shown(clock.zero), chosen, notes)
-
-
-def _near(times: Array, lag: float) -> float:
-    """A free lag starts as given, unless that is far from the data."""
-    return lag if abs(times.min() - lag) < np.ptp(times) else float(times.min())
-
-
-def _on_the_start(scenario: Scenario, keys: list[FreeKey], times: Array) -> list[str]:
-    places = [place_of(key.key, scenario.spec.tables()) for key in keys if key.key != LAG]
-    if len(places) < len(keys):
-        if len(scenario.spec.outbreaks) == 1 and ("outbreaks", 0, "at") in places:
-            raise InputError(
-                "lag and the only outbreak's at both say when it began. Free one of them."
-            )
-        return []
-    if times.min() < 0 or times.min() > 2 * np.ptp(times):
-        return [
-            f"The first arrival is at t = {times.min():g}. Unless the epidemic began at t = 0, "
-            "free lag or give --start."
-        ]
-    return []
+    return report_events(found, events, notes, posterior)

@@ -7,8 +7,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from sirwave.base.calendar import Calendar, with_times
 from sirwave.base.errors import InputError, suggest
+from sirwave.base.numbers import Array
 from sirwave.base.text import match_name, shorten
 from sirwave.model.expression import name as named
 from sirwave.model.operators import EACH
@@ -22,6 +25,13 @@ from sirwave.terms.coefficients import COORDINATES
 
 SCALE, LAG = "#scale", "#lag"
 """The data are the scale times the model's output, and come the lag later."""
+DISPERSION = "#dispersion"
+EACH_SCALE = "scale.each"
+
+
+def of_the_scenario(values: Mapping[str, float]) -> dict[str, float]:
+    """Leave out the values that only say how the data come about."""
+    return {key: value for key, value in values.items() if not key.startswith("#")}
 
 
 @dataclass(frozen=True)
@@ -36,11 +46,25 @@ class FreeKey:
     high: float = math.inf
     coordinate: str | None = None
     """If it is a place along x, y, lon or lat, which."""
+    has_a_range: bool = False
+    """Whether the user gave its bounds."""
+    outside: float | None = None
+    """The scenario's value, if that lies outside of those."""
+
+    @property
+    def is_of_the_scenario(self) -> bool:
+        return not self.key.startswith("#")
 
     def value(self, variable: float) -> float:
+        return float(self.values(np.asarray(variable)))
+
+    def values(self, variables: Array) -> Array:
         if self.unit:
-            return float(self.start + variable * self.unit)
-        return self.start * math.exp(min(variable, 200))
+            return self.start + variables * self.unit
+        return self.start * np.exp(np.minimum(variables, 200))
+
+    def variables(self, values: Array) -> Array:
+        return (values - self.start) / self.unit if self.unit else np.log(values / self.start)
 
     def variable(self, value: float) -> float:
         if self.unit:
@@ -90,7 +114,10 @@ def _within(key: FreeKey, low: float, high: float) -> FreeKey:
     middle = math.sqrt(low * high) if low > 0 else (low + high) / 2
     unit = key.unit or ((high - low) / 4 if low < 0 else None)
     start = key.start if low <= key.start <= high else middle
-    return replace(key, start=start, unit=unit, low=low, high=high)
+    outside = key.start if start != key.start and key.is_of_the_scenario else None
+    return replace(
+        key, start=start, unit=unit, low=low, high=high, has_a_range=True, outside=outside
+    )
 
 
 def _of_scenario(plan: Plan, name: str, others: list[str]) -> FreeKey:
@@ -108,6 +135,8 @@ def _of_scenario(plan: Plan, name: str, others: list[str]) -> FreeKey:
             )
         if used[0] == "drift":
             return FreeKey(name, name, start, problem.typical.scales.speed / 3 or abs(start) or 1.0)
+        if used == ("contact", "away") and start > 0:
+            return FreeKey(name, name, start, high=1.0)
         if used[-1] in ("fraction", "efficacy"):
             return FreeKey(name, name, start, 0.25, 0.0, 1.0)
         if used[0] == "outbreaks" and used[-1] == "at":

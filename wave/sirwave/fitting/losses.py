@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +16,7 @@ LEAST_SQUARES, POISSON, NEGATIVE_BINOMIAL = LOSSES = (
     "poisson",
     "negative-binomial",
 )
-_DISPERSIONS = (1e-2, 1e6)
+DISPERSIONS = (1e-2, 1e6)
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,10 @@ class Squares:
 
     def variance(self, expected: Array) -> Array:
         return np.ones(len(expected))
+
+    def log_likelihood(self, expected: Array, data: Array) -> Array:
+        """That of normal errors with an unknown variance, for each row of `expected`."""
+        return -len(data) / 2 * np.log(np.sum((expected - data) ** 2, axis=-1) + 1e-300)
 
 
 @dataclass(frozen=True)
@@ -42,7 +48,21 @@ class Logarithms(Squares):
 class Counts:
     """Negative binomial, with the variance mean + mean^2 / dispersion. Poisson's is infinite."""
 
-    dispersion: float = math.inf
+    dispersion: Any = math.inf
+    """For a likelihood, it may be an array that broadcasts with the counts."""
+
+    def log_chances(self, expected: Array, data: Array) -> Array:
+        """Return the logarithm of the chance of each count."""
+        from scipy.special import betaln, gammaln, xlogy
+
+        mean, k = np.maximum(expected, 1e-200), self.dispersion
+        if np.all(k == math.inf):
+            return xlogy(data, mean) - mean - gammaln(data + 1)
+        ways = -np.log(data + k) - betaln(k, data + 1)
+        return ways - k * np.log1p(mean / k) - data * np.log1p(k / mean)
+
+    def log_likelihood(self, expected: Array, data: Array) -> Array:
+        return self.log_chances(_positive(expected), data).sum(axis=-1)
 
     def residuals(self, expected: Array, data: Array) -> Array:
         from scipy.special import xlogy
@@ -61,30 +81,32 @@ Loss = Squares | Counts
 
 
 def _positive(expected: Array) -> Array:
-    return np.maximum(expected, 1e-12 * np.abs(expected).max() + 1e-200)
+    return np.maximum(expected, 1e-12 * np.abs(expected).max(axis=-1, keepdims=True) + 1e-200)
 
 
-def fitted_counts(expected: Array, data: Array, slopes: Array) -> Counts:
+def fitted_counts(
+    expected: Array, data: Array, slopes: Array, bounds: tuple[float, float] = DISPERSIONS
+) -> Counts:
     """Estimate the dispersion, allowing for the values that were fitted (Cox and Reid, 1987).
 
     `slopes` are those of the expected counts, with a column for each free value.
     """
-    from scipy.optimize import minimize_scalar
-    from scipy.special import betaln
-
     mean = _positive(expected)
 
-    def cost(log_k: float) -> float:
-        k = math.exp(log_k)
-        likelihood = (
-            -np.log(data + k)
-            - betaln(k, data + 1)
-            - k * np.log1p(mean / k)
-            - data * np.log1p(k / mean)
-        )
-        strengths = np.linalg.svd(
-            slopes / np.sqrt(Counts(k).variance(mean))[:, None], compute_uv=False
-        )
-        return float(np.log(strengths + 1e-8 * strengths.max() + 1e-300).sum() - likelihood.sum())
+    def adjusted(k: float) -> Array:
+        weighted = slopes / np.sqrt(Counts(k).variance(mean))[:, None]
+        strengths = np.linalg.svd(weighted, compute_uv=False)
+        known = np.log(strengths + 1e-8 * strengths.max() + 1e-300).sum()
+        return Counts(k).log_likelihood(mean, data) - known
 
-    return Counts(math.exp(minimize_scalar(cost, bounds=np.log(_DISPERSIONS), method="bounded").x))
+    return Counts(likeliest(adjusted, bounds))
+
+
+def likeliest(log_likelihood: Callable[[float], Array], bounds: tuple[float, float]) -> float:
+    """Find the positive value, within some bounds, at which a function is highest."""
+    from scipy.optimize import minimize_scalar
+
+    def cost(logarithm: float) -> float:
+        return -float(log_likelihood(math.exp(logarithm)))
+
+    return math.exp(minimize_scalar(cost, bounds=np.log(bounds), method="bounded").x)

@@ -46,14 +46,21 @@ class Arrivals:
     times: Array
     """On the scenario's clock."""
     labels: list[str]
+    spared: Array
+    """Whether a place had not been reached by its time, which is then the end of the record."""
     cells: Array | None = None
     """Among a scenario's own places, the number of each."""
+
+    @property
+    def first_cases(self) -> Array:
+        return self.times[~self.spared]
 
     def only(self, chosen: Array) -> Arrivals:
         return Arrivals(
             self.places.only(chosen),
             self.times[chosen],
             list(itertools.compress(self.labels, chosen)),
+            self.spared[chosen],
             None if self.cells is None else self.cells[chosen],
         )
 
@@ -90,7 +97,14 @@ class ArrivalsFit:
 
     @property
     def reached(self) -> Array:
-        return np.isfinite(self.estimate.expected)
+        """Whether both the table and the model have a place reached."""
+        return np.isfinite(self.estimate.expected) & ~self.seen.spared
+
+    def log_likelihood(self, expected: Array) -> Array:
+        """That of each row of arrivals, at the places that the best fit is judged by."""
+        judged = self.reached | self.seen.spared
+        misses = (expected - self.seen.times)[:, judged]
+        return -self.reached.sum() / 2 * np.log(np.sum(misses**2, axis=1))
 
     @cached_property
     def straight(self) -> Front:
@@ -103,7 +117,12 @@ class ArrivalsFit:
         from scipy.spatial import KDTree
 
         residuals, notes = self.estimate.residuals[self.reached], []
-        if missed := self.seen.only(~self.reached).labels:
+        if early := self.seen.only(self.seen.spared & np.isfinite(self.estimate.expected)).labels:
+            notes.append(
+                f"The fitted model reaches {len(early)} place(s) that had no case by the end: "
+                f"{listed(early)}."
+            )
+        if missed := self.seen.only(~self.reached & ~self.seen.spared).labels:
             notes.append(
                 f"The fitted model never reaches {len(missed)} place(s), and the figures leave "
                 f"them out: {listed(missed)}."
@@ -203,7 +222,12 @@ class _Search:
             timing["time.save_every"] = round_up(span / _FRAMES)
         self._scenario, self._runs = scenario.with_values(timing), 0
         self._work = ArrivalRun(
-            seen.places, _PATIENCE * span, any(key.coordinate for key in keys), cells=seen.cells
+            seen.places,
+            _PATIENCE * span,
+            any(key.coordinate for key in keys),
+            seen.spared,
+            float(np.ptp(seen.times) / np.ptp(seen.first_cases)),
+            cells=seen.cells,
         )
 
     def _tried(self) -> None:
@@ -251,7 +275,8 @@ class _Search:
         def is_good(point: Array) -> bool:
             """At least about as good as a straight front."""
             misfit = objective.costs([point])[0] * np.ptp(self._seen.times) ** 2
-            return bool(misfit <= 1.1 * plane_front(self._seen.places, self._seen.times).residual)
+            reached = self._seen.only(~self._seen.spared)
+            return bool(misfit <= 1.1 * plane_front(reached.places, reached.times).residual)
 
         starts = list(np.clip(list(self._starts()), *objective.bounds))
         near = get_near(objective, starts, is_good, lambda: other_starts(objective, (0.5, 1, 2), 2))
@@ -278,7 +303,10 @@ class _Search:
             objective = self._objective(final, {})
         best = descend(objective, point, _EXACT)
         assert isinstance(objective.trials, ArrivalTrials)
-        estimate = uncertainty.estimate(objective, best)
+        # A place that is rightly spared is no observation of a time.
+        (expected,) = objective.expected([best.point])
+        left_out = self._seen.spared & (expected == self._seen.times)
+        estimate = uncertainty.estimate(objective, best, left_out)
         return ArrivalsFit(
             self._seen, objective.trials, objective.values(best.point), estimate, self._runs
         )

@@ -1,22 +1,29 @@
-"""Fitting a well-mixed scenario to time series."""
+"""Fitting a scenario to time series."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sirwave.analysis.outputs.curve import Curve
-from sirwave.analysis.outputs.named import curve_of
 from sirwave.base.calendar import Calendar
-from sirwave.base.errors import InputError, RunError, SirwaveError, suggest
+from sirwave.base.errors import InputError, SirwaveError
 from sirwave.base.numbers import Array
-from sirwave.base.text import match_name, plain_math, shorten
 from sirwave.fitting import uncertainty
-from sirwave.fitting.free_keys import LAG, SCALE, FreeKey
+from sirwave.fitting.counts import MatchedCounts
+from sirwave.fitting.free_keys import (
+    DISPERSION,
+    EACH_SCALE,
+    LAG,
+    SCALE,
+    FreeKey,
+    free_keys,
+    read_free,
+)
 from sirwave.fitting.losses import (
+    DISPERSIONS,
     LEAST_SQUARES,
     NEGATIVE_BINOMIAL,
     Counts,
@@ -25,154 +32,102 @@ from sirwave.fitting.losses import (
     fitted_counts,
 )
 from sirwave.fitting.objective import Objective, Values
-from sirwave.fitting.search import Effort, descend, get_near, other_starts
+from sirwave.fitting.request import Request
+from sirwave.fitting.search import Descent, Effort, descend, get_near, other_starts
+from sirwave.fitting.shares import CountsWithShares, Shares, TrialsWithShares
+from sirwave.fitting.single_runs import SingleRuns, problem_at
 from sirwave.observed.series import Series
-from sirwave.problem.outputs import FlowRate, FlowTotal, Output
-from sirwave.problem.problem import Problem, Timing
-from sirwave.results.in_memory import run_in_memory
-from sirwave.scenario.building.problems import build_problem
-from sirwave.scenario.checking.on_grid import check_fields, check_signs
-from sirwave.scenario.choosing.seed import choose_initial
+from sirwave.parallel.evaluator import Evaluator
+from sirwave.scenario.choosing.planning import sketch
 from sirwave.scenario.scenario import Scenario
-from sirwave.scenario.values import flow_ends
-from sirwave.solver.cost import check_cost
-from sirwave.solver.observers.observer import Moment, Observer
-from sirwave.solver.steppers.methods import stepper_for
-from sirwave.space.space import WellMixed
 
-_EXACT = Effort(1e-8, 60)
+_EXACT, _EXACT_IN_SPACE = Effort(1e-8, 60), Effort(1e-5, 30)
 _DECADES = (0.5, 1, 1.5, 2, 3, 4, 5, 6, 7, 8, 9, 10)
-_FIRST_DISPERSION, _E_FOLDINGS = 10.0, 10
-_FEWEST_STEPS, _PATIENCE = 2000, 6
-"""A trial is given up after this many steps, or this many times those of the first."""
-
-
-def matched_output(problem: Problem, given: str) -> tuple[str, Output | None]:
-    """Find what a column is to show: an output, a flow, or (None) a compartment."""
-    model, text = problem.model, plain_math(given).replace(" ", "")
-    if name := match_name(text, [*model.named, *model.compartments, *problem.outputs]):
-        return name, problem.outputs.get(name)
-    flows = [f"{flow.source or ''}->{flow.target or ''}" for flow in model.as_written.flows]
-    written = flow_ends(re.sub("-?>|:", "->", text)) or ()
-    ends = [end and (match_name(end, model.named) or end) for end in written]
-    if ends and (found := model.flows_between(*ends)):
-        return "->".join(end or "" for end in ends), FlowRate(found)
-    choices = [*model.as_written.compartments, *flows, *problem.outputs]
-    raise InputError(
-        f"{shorten(given)} is neither a compartment nor a flow, nor an output. "
-        f"{suggest(text, choices)}"
-    )
-
-
-class _Impatient(Observer):
-    def __init__(self, most: float) -> None:
-        self._most, self.steps = most, 0
-
-    def see(self, moment: Moment) -> None:
-        self.steps += 1
-        if self.steps > self._most:
-            raise RunError("The model needs too many steps at these values.")
+_E_FOLDINGS = 10
+FREE_DISPERSION = FreeKey("dispersion", DISPERSION, 10.0)
 
 
 class SeriesTrials:
-    step = 3e-5
-
-    def __init__(
-        self,
-        scenario: Scenario,
-        series: Mapping[str, Series],
-        tried: Callable[[int], None],
-        *,
-        keeps_scale: bool,
-    ) -> None:
-        self.scenario, self.series, self._tried, self._keeps_scale = (
-            scenario,
-            series,
-            tried,
-            keeps_scale,
-        )
-        self.data = np.concatenate([each.values for each in series.values()])
+    def __init__(self, counts: MatchedCounts, evaluator: Evaluator, *, keeps_scale: bool) -> None:
+        self.scenario, self.observation = with_choices_kept(counts), counts.observation
+        self.series, self.data = self.observation.series, self.observation.data
+        self.in_space = counts.plan.problem.space.spatial
+        self.step = 2e-3 if self.in_space else 3e-5
+        self.single, self._evaluator = SingleRuns(self.scenario), evaluator
+        self._keeps_scale = keeps_scale
         self._known: dict[object, Array | SirwaveError] = {}
-        self._most_steps = np.inf
 
     @property
     def runs(self) -> int:
         return len(self._known)
 
     def expected(self, trials: Sequence[Values]) -> list[Array | SirwaveError]:
-        found = []
-        for values in trials:
-            unscaled = {**values, SCALE: 1.0}
-            if (key := tuple(unscaled.items())) not in self._known:
-                try:
-                    self._known[key] = np.concatenate(self.curves(unscaled, self.series))
-                except SirwaveError as error:
-                    self._known[key] = error
-                self._tried(self.runs)
-            known = self._known[key]
-            found.append(known if isinstance(known, SirwaveError) else values[SCALE] * known)
-        return found
+        keys = [tuple({**values, SCALE: 1.0}.items()) for values in trials]
+        new = [dict(key) for key in dict.fromkeys(keys) if key not in self._known]
+        if self.in_space:
+            outcomes = self.single.on_all_cores(new, self.observation, self._evaluator)
+        else:
+            outcomes = self.single.each(new, self.observation)
+        self._known.update(zip((tuple(each.items()) for each in new), outcomes, strict=True))
+        self._evaluator.context.done(self.runs, None)
+        found = zip((self._known[key] for key in keys), trials, strict=True)
+        return [e if isinstance(e, SirwaveError) else values[SCALE] * e for e, values in found]
 
     def matched(self, values: Values, expected: Array) -> Values:
         if self._keeps_scale or not expected.max() > 0 < self.data.max():
             return {}
         return {SCALE: values[SCALE] * self.data.max() / expected.max()}
 
-    def _problem(self, values: Values) -> Problem:
-        """Little of a plan is needed, and making one would take a third of the time."""
-        changes = {key: value for key, value in values.items() if key not in (SCALE, LAG)}
-        scenario = self.scenario.with_values(changes)
-        problem = build_problem(scenario, WellMixed(), {})
-        check_fields(scenario, problem.start)
-        check_signs(scenario, problem)
-        if seed := choose_initial(scenario, problem):
-            problem = build_problem(scenario.with_values(seed), WellMixed(), {})
-        accuracy = replace(
-            problem.method.accuracy, tolerance=100 * problem.method.accuracy.tolerance
-        )
-        return replace(problem, method=replace(problem.method, accuracy=accuracy))
-
     def is_plausible(self, values: Values) -> bool:
         """Whether the infection is slow enough to show in more than one row."""
-        step = min(np.median(np.diff(each.times, prepend=0)) for each in self.series.values())
+        step = self.observation.period
         try:
-            invasion = self._problem(values).typical.invasion
+            invasion = problem_at(self.scenario, values).typical.invasion
         except SirwaveError:
             return False
-        return (
-            invasion.growth_rate or 0
-        ) * step < _E_FOLDINGS and invasion.turnover * step < 100 * _E_FOLDINGS
+        growth, turnover = (invasion.growth_rate or 0) * step, invasion.turnover * step
+        return growth < _E_FOLDINGS and turnover < 100 * _E_FOLDINGS
 
     def curves(self, values: Values, series: Mapping[str, Series]) -> list[Array]:
-        """Return each output at its series' times; for a flow, its total over each period."""
+        """Return what is expected of the same series at other times."""
+        other = replace(self.observation, series=series)
+        return other.by_series(values[SCALE] * SingleRuns(self.scenario).expected(values, other))
 
-        def in_model(times: Array) -> Array:
-            return np.maximum(times - values[LAG], 0)
 
-        edges = (times for each in series.values() for times in (each.times, each.starts))
-        moments = np.unique(in_model(np.concatenate([each for each in edges if each is not None])))
-        problem = self._problem(values)
-        problem = replace(problem, timing=Timing(moments[-1], problem.method.dt or moments[-1]))
-        check_cost(problem)
-        counter = _Impatient(self._most_steps)
-        times = () if stepper_for(problem).discrete else moments[moments > 0].tolist()
-        run = run_in_memory(problem, 1, times, [counter])
-        if self._most_steps == np.inf:
-            self._most_steps = max(_PATIENCE * counter.steps, _FEWEST_STEPS)
-        found = []
-        for name, each in series.items():
-            output = matched_output(problem, name)[1]
-            output = FlowTotal(output.flows) if isinstance(output, FlowRate) else output
-            curve = (
-                curve_of(run, output) if output else Curve(run.step_times, run.step_total([name]))
+def with_choices_kept(counts: MatchedCounts) -> Scenario:
+    """In space, all runs have one grid and one method, so that only the free values differ."""
+    if not counts.plan.problem.space.spatial:
+        return counts.scenario
+    end = float(counts.observation.edges[-1])
+    timing = {"time.end": end, "time.save_every": None, "time.stop_when": None}
+    scenario = counts.scenario.with_values(timing)
+    chosen = sketch(scenario).chosen.items()
+    return scenario.with_values({k: v for k, v in chosen if k.startswith(("domain.", "solver."))})
+
+
+def series_keys(counts: MatchedCounts, request: Request) -> tuple[list[FreeKey], Values, bool]:
+    """Return the free keys, the fixed values of reporting, and whether each series has a share."""
+    fixed = {SCALE: request.scale or 1.0, LAG: request.lag}
+    step = float(np.mean(np.diff(next(iter(counts.observation.series.values())).times)) or 1)
+    reporting = {
+        "scale": FreeKey("scale", SCALE, fixed[SCALE]),
+        # Reports trail the events: the lag does not go below zero, or below the value given.
+        "lag": FreeKey("lag", LAG, request.lag, step, low=min(request.lag, 0) - 1e-9 * step),
+        "dispersion": FREE_DISPERSION,
+    }
+    free = read_free(request.free, counts.scenario.calendar)
+    if each_has_a_share := EACH_SCALE in free:
+        if not request.by or request.loss == LEAST_SQUARES or free.pop(EACH_SCALE):
+            raise InputError(
+                f"{EACH_SCALE} needs --by, and --loss negative-binomial or poisson. It takes no "
+                "range; give one to the common share, as in scale=0.05:1."
             )
-            model = np.interp(in_model(each.times), curve.time, curve.values)
-            if each.starts is not None:
-                model -= np.interp(in_model(each.starts), curve.time, curve.values)
-            if not np.isfinite(model).all():
-                raise RunError(f"{name} has no value at some of the table's times.")
-            found.append(values[SCALE] * model)
-        return found
+        if request.scale is None and "scale" not in counts.scenario.spec.parameters:
+            free.setdefault("scale", None)
+    keys = free_keys(counts.plan, free, reporting)
+    if request.loss != NEGATIVE_BINOMIAL and any(key.key == DISPERSION for key in keys):
+        raise InputError("dispersion belongs to --loss negative-binomial. Add that.")
+    return keys, fixed, each_has_a_share
 
 
 @dataclass(frozen=True)
@@ -185,11 +140,26 @@ class SeriesFit:
     loss: Squares | Counts
     calendar: Calendar | None = None
     """That of the table's dates, or else the scenario's."""
+    shares: Shares | None = None
+    factors: Array | None = None
+    """Each series' own share, as a multiple of the common one."""
 
     def by_series(self, joined: Array) -> list[Array]:
-        return np.split(
-            joined, np.cumsum([len(each.times) for each in self.trials.series.values()])[:-1]
-        )
+        return self.trials.observation.by_series(joined)
+
+    def at(self, values: Values) -> SeriesFit:
+        """Return it with the curves and the residuals of other values."""
+        own = self.values | {key: each for key, each in values.items() if key != DISPERSION}
+        loss = Counts(values[DISPERSION]) if DISPERSION in values else self.loss
+        (expected,), factors = self.trials.expected([own]), None
+        if isinstance(expected, SirwaveError):
+            raise expected
+        if self.shares and isinstance(loss, Counts):
+            factors = np.exp(self.shares.solved(expected, loss)[0])
+            expected = expected * factors[self.shares.of_rows]
+        residuals = (self.trials.data - expected) / np.sqrt(loss.variance(expected))
+        estimate = replace(self.estimate, expected=expected, residuals=residuals, notes=[])
+        return replace(self, values=own, estimate=estimate, loss=loss, factors=factors)
 
     @property
     def notes(self) -> list[str]:
@@ -208,7 +178,9 @@ class SeriesFit:
             ]
         if np.abs(expected - data).max() < 1e-3 * np.abs(data).max():
             return []
-        parts = self.by_series(residuals)
+        # Where hardly a case is expected, the residuals of neighbouring zeros are alike anyway.
+        telling = (expected > 0.5) | (self.trials.observation.by is None)
+        parts = [e[own] for e, own in zip(*map(self.by_series, (residuals, telling)), strict=True)]
         later, earlier = (
             np.concatenate([each[side] for each in parts]) for side in (slice(1, None), slice(-1))
         )
@@ -220,9 +192,15 @@ class SeriesFit:
         )
 
 
-def fit_series(trials: SeriesTrials, keys: list[FreeKey], fixed: Values, loss: str) -> SeriesFit:
+def fit_series(
+    trials: SeriesTrials, keys: list[FreeKey], fixed: Values, loss: str, with_shares: bool = False
+) -> SeriesFit:
+    dispersion = next((key for key in keys if key.key == DISPERSION), FREE_DISPERSION)
+    if not (keys := [key for key in keys if key is not dispersion]):
+        raise InputError("Free a key of the scenario too, and not the dispersion alone.")
+    bounds = max(dispersion.low, DISPERSIONS[0]), min(dispersion.high, DISPERSIONS[1])
     rough = Objective(trials, keys, fixed, Logarithms())
-    counts = Counts(_FIRST_DISPERSION) if loss == NEGATIVE_BINOMIAL else Counts()
+    counts = Counts(dispersion.start) if loss == NEGATIVE_BINOMIAL else Counts()
     objective = replace(rough, loss=Squares() if loss == LEAST_SQUARES else counts)
 
     def is_good(point: Array) -> bool:
@@ -237,15 +215,47 @@ def fit_series(trials: SeriesTrials, keys: list[FreeKey], fixed: Values, loss: s
         return plausible(points) or [np.zeros(len(keys)), *points]
 
     near = get_near(rough, plausible([np.zeros(len(keys))]), is_good, others)
-    best = min((descend(objective, point, _EXACT) for point in near), key=lambda each: each.cost)
+    effort = _EXACT_IN_SPACE if trials.in_space else _EXACT
+    best = min((descend(objective, point, effort) for point in near), key=lambda each: each.cost)
+    if with_shares:
+        return _with_shares(trials, objective, best, effort, bounds)
     for _ in range(2 if loss == NEGATIVE_BINOMIAL else 0):
         (expected,), slopes = objective.expected([best.point]), objective.slopes(best.point)[0]
         assert expected is not None
-        objective = replace(objective, loss=fitted_counts(expected, trials.data, slopes))
-        best = descend(objective, best.point, _EXACT)
+        objective = replace(objective, loss=fitted_counts(expected, trials.data, slopes, bounds))
+        best = descend(objective, best.point, effort)
     return SeriesFit(
         trials, objective.values(best.point), uncertainty.estimate(objective, best), objective.loss
     )
+
+
+def _with_shares(
+    trials: SeriesTrials,
+    common: Objective,
+    best: Descent,
+    effort: Effort,
+    dispersions: tuple[float, float],
+) -> SeriesFit:
+    """In turn, find the free values, and the spread of the shares and of the counts."""
+    of_rows, loss, rows = trials.observation.series_of_rows, common.loss, len(trials.data)
+    shares = Shares(of_rows, trials.data)
+    assert isinstance(loss, Counts)
+    for _ in range(4):
+        (expected,) = common.expected([best.point])
+        assert expected is not None
+        shares = shares.with_likeliest_spread(expected, loss)
+        if loss.dispersion < math.inf:
+            loss = shares.likeliest_counts(expected, dispersions)
+        objective = replace(
+            common,
+            trials=TrialsWithShares(trials, shares, loss),
+            loss=CountsWithShares(loss.dispersion, rows, shares.spread),
+        )
+        best = descend(objective, best.point, effort)
+    found = uncertainty.estimate(objective, best)
+    estimate = replace(found, expected=found.expected[:rows], residuals=found.residuals[:rows])
+    factors = np.exp(found.expected[rows:])
+    return SeriesFit(trials, objective.values(best.point), estimate, loss, None, shares, factors)
 
 
 def _is_good(trials: SeriesTrials, expected: Array) -> bool:

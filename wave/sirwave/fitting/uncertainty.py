@@ -15,7 +15,7 @@ from sirwave.base.errors import RunError
 from sirwave.base.numbers import Array
 from sirwave.base.report import show
 from sirwave.fitting.free_keys import LAG, FreeKey
-from sirwave.fitting.losses import Counts, Squares
+from sirwave.fitting.losses import Squares
 from sirwave.fitting.objective import Objective
 from sirwave.fitting.search import Descent
 
@@ -60,11 +60,12 @@ class Estimate:
         }
 
 
-def estimate(objective: Objective, best: Descent) -> Estimate:
+def estimate(objective: Objective, best: Descent, left_out: Array | None = None) -> Estimate:
     from scipy.special import stdtrit
 
     keys, (expected,) = objective.keys, objective.expected([best.point])
     assert expected is not None
+    expected = expected if left_out is None else np.where(left_out, np.nan, expected)
     slopes, blocked = objective.slopes(best.point, central=True)
     used, data = np.isfinite(expected), objective.trials.data
     if used.sum() <= len(keys):
@@ -139,7 +140,7 @@ def _scatter(
     loss, freedom = objective.loss, len(residuals) - len(objective.keys)
     if isinstance(loss, Squares):
         return float(residuals @ residuals) / freedom, freedom, []
-    if loss != Counts():
+    if loss.dispersion < math.inf:
         return 1.0, freedom, []
     # Where hardly a case is expected, one that comes says little of the scatter.
     telling = residuals[expected > 0.5]

@@ -25,13 +25,15 @@ _COUNT_WORDS = {"cases", "confirmed", "count", "deaths", "positive", "falle"}
 class FirstCases:
     places: Places
     times: Times
-    """One for each place."""
+    """One for each place; NaN if it was not reached."""
     labels: list[str]
     """What a message calls each place."""
     reading: Reading
     notes: list[str]
     rows: list[int]
     """The row of the table that each place comes from."""
+    end: float
+    """The last time that the table has, with a case or without."""
 
 
 def read_first_cases(
@@ -41,14 +43,20 @@ def read_first_cases(
     globe_first: bool = True,
     needs_y: bool = True,
     where: Coordinates | None = None,
+    with_spared: bool = False,
 ) -> FirstCases:
-    """`where` has the coordinates of the rows, if their names have given those."""
+    """`where` has the coordinates of the rows, if their names have given those.
+
+    `with_spared` keeps the places that have no case.
+    """
     given = {key: getattr(columns, key) for key in ("x", "y", "lon", "lat")}
     where = where or read_coordinates(table, given, globe_first=globe_first, needs_y=needs_y)
     named = table.column(columns.place) if columns.place else _name_column(table)
     taken = [*where.columns, *where.others, *([] if named is None else [named])]
-    times = _first_counts(table, columns) if table.dated else _times(table, columns, taken)
-    known = np.isfinite([*where.values, times.values]).all(axis=0)
+    times, end = (
+        _first_counts(table, columns, with_spared) if table.dated else _times(table, columns, taken)
+    )
+    known = np.isfinite(where.values).all(axis=0) & (np.isfinite(times.values) | with_spared)
     notes = list(times.notes)
     if not known.all():
         table.left_out.append(
@@ -73,15 +81,16 @@ def read_first_cases(
         )
     east, north = np.vstack([where.values, np.zeros(len(table.cells))])[:2, rows]
     times = replace(times, values=times.values[rows])
-    if len(rows) < 4 or not np.ptp(times.values) or not (np.ptp(east) or np.ptp(north)):
+    reached = times.values[np.isfinite(times.values)]
+    if len(reached) < 4 or not np.ptp(reached) or not (np.ptp(east) or np.ptp(north)):
         table.fail("a front needs at least 4 places, and times and positions that differ.")
     roles = ("lon", "lat") if where.on_globe else ("x", "y")
     used = {role: table.names[n] for role, n in zip(roles, where.columns, strict=False)}
     used |= {} if named is None else {"place": table.names[named]}
     labels = [names[row] or table.place(row) for row in rows]
-    reading = Reading.of(table, times, times.values, used)
+    reading = Reading.of(table, times, reached, used)
     return FirstCases(
-        Places.of(east, north, on_globe=where.on_globe), times, labels, reading, notes, rows
+        Places.of(east, north, on_globe=where.on_globe), times, labels, reading, notes, rows, end
     )
 
 
@@ -90,8 +99,8 @@ def _name_column(table: DataTable) -> int | None:
     return next((n for n in fitting if not any(map(is_value, {*table.texts(n).values()}))), None)
 
 
-def _times(table: DataTable, columns: Columns, taken: list[int]) -> Times:
-    """A row that counts no case is no arrival."""
+def _times(table: DataTable, columns: Columns, taken: list[int]) -> tuple[Times, float]:
+    """A row that counts no case is no arrival. The last time of any row comes second."""
     clock = time_columns(table, columns.time, _TIME_WORDS, taken)
     times = read_times(table, clock, columns.backwards, series=False)
     counts = [
@@ -100,8 +109,9 @@ def _times(table: DataTable, columns: Columns, taken: list[int]) -> Times:
         if n not in (*taken, *clock) and _COUNT_WORDS & {*words_of(table.names[n])}
     ]
     counts = [n for n in counts if all(map(readings, table.texts(n).values()))]
+    end = float(np.nanmax(times.values, initial=-np.inf))
     if not counts:
-        return times
+        return times, end
     none = np.all([~(table.numbers(n) > 0) for n in counts], axis=0) & np.any(
         [table.numbers(n) == 0 for n in counts], axis=0
     )
@@ -110,10 +120,10 @@ def _times(table: DataTable, columns: Columns, taken: list[int]) -> Times:
         times,
         values=np.where(none, np.nan, times.values),
         notes=[*times.notes, *([note] if none.any() else [])],
-    )
+    ), end
 
 
-def _first_counts(table: DataTable, columns: Columns) -> Times:
+def _first_counts(table: DataTable, columns: Columns, with_spared: bool) -> tuple[Times, float]:
     """In a wide table, the arrival is the first time with a count above 0."""
     if columns.time:
         table.fail("has its times as the headers of its columns. Leave --time out.")
@@ -124,10 +134,11 @@ def _first_counts(table: DataTable, columns: Columns) -> Times:
         *times.notes,
         "Each place's arrival is the first time at which it has a count above 0.",
     ]
-    if spared := int(np.isinf(firsts).sum()):
+    if (spared := int(np.isinf(firsts).sum())) and not with_spared:
         notes[-1] += (
             f" {spared} have not been reached yet, and leaving them out favours a fast front."
         )
     if early := int(np.sum(firsts == times.values.min())):
         notes[-1] += f" {early} had one from the start, and may have been reached before."
-    return replace(times, values=np.where(np.isfinite(firsts), firsts, np.nan), notes=notes)
+    arrivals = np.where(np.isfinite(firsts), firsts, np.nan)
+    return replace(times, values=arrivals, notes=notes), float(times.values.max())

@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
+
+import numpy as np
 
 from sirwave.base.calendar import DAYS, unit_in
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
 from sirwave.base.report import ONLY_IF_ANY, Table
+from sirwave.base.tables.cells import as_cell
 from sirwave.base.tables.dates import read_date
+from sirwave.base.tables.numerals import readings
 from sirwave.base.tables.options import TableOptions
-from sirwave.base.tables.table import Data, DataTable
+from sirwave.base.tables.table import Data, DataTable, listed
 from sirwave.base.tables.times import Times
 from sirwave.base.text import shorten
 from sirwave.scenario.reading import bundled
@@ -51,6 +58,8 @@ class Reading:
     """Which period a count's date stands for."""
     weeks: str | None = field(default=None, metadata=ONLY_IF_ANY)
     """The calendar that numbers its weeks."""
+    series: list[str] | None = field(default=None, metadata=ONLY_IF_ANY)
+    """The places, regions or groups that have one."""
 
     @classmethod
     def of(cls, table: DataTable, times: Times, used: Array, columns: dict[str, str]) -> Reading:
@@ -78,6 +87,8 @@ class Reading:
         table.add(
             "columns", ", ".join(f'"{name}" as {role}' for role, name in self.columns.items())
         )
+        if self.series:
+            table.add("series", f"{len(self.series):,}, for {listed(self.series)}")
         if self.weeks:
             table.add("calendar", self.weeks)
         if self.covers:
@@ -141,3 +152,49 @@ class Clock:
 
     def __call__(self, values: Array) -> Array:
         return (values - self.zero) * self.factor
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Turns times that are written as a table writes them into the scenario's, and back."""
+
+    times: Times
+    clock: Clock
+    table: DataTable
+    labels: Mapping[str, float] = field(default_factory=dict)
+    """For the time of each row as it is written, when that row is complete."""
+    whole_days: bool = False
+    """Whether a date stands for all of its day, and not for the moment at which it begins."""
+
+    def read(self, given: object, option: str) -> float:
+        """Return a time by which just those rows are complete that go "up to" the one given."""
+        text, slack = as_cell(given).strip(), 1e-9 * self.clock.factor
+        if text in self.labels:
+            return self.labels[text] + slack
+        date = read_date(text, self.table.options.date_order)
+        if bool(date) != bool(self.times.origin) or not (date or readings(text)):
+            example = [self.times.shown(np.nanmax(self.times.values)), *self.labels][-1]
+            raise InputError(
+                f'{option}: "{shorten(text)}" is no time of "{self.times.label}". Write it as the '
+                f"table does, such as {example}."
+            )
+        time = Clock.of(self.times, self.table, text, "", 0.0).zero
+        is_a_day = self.whole_days and date and date.time() == datetime.min.time()
+        return float(self.clock(np.array(time + bool(is_a_day)))) + slack
+
+    def periods_after(self, end: float, length: float, count: int) -> list[tuple[float, float]]:
+        """List the periods that follow a time. Months have their own lengths."""
+        from dateutil.relativedelta import relativedelta
+
+        edges = end + length * np.arange(count + 1)
+        date = self.times.origin and self.times.date_at(end / self.clock.factor + self.clock.zero)
+        if date and date.day == 1 and 28 <= round(length / self.clock.factor, 6) <= 31:
+            days = [(date + relativedelta(months=n) - date).days for n in range(count + 1)]
+            edges = end + self.clock.factor * np.array(days)
+        return list(itertools.pairwise(edges.tolist()))
+
+    def shown(self, time: float) -> str:
+        """Write the time at which a row is complete. A period has the date of its last day."""
+        value = round(time / self.clock.factor + self.clock.zero, 6)
+        is_a_day = self.whole_days and self.times.origin and value == round(value)
+        return self.times.shown(value - bool(is_a_day))

@@ -11,13 +11,13 @@ import numpy as np
 from sirwave.base.calendar import DAYS, unit_in
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
-from sirwave.base.tables.cells import is_value, key_of, words_of
+from sirwave.base.tables.cells import is_value, key_of
 from sirwave.base.tables.periods import Periods, periods_of
 from sirwave.base.tables.table import DataTable, listed
 from sirwave.base.tables.time_words import TIME_WORDS
 from sirwave.base.tables.times import Times, read_times, time_columns
 from sirwave.base.text import shorten
-from sirwave.observed.reading import Clock, Columns, Reading
+from sirwave.observed.reading import Clock, Columns, Reading, Timeline
 from sirwave.scenario.values import read_number
 
 _GAP = 1.5
@@ -49,6 +49,13 @@ class Series:
     places: list[str]
     """Where each value stands in the table."""
 
+    def until(self, time: float) -> Series:
+        count = int(np.searchsorted(self.times, time, "right"))
+        starts = None if self.starts is None else self.starts[:count]
+        return Series(
+            self.column, self.times[:count], self.values[:count], starts, self.places[:count]
+        )
+
 
 @dataclass(frozen=True)
 class ObservedSeries:
@@ -57,6 +64,7 @@ class ObservedSeries:
     start: str
     """The table's time at t = 0."""
     notes: list[str]
+    timeline: Timeline
 
 
 def read_series(
@@ -78,10 +86,9 @@ def read_series(
             )
     if table.dated:
         table = _turned(table, match, columns, counting.add_up)
-    taken = {output: _column(table, name) for output, name in match.items()}
-    times = read_times(
-        table, time_columns(table, columns.time, TIME_WORDS, taken.values()), columns.backwards
-    )
+    taken = {output: table.column_like(name) for output, name in match.items()}
+    of_time = time_columns(table, columns.time, TIME_WORDS, taken.values())
+    times = read_times(table, of_time, columns.backwards)
     for row in np.flatnonzero(np.isnan(times.values)):
         table.refuse(row, "the time is missing.")
     _refuse_a_new_start(table, times)
@@ -91,7 +98,7 @@ def read_series(
     if len(moments) < 3:
         table.fail("a fit needs at least 3 rows.")
     notes, places = list(times.notes), [table.place(row) for row in rows]
-    period = _period(counting.period, times, moments, unit)
+    period = period_in(counting.period, times, moments, unit)
     periods, series = periods_of(times, moments, dated, usually="end"), {}
     notes += _on_periods(times, periods, dated) if flows else []
     for output, column in taken.items():
@@ -120,13 +127,15 @@ def read_series(
     if lengths:
         usual = float(np.median(np.concatenate(lengths)))
         reading = replace(reading, period=usual, covers=periods.rule)
-    return ObservedSeries(series, reading, times.shown(clock.zero), notes + clock.notes)
-
-
-def _column(table: DataTable, name: str) -> int:
-    """The name "cases" also finds "new_cases", if no other header has that word."""
-    alike = [n for n, header in enumerate(table.names) if key_of(name) in words_of(header)]
-    return alike[0] if len(alike) == 1 and table.find(name) is None else table.column(name)
+    ends = clock(periods.ends if flows else moments)
+    labels = {
+        label: float(end)
+        for row, moment, end in zip(rows, moments, ends, strict=True)
+        for label in ("-".join(table.cells[row][n] for n in of_time), times.shown(moment))
+        if not (times.period and label == times.shown(moment))
+    }
+    timeline = Timeline(times, clock, table, labels, bool(flows))
+    return ObservedSeries(series, reading, times.shown(clock.zero), notes + clock.notes, timeline)
 
 
 def _turned(
@@ -230,7 +239,7 @@ def _refuse_a_total(table: DataTable, values: Array, which: Array, sums: Array) 
         )
 
 
-def _period(given: float | str | None, times: Times, moments: Array, unit: str) -> float | None:
+def period_in(given: float | str | None, times: Times, moments: Array, unit: str) -> float | None:
     """Return it in the table's time. A bare number is in the unit that makes it the rows' step."""
     if given is None:
         return None

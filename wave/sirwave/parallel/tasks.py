@@ -52,14 +52,16 @@ class Task:
     """The scenario's `contents`, each pickled and deflated."""
     work: Work
 
+    def scenario(self) -> Scenario:
+        scenario = from_text(self.text, self.name, Path())
+        scenario.contents = {k: _unpacked(v) for k, v in self.contents.items() if k != _CHOSEN}
+        return scenario
+
     def plan(
         self, changes: Mapping[str, Any] | None = None, make: Callable[[Scenario], Plan] = make_plan
     ) -> Plan:
-        contents = {k: pickle.loads(isal_zlib.decompress(v)) for k, v in self.contents.items()}
-        chosen = contents.pop(_CHOSEN, None)
-        scenario = from_text(self.text, self.name, Path())
-        scenario.contents = contents
-        plan = make(scenario.with_values(changes) if changes else scenario)
+        plan = make(self.scenario().with_values(changes) if changes else self.scenario())
+        chosen = _unpacked(self.contents[_CHOSEN]) if _CHOSEN in self.contents else None
         return replace(plan, chosen=chosen) if chosen else plan
 
 
@@ -95,6 +97,10 @@ class Packer:
 
 def _packed(content: object) -> bytes:
     return isal_zlib.compress(pickle.dumps(content), 1)
+
+
+def _unpacked(content: bytes) -> Any:
+    return pickle.loads(isal_zlib.decompress(content))
 
 
 def edition() -> str:

@@ -16,6 +16,7 @@ from sirwave.fitting.uncertainty import Estimate
 from sirwave.observed.arrivals import ObservedFront
 from sirwave.observed.series import Series
 from sirwave.plots import fields, style
+from sirwave.plots.counts import draw_fit_by_parts
 from sirwave.plots.fields import colour_bar
 from sirwave.plots.surface import has_surface, surface_of
 from sirwave.problem.units import with_unit
@@ -28,6 +29,8 @@ def _values(estimate: Estimate) -> str:
 
 
 def draw_fit(fit: SeriesFit, size: style.Size | None) -> style.Sheet:
+    if fit.trials.observation.by:
+        return draw_fit_by_parts(fit, size)
     series, counted = fit.trials.series.values(), isinstance(fit.loss, Counts)
     figure = style.new_figure(fit.trials.scenario.title, size or (6.8, 1 + 4.2 * len(series)))
     panels = figure.subplots(2 * len(series), sharex=True, height_ratios=[3, 1] * len(series))
@@ -99,7 +102,11 @@ def draw_spatial_fit(fit: ArrivalsFit, size: style.Size | None) -> style.Sheet:
         figure.colorbar(points, ax=chart, location="bottom", shrink=0.5, aspect=30, label=label)
         if not fit.reached.all():
             chart.plot(
-                east[~fit.reached], north[~fit.reached], "x", color="black", label="not reached"
+                east[~fit.reached],
+                north[~fit.reached],
+                "x",
+                color="black",
+                label="not reached, in the table or in the fit",
             )
             chart.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0.1)
     else:

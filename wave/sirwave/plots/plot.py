@@ -16,11 +16,16 @@ from sirwave.decisions.allocation import Allocated
 from sirwave.decisions.optimize import Searched
 from sirwave.decisions.sensitivity import Indices
 from sirwave.decisions.strategies import StrategyRuns
+from sirwave.fitting.report import SampledFit
 from sirwave.fitting.to_arrivals import ArrivalsFit
+from sirwave.fitting.to_events import EventsFit
 from sirwave.fitting.to_series import SeriesFit
+from sirwave.forecasts.outlooks import Forecasts
 from sirwave.observed.arrivals import ObservedFront
 from sirwave.plots import decisions, observed, studies, style
+from sirwave.plots.counts import draw_forecasts
 from sirwave.plots.ensembles import draw_ensemble, draw_ensemble_panel
+from sirwave.plots.posteriors import draw_events, draw_pairs
 from sirwave.plots.results import draw_panel, draw_results
 from sirwave.plots.sweeps import draw_sweep
 from sirwave.results.ensemble_runs import EnsembleRuns
@@ -37,6 +42,9 @@ _STUDIES: dict[type, Callable[[Any, style.Size | None], Figure]] = {
     Comparison: studies.draw_comparison,
     WaveOfScenario: studies.draw_profile,
     SeriesFit: observed.draw_fit,
+    SampledFit: draw_pairs,
+    EventsFit: draw_events,
+    Forecasts: draw_forecasts,
     ArrivalsFit: observed.draw_spatial_fit,
     ObservedFront: observed.draw_arrivals,
     StrategyRuns: decisions.draw_strategies,

@@ -18,8 +18,18 @@ class FlowRate:
 
 
 @dataclass(frozen=True)
+class Reported(FlowRate):
+    """The share of some flows that is reported, and how much later."""
+
+    shares: tuple[Expr, ...]
+    """An expanded expression for each of the flows."""
+    delay: tuple[float, float]
+    """Its mean and its standard deviation."""
+
+
+@dataclass(frozen=True)
 class FlowTotal:
-    flows: tuple[int, ...]
+    rate: FlowRate
 
 
 @dataclass(frozen=True)
@@ -42,7 +52,7 @@ def with_totals(outputs: Mapping[str, Output]) -> dict[str, Output]:
     for name, output in outputs.items():
         found[name] = output
         if isinstance(output, FlowRate):
-            found[name + TOTAL] = FlowTotal(output.flows)
+            found[name + TOTAL] = FlowTotal(output)
     return found
 
 

@@ -14,7 +14,7 @@ from sirwave.model.writing_out import contact_key
 from sirwave.problem.outputs import INCIDENCE, REPRODUCTION
 from sirwave.scenario.kernel_tables import formula, kernel_definitions, kernel_tables, numbers
 from sirwave.scenario.mistakes import Mistakes, Place
-from sirwave.scenario.schema import MOVEMENTS, ByColumn, Features, Spec
+from sirwave.scenario.schema import MOVEMENTS, ByColumn, Features, ReportedFlow, Spec
 from sirwave.scenario.values import expression, flow_ends
 from sirwave.terms.among_places import AWAY, MIGRATION_TRAFFIC, TRAFFIC
 from sirwave.terms.coefficients import COORDINATES, FILE
@@ -102,7 +102,8 @@ def formula_outputs(spec: Spec) -> dict[str, Expr]:
     return {
         key: expression(text)
         for key, text in spec.outputs.items()
-        if not flow_ends(text)
+        if isinstance(text, str)
+        and not flow_ends(text)
         and (text.strip() in plain or text.strip() not in (INCIDENCE, REPRODUCTION))
     }
 
@@ -114,8 +115,12 @@ def flow_outputs(spec: Spec, model: Model) -> dict[str, str]:
     return {
         key: text
         for key, text in outputs.items()
-        if flow_ends(text) or (text.strip() == INCIDENCE and not taken)
+        if isinstance(text, str) and (flow_ends(text) or (text.strip() == INCIDENCE and not taken))
     }
+
+
+def reported_outputs(spec: Spec) -> dict[str, ReportedFlow]:
+    return {key: each for key, each in spec.outputs.items() if isinstance(each, ReportedFlow)}
 
 
 def definitions(spec: Spec, model: Model) -> dict[str, Expr]:
@@ -166,6 +171,9 @@ def quantities(spec: Spec) -> Iterator[tuple[Place, Expr]]:
     for (a, b), contacts in spec.groups.other_contacts.items() if spec.groups else ():
         yield ("groups", "contacts", a, b), expression(contacts)
     yield from ((("outputs", key), expr) for key, expr in formula_outputs(spec).items())
+    for key in reported_outputs(spec):
+        for part in ("share", "delay"):
+            yield from below(("outputs", key, part), tables["outputs"][key].get(part))
     for key in spec.regions.keys() - {*region_sets(spec)}:
         yield ("regions", key), expression(spec.regions[key])
     for place, entry in kernel_tables(spec).items():

@@ -76,6 +76,17 @@ def _region_entry(value: Any) -> float | str | Features | ByColumn:
     return read_quantity(value)
 
 
+def _output_entry(value: Any) -> str | ReportedFlow:
+    if not isinstance(value, Mapping):
+        return read_output(value)
+    require_keys(value, ["flow", "share", "delay"], 'a flow, as in { flow = "S->I" }')
+    if isinstance(delay := value.get("delay"), Mapping):
+        require_keys(delay, ["mean", "sd"], "a mean, as in delay = { mean = 5, sd = 2 }")
+    elif delay is not None:
+        value = {**value, "delay": {"mean": delay}}
+    return ReportedFlow.model_validate(value)
+
+
 def _file_or(table: str) -> PlainValidator:
     """Read the name of a file, or a table that also says how to read it."""
 
@@ -101,6 +112,17 @@ class Table(BaseModel):
 class Units(Table):
     time: Text = ""
     length: Text = ""
+
+
+class DelayTable(Table):
+    mean: Quantity
+    sd: Quantity = 0.0
+
+
+class ReportedFlow(Table):
+    flow: Annotated[str, PlainValidator(read_output)]
+    share: Quantity = 1.0
+    delay: DelayTable | None = None
 
 
 class FlowTable(Table):
@@ -324,7 +346,7 @@ class Spec(Table):
     individuals: IndividualsTable | None = None
     interventions: list[Intervention] = []
     outbreaks: list[Outbreak] = []
-    outputs: dict[Name, Annotated[str, PlainValidator(read_output)]] = {}
+    outputs: dict[Name, Annotated[Any, PlainValidator(_output_entry)]] = {}
     regions: dict[PlainLabel, Annotated[Any, PlainValidator(_region_entry)]] = {}
     strategies: dict[Label, dict[str, Any]] = Field({}, max_length=limits.STRATEGIES)
 

@@ -84,12 +84,15 @@ def _names_a_field(table: Mapping[Any, Any]) -> bool:
     return "file" in keys or (keys == {"column"} and isinstance(next(iter(table.values())), str))
 
 
-def require_keys(table: Mapping[str, Any], keys: list[str]) -> None:
+def require_keys(
+    table: Mapping[str, Any], keys: list[str], first: str = 'a file, as in { file = "name" }'
+) -> None:
+    """The first of the keys must be there, and `first` describes it."""
     for key in table:
         if key not in keys:
             raise InputError(f"{shorten(key, 30)} is not a known key. {suggest(key, keys)}")
-    if "file" not in table:
-        raise InputError('needs a file, as in { file = "name" }.')
+    if keys[0] not in table:
+        raise InputError(f"needs {first}.")
 
 
 def is_row_of_numbers(value: Any) -> bool:

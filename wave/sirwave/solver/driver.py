@@ -45,6 +45,8 @@ def simulate(
         for observer in observers:
             stack.callback(observer.close)
         mirror = Mirror(problem, stepper_for(problem).compiled, resume[0].state if resume else None)
+        for observer in observers:
+            observer.begin(mirror.unfold_field)
         if resume:
             last, reached = resume
             spared = None if last.spared is None else mirror.fold(last.spared)

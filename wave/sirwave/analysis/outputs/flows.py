@@ -15,15 +15,18 @@ from sirwave.analysis.outputs.curve import Curve, StateFunction, at_frames, at_s
 from sirwave.analysis.run import Run
 from sirwave.base.numbers import Array
 from sirwave.model.amounts import is_linear
+from sirwave.model.expression import Expr, number
 from sirwave.model.kinetics import Kinetics
 from sirwave.model.operators import COMPARISONS
 from sirwave.problem.problem import Problem
 from sirwave.solver.steppers.methods import stepper_for
 from sirwave.solver.steppers.stepper import Stepper
+from sirwave.terms.coefficients import in_space
 from sirwave.terms.dynamics import Dynamics
 
 EVENTS = "history/events"
 """The dataset in which a run of individuals counts each flow's events, up to each frame."""
+_ALL = number(1)
 _KINKS = (*COMPARISONS, "reaches", "min", "max", "abs", "sign", "floor", "ceil", "mod")
 
 
@@ -33,14 +36,19 @@ def _solved(problem: Problem, start: float) -> Dynamics:
     return problem.dynamics(start, method.stepping(problem))
 
 
-def rate_of(run: Run, flows: Sequence[int]) -> Curve:
-    weights = _weights(run.problem, flows)
-    if follow_the_means(run.problem)[list(flows)].all():
-        return _rate_from_means(run, weights)
+def rate_of(run: Run, flows: Sequence[int], share: Expr = _ALL) -> Curve:
+    """Only the `share` of them counts, which may differ in time and from place to place."""
+    weights, value = _weights(run.problem, flows), run.problem.coefficients.value
+    if follow_the_means(run.problem)[list(flows)].all() and not in_space(share):
+        rate = _rate_from_means(run, weights)
+        inside = np.where(np.diff(rate.time, append=np.inf) > 0, 1 + 1e-12, 1 - 1e-12) * rate.time
+        return replace(rate, values=rate.values * value(share, inside))
 
     def measure_from(problem: Problem, start: float) -> StateFunction:
         rates = _solved(problem, start).flow_rates
-        return lambda time, state: problem.space.mean(rates(time, state)[list(flows)].sum(axis=0))
+        return lambda time, state: problem.space.mean(
+            value(share, time) * rates(time, state)[list(flows)].sum(axis=0)
+        )
 
     return at_frames(run, measure_from)
 

@@ -11,10 +11,11 @@ from sirwave.analysis.epidemic_curve import highest
 from sirwave.analysis.figures import OutputFigures, Peak
 from sirwave.analysis.outputs import flows, formulas
 from sirwave.analysis.outputs.curve import Curve, periods
+from sirwave.analysis.outputs.reported import reported_rate, reported_total
 from sirwave.analysis.outputs.reproduction import reproduction_number
 from sirwave.analysis.run import Run
 from sirwave.base.numbers import Array
-from sirwave.problem.outputs import TOTAL, FlowRate, FlowTotal, Formula, Output
+from sirwave.problem.outputs import TOTAL, FlowRate, FlowTotal, Formula, Output, Reported
 from sirwave.problem.problem import Problem
 from sirwave.solver.steppers.methods import stepper_for
 
@@ -34,10 +35,14 @@ def output_curve(run: Run, name: str) -> Curve:
 
 
 def curve_of(run: Run, output: Output) -> Curve:
+    if isinstance(output, Reported):
+        return reported_rate(run, output)
     if isinstance(output, FlowRate):
         return flows.rate_of(run, output.flows)
     if isinstance(output, FlowTotal):
-        return flows.total_of(run, output.flows)
+        if isinstance(output.rate, Reported):
+            return reported_total(run, output.rate)
+        return flows.total_of(run, output.rate.flows)
     return (
         formulas.formula_curve(run, output)
         if isinstance(output, Formula)
@@ -48,6 +53,8 @@ def curve_of(run: Run, output: Output) -> Curve:
 def _needs_fields(run: Run, output: Output) -> bool:
     if isinstance(output, Formula):
         return formulas.is_of_cells(run.problem, output)
+    if isinstance(output, Reported):
+        return False
     if isinstance(output, FlowRate):
         return not flows.follow_the_means(run.problem)[list(output.flows)].all()
     return not isinstance(output, FlowTotal)

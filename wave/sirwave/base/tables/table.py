@@ -24,6 +24,7 @@ from sirwave.base.tables.cells import (
     is_value,
     key_of,
     loosely,
+    words_of,
 )
 from sirwave.base.tables.columns import layout_of_columns
 from sirwave.base.tables.layout import Layout, bare_heading, find_layout, layout_score
@@ -179,6 +180,11 @@ class DataTable:
                 f'there is no column "{shorten(name)}". {suggest(name, names)}', of_words=True
             )
         return index
+
+    def column_like(self, name: str) -> int:
+        """The name "cases" also finds "new_cases", if no other header has that word."""
+        alike = [n for n, header in enumerate(self.names) if key_of(name) in words_of(header)]
+        return alike[0] if len(alike) == 1 and self.find(name) is None else self.column(name)
 
     @property
     def columns_of_values(self) -> list[int]:

@@ -103,18 +103,23 @@ class ExpandedModel:
             )
         return self.coefficients.expand(expr.substitute(meanings))
 
-    def _require_unchanged(self, output: str) -> None:
-        """A condition takes the parameters as they are given, and must agree with the curve."""
+    def changed_in(self, *quantities: float | str) -> str | None:
+        """Name a parameter that some quantities use, and that an intervention changes."""
         spec, definitions = self.scenario.spec, self.given.definitions
         needs = [(key, word) for key, expr in definitions.items() for word in expr.names]
-        used = reachable(self.read(spec.outputs[output]).names, needs)
+        used = reachable((word for each in quantities for word in self.read(each).names), needs)
         known = names.changeable(spec, self.scenario.model)
         changed = {
             key for e in spec.interventions for each in (*e.scale, *e.set) for key in known[each]
         }
-        if both := sorted(used & (changed | ({"beta"} if changed & {*names.R0_KEYS} else set()))):
+        changed |= {"beta"} if changed & {*names.R0_KEYS} else set()
+        return min(used & changed, default=None)
+
+    def _require_unchanged(self, output: str) -> None:
+        """A condition takes the parameters as they are given, and must agree with the curve."""
+        if word := self.changed_in(self.scenario.spec.outputs[output]):
             self.scenario.mistakes().fail(
                 ("outputs", output),
-                f"is part of a condition, and uses {both[0]}, which an intervention changes. "
-                f"Write its formula into the condition, where {both[0]} stays as it is given.",
+                f"is part of a condition, and uses {word}, which an intervention changes. "
+                f"Write its formula into the condition, where {word} stays as it is given.",
             )

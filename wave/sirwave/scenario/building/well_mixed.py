@@ -59,6 +59,8 @@ def well_mixed(plan: Plan) -> Scenario:
         tables["model"] = mixing.model_of_totals()
     for key, expr in names.formula_outputs(spec).items():
         tables["outputs"][key] = str(mixing.local(mixing.written.per_head(expr)))
+    for key, entry in names.reported_outputs(spec).items():
+        tables["outputs"][key]["share"] = mixing.local(expression(entry.share))
     if any(
         entry.each and in_space(mixing.written.condition(each))
         for entry in spec.interventions

@@ -185,7 +185,7 @@ def _check_expressions(
         allowed, key = _allowed(place, model, coordinates), names.key_at(spec, model, place)
         if place == ("parameters", "basic_R0") and names.is_r0(spec, model, "basic_R0"):
             allowed = _allowed(("parameters", "R0"), model, coordinates)
-        if place[0] == "outputs" or _is_a_condition(place):
+        if (place[0] == "outputs" and len(place) == 2) or _is_a_condition(place):
             allowed |= parts
         if _is_a_condition(place):
             flows = names.flow_outputs(spec, model)
@@ -198,8 +198,7 @@ def _check_expressions(
                 mistakes.add(
                     place,
                     f"cannot use {word}: a condition is on the compartments and the rates of "
-                    "flows, "
-                    "and not on running totals or R(t).",
+                    "flows, and not on running totals, reports or R(t).",
                 )
             is_local = place[0] == "interventions" and spec.interventions[int(place[1])].each
             allowed |= {*flows, *(coordinates if is_local else ())}
@@ -250,6 +249,8 @@ def _allowed(place: Place, model: Model, coordinates: tuple[str, ...]) -> set[st
     """List the names besides parameters that the expression at `place` may use."""
     if _is_a_condition(place):
         return {"t", "N", *model.compartments}
+    if place[0] == "outputs" and len(place) > 2:
+        return {"t", *coordinates} if place[2] == "share" else set()
     if place[0] == "outputs":
         return {"t", "N", *coordinates, *model.compartments}
     if place[0] == "groups":

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from sirwave.base.errors import suggest
 from sirwave.model.model import Model
-from sirwave.problem.outputs import TOTAL
+from sirwave.problem.outputs import INCIDENCE, TOTAL
 from sirwave.scenario import names
 from sirwave.scenario.mistakes import Mistakes, Place
 from sirwave.scenario.reading.flows import TAKEN
@@ -15,7 +15,8 @@ from sirwave.terms.coefficients import COORDINATES
 
 def check_reporting(spec: Spec, model: Model, mistakes: Mistakes) -> None:
     formulas = names.formula_outputs(spec)
-    for key, text in spec.outputs.items():
+    reported = {key: each.flow for key, each in names.reported_outputs(spec).items()}
+    for key, text in (spec.outputs | reported).items():
         place = ("outputs", key)
         totals = {name + TOTAL for name in spec.outputs if name not in formulas}
         if key in (
@@ -30,6 +31,8 @@ def check_reporting(spec: Spec, model: Model, mistakes: Mistakes) -> None:
             mistakes.add(place, "is a name that is taken. Choose another.")
         elif ends := flow_ends(text):
             check_flow(spec, model, place, ends, mistakes)
+        elif key in reported and text.strip() != INCIDENCE:
+            mistakes.add((*place, "flow"), 'must be a flow such as "S->I", or "incidence".')
     for key in spec.regions:
         if not spec.domain:
             mistakes.add(("regions", key), "needs a [domain].")

@@ -26,6 +26,9 @@ class Moment:
 class Observer:
     """Each method does nothing unless an observer has use for it."""
 
+    def begin(self, unfold: Callable[[Array], Array]) -> None:
+        """Learn how to make a field of the whole grid, as only one side of a mirror is solved."""
+
     def cut_short(self, moment: Moment, stepper: Stepper) -> Moment:
         """Return an earlier moment within the last step, if the run must stop there."""
         return moment

@@ -1,0 +1,1 @@
+"""Forecasts of counts from the latest ones, and their scores."""

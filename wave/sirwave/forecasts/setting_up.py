@@ -1,0 +1,134 @@
+"""From the free keys of a forecast to what its particles learn, and what they hold fixed."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from sirwave.base import limits
+from sirwave.base.errors import InputError, RunError
+from sirwave.base.numbers import Array
+from sirwave.base.report import show
+from sirwave.fitting.batch import Batch, unsupported
+from sirwave.fitting.counts import MatchedCounts
+from sirwave.fitting.free_keys import DISPERSION, LAG, SCALE, FreeKey, of_the_scenario
+from sirwave.fitting.losses import POISSON
+from sirwave.fitting.priors import Prior, priors_of
+from sirwave.fitting.request import GROUPS, Request, require_enough
+from sirwave.fitting.to_series import SeriesFit, SeriesTrials, fit_series, series_keys
+from sirwave.forecasts.noise import Noise
+from sirwave.forecasts.particles import Setting
+from sirwave.parallel.evaluator import Evaluator
+from sirwave.problem.problem import Problem
+
+_FEWEST_HOSTS, _MANY = 50, 1e9
+"""A scenario with fewer hosts has shares and no head counts. It is run with so many individuals."""
+
+
+def refuse_what_cannot_be_forecast(counts: MatchedCounts) -> None:
+    problem = counts.plan.problem
+    if what := unsupported(problem):
+        way_out = (
+            'Make its regions the places of geometry = "places", joined by a kernel.'
+            if problem.space.axes
+            else "Leave that out: the forecast follows changes in transmission by itself."
+        )
+        raise InputError(f"A forecast cannot be made for a scenario with {what}. {way_out}")
+    for channel in counts.observation.channels:
+        if not (channel.shares(problem) or channel.compartments(problem)):
+            raise InputError(f"{channel.name} is no count. Forecast a flow or a compartment.")
+    amounts = problem.space.cells * len(problem.model.compartments)
+    way_out = "Join small places into larger ones."
+    limits.require(amounts, limits.FORECAST_AMOUNTS, "places times compartments", way_out)
+
+
+class Preparation:
+    def __init__(
+        self, counts: MatchedCounts, request: Request, per_unit: float | None, evaluator: Evaluator
+    ) -> None:
+        self._counts, self._request, self._evaluator = counts, request, evaluator
+        self._per_unit = per_unit
+        keys, self._fixed, self._with_shares = series_keys(counts, request)
+        if self._with_shares and all(key.key != SCALE for key in keys):
+            keys.append(FreeKey("scale", SCALE, self._fixed[SCALE]))
+        priors, self.notes = priors_of(keys, request.priors, counts.scenario.calendar)
+        self._of_noise = next((each for each in priors if each.key.key == DISPERSION), None)
+        self._priors = [each for each in priors if each is not self._of_noise]
+        self._held = self._cannot_vary([each.key for each in self._priors])
+
+    def _cannot_vary(self, keys: list[FreeKey]) -> list[FreeKey]:
+        """A time, a delay or a matrix must be the same for all particles."""
+        own, counts = [key for key in keys if key.is_of_the_scenario], self._counts
+        batch = Batch(counts.scenario, own, {key.key: key.start for key in own}, counts.observation)
+        end = 2 * float(counts.observation.edges[-1])
+        held = [key for key in own if batch.is_in_a_delay(key) or not batch.can_vary(key, end)]
+        return [*held, *(key for key in keys if key.key == LAG)]
+
+    @property
+    def begins_with_a_fit(self) -> bool:
+        """Well mixed, that costs little, and saves the filter from a start that is far off."""
+        return bool(self._held or (self._priors and not self._counts.plan.problem.space.spatial))
+
+    def setting(self, until: float) -> tuple[Setting, list[str]]:
+        """It depends on no data after a time."""
+        counts, priors, fixed, notes = self._counts, self._priors, dict(self._fixed), []
+        if self.begins_with_a_fit and (found := self._fitted(counts.until(until))):
+            fixed |= {key.key: found.values[key.key] for key in self._held}
+            intervals = found.estimate.intervals
+            priors = [
+                _centred(each, intervals[each.key.name])
+                for each in priors
+                if each.key not in self._held
+            ]
+        if self._held:
+            values = ", ".join(f"{key.name} = {show(fixed[key.key], 4)}" for key in self._held)
+            notes.append(
+                f"The filter cannot vary these, so it holds them at their best fit, and the "
+                f"intervals leave out their uncertainty: {values}."
+            )
+        keys = [each.key for each in priors if each.key.is_of_the_scenario]
+        centre = of_the_scenario(fixed) | {key.key: key.start for key in keys}
+        batch = Batch(counts.scenario, keys, centre, counts.observation)
+        if self._with_shares and self._request.by == GROUPS:
+            common = next(each for each in priors if each.key.key == SCALE)
+            priors = [*priors, *[common] * (len(counts.observation.channels) - 1)]
+        noise = Noise(self._of_noise, poisson=self._request.loss == POISSON)
+        per_unit = self._per_unit or _individuals_per_unit(batch.problem)
+        scale = next((e.key.value(2.0) for e in priors if e.key.key == SCALE), fixed[SCALE])
+        _require_enough_hosts(batch.problem, scale, counts.until(until).observation.data)
+        return Setting(batch, priors, fixed, noise, per_unit, self._request.seed), notes
+
+    def _fitted(self, counts: MatchedCounts) -> SeriesFit | None:
+        request, keys = self._request, [each.key for each in self._priors]
+        trials = SeriesTrials(counts, self._evaluator, keeps_scale=request.scale is not None)
+        with suppress(*(() if self._held else (RunError, InputError))):
+            require_enough(len(trials.data), keys)
+            return fit_series(trials, keys, self._fixed, request.loss)
+        return None
+
+
+def _centred(prior: Prior, interval: list[float | None]) -> Prior:
+    """Move the start of a key with no prior just so far that the fit's interval holds it."""
+    low, high = interval
+    if prior.is_given or low is None or high is None:
+        return prior
+    return Prior(replace(prior.key, start=min(max(prior.key.start, low), high)))
+
+
+def _individuals_per_unit(problem: Problem) -> float:
+    hosts = float(problem.start.state().sum())
+    return 1.0 if problem.space.named or hosts >= _FEWEST_HOSTS else _MANY / (hosts or 1)
+
+
+def _require_enough_hosts(problem: Problem, scale: float, data: Array) -> None:
+    if (
+        0 < (hosts := float(problem.start.state().sum())) * scale < np.max(data)
+        and hosts < _FEWEST_HOSTS
+    ):
+        raise InputError(
+            f"The table has a count of {np.max(data):g}, but the scenario has only {hosts:g} "
+            "hosts. "
+            "Give [initial] as head counts, or give the size of the population with --scale."
+        )
