@@ -1,17 +1,29 @@
 """Made-up weekly counts: a run of individuals, reported in part and with noise."""
 
+import csv
+from pathlib import Path
+
 import numpy as np
 
 import sirwave
 
 
+def write_table(path: str, columns: dict) -> None:
+    with Path(path).open("w", newline="") as file:
+        csv.writer(file).writerows([columns, *zip(*columns.values(), strict=True)])
+
+
+def names_of(count: int) -> list[str]:
+    return [f"T{number:03}" for number in range(count)]
+
+
 def towns(count: int, seed: int) -> dict:
-    """Return the tables of an SEIR epidemic among towns that commuters join."""
+    """Return the tables of an SEIR epidemic among towns that commuters join, and write theirs."""
     rng = np.random.default_rng(seed)
-    names = [f"T{number:03}" for number in range(count)]
+    names, places = names_of(count), f"towns-{count}-{seed}.csv"
     x, y = rng.uniform(0, 25 * count**0.5, (2, count))
     people = np.round(rng.lognormal(np.log(30_000), 0.8, count))
-    places = {"name": names, "x": x, "y": y, "population": people}
+    write_table(places, {"name": names, "x": x, "y": y, "population": people})
     return {
         "units": {"time": "day"},
         "model": {"name": "seir", "incidence": "frequency"},

@@ -34,7 +34,7 @@ from sirwave.terms.contact import Contact
 from sirwave.terms.term import Movement
 
 _R0_PER_BETA = "#r0_per_beta"
-_TOLERANCE, _MOST_EVALUATIONS = 1e-6, 200_000
+_TOLERANCE, _MOST_EVALUATIONS = 1e-5, 200_000
 
 
 def unsupported(problem: Problem) -> str | None:
@@ -309,11 +309,12 @@ class Runs:
 
         period, rows = self.period(times[0]), len(self._problem.model.compartments)
         evaluations = itertools.count()
+        first, last = just_inside(times[[0, -1]], times[0], times[-1]).tolist()
 
         def slope(time: float, flat: Array) -> Array:
             if next(evaluations) > _MOST_EVALUATIONS:
                 raise RunError("The model needs too many steps at these values.")
-            time, own = just_inside(time, times[0], times[-1]), flat.reshape(state.shape)[:rows]
+            time, own = min(max(time, first), last), flat.reshape(state.shape)[:rows]
             rates = period.rates(time, own)
             change = period.balance(rates) + period.migration(time, own)
             return np.concatenate([change, self.counted(time, rates)]).ravel()

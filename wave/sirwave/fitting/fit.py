@@ -225,7 +225,7 @@ def _to_series(counts: MatchedCounts, request: Request, evaluator: Evaluator) ->
             best,
             request.seed,
             evaluator,
-            side_by_side=bool(likelihood.batch),
+            at_once=likelihood.at_once,
         )
         found = found.at(posterior.medians)
     return report_series(

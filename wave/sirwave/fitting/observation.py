@@ -26,7 +26,7 @@ from sirwave.problem.outputs import FlowRate, Output, Reported
 from sirwave.problem.problem import Problem
 from sirwave.scenario.values import flow_ends
 
-_POINTS_PER_PERIOD = 8
+_POINTS_PER_PERIOD = 16
 
 
 def matched_output(problem: Problem, given: str) -> tuple[str, Output | None]:

@@ -27,7 +27,7 @@ from sirwave.scenario.scenario import Scenario
 
 _REACH = math.log(1000)
 """With no prior, a variable is even within this distance of its best value."""
-_WALKERS_SIDE_BY_SIDE, _FEWEST_WALKERS, _AGREEMENT = 128, 16, 3e-3
+_CELLS_AT_ONCE, _FEWEST_WALKERS, _AGREEMENT = 384, 16, 3e-3
 Likelihood = Callable[[Mapping[str, Array]], Array]
 """From each key's values, one for each run, to the logarithms of their likelihoods."""
 
@@ -132,9 +132,12 @@ def sample_posterior(
     seed: int,
     evaluator: Evaluator,
     *,
-    side_by_side: bool = False,
+    at_once: int = 1,
 ) -> Posterior:
-    """The keys of the `estimate` come first among the priors."""
+    """The keys of the `estimate` come first among the priors.
+
+    `at_once` runs cost little more than one does.
+    """
     centre = np.array([np.clip(p.key.variable(best[p.key.key]), *p.bounds) for p in priors])
     priors = [prior.within(x, _REACH) for prior, x in zip(priors, centre, strict=True)]
     runs = 0
@@ -152,9 +155,21 @@ def sample_posterior(
 
     known, covariance = len(estimate.keys), np.diag(np.full(len(priors), 0.25))
     covariance[:known, :known] = estimate.covariance + np.diag(0.01 * np.isnan(estimate.margins))
-    walkers = max(_WALKERS_SIDE_BY_SIDE if side_by_side else _FEWEST_WALKERS, 4 * len(priors))
+    centre, covariance = _drawn_to(priors, centre, covariance)
+    walkers = max(at_once, _FEWEST_WALKERS, 4 * len(priors))
     chains = sample(log_density, centre, covariance, walkers, seed, evaluator.context.done)
     return Posterior(priors, chains, seed, runs)
+
+
+def _drawn_to(priors: Sequence[Prior], centre: Array, covariance: Array) -> tuple[Array, Array]:
+    """Combine the best fit with the priors that have a peak, as if all were normal."""
+    for index, prior in enumerate(priors):
+        if prior.law and prior.law.law != "uniform":
+            low, middle, high = prior.quantiles(np.array([0.16, 0.5, 0.84]))
+            gain = covariance[index] / (covariance[index, index] + ((high - low) / 2) ** 2)
+            centre = centre + gain * (middle - centre[index])
+            covariance = covariance - np.outer(gain, covariance[index])
+    return np.clip(centre, *np.transpose([prior.bounds for prior in priors])), covariance
 
 
 def one_by_one(values: Mapping[str, Array], fixed: Values) -> list[dict[str, float]]:
@@ -172,6 +187,14 @@ class SeriesLikelihood:
     def __init__(self, fit: SeriesFit, evaluator: Evaluator) -> None:
         self._fit, self._evaluator, self._observation = fit, evaluator, fit.trials.observation
         self.batch = self._batch()
+
+    @property
+    def at_once(self) -> int:
+        return (
+            max(_CELLS_AT_ONCE // self.batch.problem.space.cells, 2 * _FEWEST_WALKERS)
+            if self.batch
+            else 1
+        )
 
     def _batch(self) -> Batch | None:
         fit, end = self._fit, float(self._observation.edges[-1])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -12,8 +13,8 @@ from sirwave.base.numbers import Array, random_key
 
 ENOUGH_DRAWS, MIXED = 1000, 1.05
 """The chains go on until they hold so many effective draws, and R-hat is below this."""
-_WARM_UP, _ROUNDS_OF_WARM_UP, _STEPS, _MOST_ROUNDS = 20, 4, 100, 20
-_FREEDOM = 4
+_WARM_UP, _ROUNDS_OF_WARM_UP, _STEPS, _MOST_ROUNDS = 16, 4, 100, 20
+_FREEDOM, _PARTS = 4, 12
 
 
 @dataclass(frozen=True)
@@ -33,20 +34,44 @@ class Chains:
 
 
 class _Guess:
-    """Proposes points from a t distribution, whatever the walker's own."""
+    """Proposes points from an even mixture of t distributions, whatever the walker's own."""
 
-    def __init__(self, centre: Array, covariance: Array) -> None:
-        floor = 1e-12 * np.trace(covariance) + 1e-20
-        self._centre = centre
-        self._root = np.linalg.cholesky(covariance + floor * np.eye(len(centre)))
+    def __init__(self, centres: Array, covariances: Array) -> None:
+        floor = 1e-10 * np.trace(covariances[0]) + 1e-20
+        self._centres = centres
+        self._roots = np.linalg.cholesky(covariances + floor * np.eye(centres.shape[1]))
+
+    @classmethod
+    def like(cls, points: Array, random: np.random.RandomState) -> _Guess:
+        """One part covers all of the points, and each other the neighbours of one of them."""
+        whole = np.atleast_2d(np.cov(points.T))
+        even = (points - points.mean(axis=0)) @ np.linalg.pinv(
+            cls(points[:1], whole[None])._roots[0]
+        ).T
+        near, parts = max(len(points) // 3, 30 * len(whole)), [points]
+        for centre in even[random.choice(len(points), _PARTS)]:
+            parts.append(points[np.argsort(np.sum((even - centre) ** 2, axis=1))[:near]])
+        covariances = [np.atleast_2d(np.cov(each.T)) + 0.05 * whole for each in parts]
+        # Walkers stick in a tail that the proposals seldom reach.
+        covariances[0] *= 1 + 3 / math.sqrt(len(whole))
+        copies = [0] * _PARTS + list(range(1, len(parts)))
+        return cls(
+            np.array([each.mean(axis=0) for each in parts])[copies], np.array(covariances)[copies]
+        )
 
     def draws(self, count: int, random: np.random.RandomState) -> Array:
-        steps = random.standard_normal((count, len(self._centre))) @ self._root.T
-        return self._centre + steps / np.sqrt(random.chisquare(_FREEDOM, (count, 1)) / _FREEDOM)
+        part = random.randint(len(self._centres), size=count)
+        steps = (self._roots[part] @ random.standard_normal((count, self._centres.shape[1], 1)))[
+            ..., 0
+        ]
+        return self._centres[part] + steps / np.sqrt(
+            random.chisquare(_FREEDOM, (count, 1)) / _FREEDOM
+        )
 
     def _log_density(self, points: Array) -> Array:
-        distances = np.sum(np.linalg.solve(self._root, (points - self._centre).T) ** 2, axis=0)
-        return -(_FREEDOM + len(self._centre)) / 2 * np.log1p(distances / _FREEDOM)
+        steps = np.linalg.solve(self._roots, (points - self._centres[:, None]).transpose(0, 2, 1))
+        logs = -(_FREEDOM + points.shape[1]) / 2 * np.log1p(np.sum(steps**2, axis=1) / _FREEDOM)
+        return np.logaddexp.reduce(logs - np.linalg.slogdet(self._roots).logabsdet[:, None], axis=0)
 
     def __call__(self, points: Array, random: np.random.RandomState) -> tuple[Array, Array]:
         others = self.draws(len(points), random)
@@ -69,12 +94,12 @@ def sample(
     import emcee
 
     random = np.random.RandomState(random_key(seed, "posterior") % 2**32)
-    guess, done = _Guess(centre, covariance), 0
+    guess, done = _Guess(centre[None], covariance[None]), 0
     state = emcee.State(_first_points(log_density, guess, centre, walkers, random))
     state.random_state = random.get_state()
     kept: list[Array] = []
     for turn in range(_ROUNDS_OF_WARM_UP + _MOST_ROUNDS):
-        moves = [(emcee.moves.MHMove(guess), 0.7), (emcee.moves.DEMove(), 0.3)]
+        moves = [(emcee.moves.MHMove(guess), 0.85), (emcee.moves.DEMove(), 0.15)]
         sampler = emcee.EnsembleSampler(
             walkers, len(centre), log_density, moves=moves, vectorize=True
         )
@@ -84,7 +109,7 @@ def sample(
         chain = sampler.get_chain()
         if turn < _ROUNDS_OF_WARM_UP:
             later = chain[steps // 2 :].reshape(-1, len(centre))
-            guess = _Guess(later.mean(axis=0), np.atleast_2d(np.cov(later.T)))
+            guess = _Guess.like(later, random)
             continue
         kept.append(chain.transpose(1, 0, 2))
         if (chains := checked(np.concatenate(kept, axis=1))).have_mixed:
@@ -99,10 +124,10 @@ def _first_points(
     count: int,
     random: np.random.RandomState,
 ) -> Array:
-    """Those that are impossible, or far less likely than the others, are drawn again, closer in."""
+    """Those that are impossible are drawn again, closer in."""
     points, logs = np.empty((count, len(centre))), np.full(count, -np.inf)
     for attempt in range(30):
-        bad = ~(logs > logs.max() - 15 - 3 * len(centre))
+        bad = np.isinf(logs)
         if not bad.any():
             return points
         points[bad] = centre + (guess.draws(int(bad.sum()), random) - centre) * 0.7**attempt

@@ -46,6 +46,8 @@ class Beliefs:
                 prior.quantiles(shares) if prior.is_given else spread * ndtri(shares).clip(-3, 3)
             )
         rows += [mean + sd * random.standard_normal(shape) for mean, sd in _OWN_PRIORS]
+        # A free key may be that lasting factor already.
+        rows[LEVEL] *= all(prior.key.name not in ("beta", "R0", "basic_R0") for prior in priors)
         self.variables = np.clip(rows, self._low, self._high)
         """With the axes (variable, member, block)."""
 

@@ -9,6 +9,9 @@ from sirwave.fitting.batch import Period
 from sirwave.problem.problem import Problem
 from sirwave.solver.steppers.methods import stepper_for
 
+_NEARLY_NORMAL = 15
+"""A binomial number whose variance is above this is drawn as a normal one, which is faster."""
+
 
 class Leaps:
     """Each flow moves a binomial number of hosts, whose mean is that of the midpoint rule.
@@ -31,6 +34,13 @@ class Leaps:
         return (
             np.floor(heads + 1e-6 + (1 - 2e-6) * self._random.random(heads.shape)) / self._per_unit
         )
+
+    def _binomial(self, counts: Array, chances: Array) -> Array:
+        means, variances = counts * chances, counts * chances * (1 - chances)
+        found = np.rint(means + np.sqrt(variances) * self._random.standard_normal(len(means)))
+        few = variances < _NEARLY_NORMAL
+        found[few] = self._random.binomial(counts[few].astype(np.int64), chances[few])
+        return found.clip(0, counts)
 
     def step(
         self, period: Period, time: float, length: float, state: Array, factor: Array
@@ -55,10 +65,8 @@ class Leaps:
                 # Those who came in this step may go on in it, as the midpoint rule has them do.
                 wanted[flow] = np.minimum(wanted[flow], expected[source])
                 active &= expected[source] > 0
-                there = np.rint(state[source][active] * self._per_unit).astype(np.int64).clip(0)
-                heads = self._random.binomial(
-                    there, wanted[flow][active] / expected[source][active]
-                )
+                there = np.rint(state[source][active] * self._per_unit).clip(0)
+                heads = self._binomial(there, wanted[flow][active] / expected[source][active])
             moved[flow][active] = heads / self._per_unit
             for row, sign in ((source, -1), (target, 1)):
                 if row is not None:

@@ -7,11 +7,13 @@ import math
 import numpy as np
 
 from sirwave.base.numbers import Array
+from sirwave.ensembles.draws import Draw
 from sirwave.fitting.losses import Counts
 from sirwave.fitting.priors import Prior
+from sirwave.fitting.to_series import FREE_DISPERSION
 
-_GRID, _MEMBERS_ASKED = 16, 500
-_USUAL = 0.5, 500.0
+_GRID, _MEMBERS_ASKED = 20, 400
+_USUAL = Prior(FREE_DISPERSION, Draw("dispersion", "lognormal", 15, 1.8))
 
 
 class Noise:
@@ -21,17 +23,19 @@ class Noise:
         shares = (np.arange(_GRID) + 0.5) / _GRID
         if poisson:
             self._dispersions = np.array([math.inf])
-        elif prior and prior.is_given:
-            self._dispersions = prior.key.values(prior.quantiles(shares))
         else:
-            self._dispersions = np.geomspace(*_USUAL, _GRID)
+            prior = prior if prior and prior.is_given else _USUAL
+            self._dispersions = prior.key.values(prior.quantiles(shares))
         self._logs = np.zeros(len(self._dispersions))
+        self._had_cases: Array = np.array(False)
 
     def learn(self, expected: Array, counts: Array, seen: Array) -> None:
         """Each dispersion gains by how likely the counts were, before they were seen."""
         from scipy.special import logsumexp
 
-        telling = seen & (counts + expected.mean(axis=1) > 1)
+        # When the first case comes to a place is a matter of chance, and not of reporting.
+        telling = seen & self._had_cases
+        self._had_cases = np.where(seen, counts > 0, self._had_cases)
         means = expected[:, :: math.ceil(expected.shape[1] / _MEMBERS_ASKED)].transpose(1, 0, 2)[
             :, telling
         ]

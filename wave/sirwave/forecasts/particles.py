@@ -28,7 +28,7 @@ from sirwave.forecasts.noise import Noise
 from sirwave.forecasts.scores import LEVELS
 from sirwave.solver.steppers.methods import stepper_for
 
-_PARTICLES, _MEMBERS = 70_000, (500, 5000)
+_PARTICLES, _MEMBERS = 50_000, (400, 5000)
 """How many all blocks have together, and the least and the most for each."""
 _MEMORY = 0.9
 """The share of a change in transmission that is left after a period."""

@@ -122,7 +122,10 @@ def _draw_residuals(axes: Axes, fit: SeriesFit, residuals: Array) -> None:
         field[parts[source.part]] = residual
     surface = surface_of(problem)
     image = surface.draw(
-        axes, surface.thinned(field.reshape(problem.space.shape)), "coolwarm", CenteredNorm()
+        axes,
+        surface.thinned(field.reshape(problem.space.shape)),
+        "coolwarm",
+        CenteredNorm(0, np.abs(residuals).max() or 1),
     )
     colour_bar(axes, image, label)
 

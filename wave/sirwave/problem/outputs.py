@@ -70,6 +70,11 @@ class Reporting:
     def asked(self) -> dict[str, Output]:
         return with_totals(self.outputs)
 
+    @property
+    def shares(self) -> list[Expr]:
+        reported = (each for each in self.outputs.values() if isinstance(each, Reported))
+        return [share for each in reported for share in each.shares]
+
     def known(self, model: Model) -> dict[str, Output]:
         """Return those that were asked for, and then those that need not be."""
         taken = {*self.asked, *model.compartments, *model.sums}

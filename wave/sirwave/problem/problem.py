@@ -239,6 +239,7 @@ class Problem:
             *map(self.coefficients.expand, [*rates, *others]),
             *self.start.values.values(),
             *self.schedule.expressions,
+            *self.reporting.shares,
             *self.conditions,
             *(each for policy in self.schedule.policies for each in policy.conditions),
         ]
