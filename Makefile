@@ -6,7 +6,7 @@ BIN = $(VENV)/bin
 QUICK = base problem solver/individuals test_layers.py \
 	analysis/test_definitions.py analysis/test_formulas.py \
 	compiler/test_assembly.py compiler/test_operators.py compiler/test_thread_pool.py \
-	gis/test_features.py model/test_expression.py model/test_kinetics.py \
+	forecasts/test_scores.py gis/test_features.py model/test_expression.py model/test_kinetics.py \
 	parallel/test_evaluator.py plots/test_figure_data.py results/test_result.py \
 	scenario/test_names.py solver/test_convergence.py space/test_space.py \
 	terms/test_diffusion.py theory/test_theory.py

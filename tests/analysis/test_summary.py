@@ -117,6 +117,7 @@ BUNDLED = {
     "quarantine": (lambda s, _: s.final.S, 0.20319),
     "reacting-lockdown": (lambda s, r: np.interp(s.switches[0], r.time, r["beds"]).round(-1), 400),
     "ring": (lambda s, _: s.wave.s_end, 0.203188),
+    "weekly-cases": (lambda s, _: s.outputs.reported.total / (s.final.R - 20), 0.1),
     "ring-culling": (lambda s, _: s.final.S + s.final.R + s.moved["0"], 600),
     "river": (lambda s, _: s.r0, 2**0.5),
     "seir": (lambda s, _: s.final.S, 0.0198273),

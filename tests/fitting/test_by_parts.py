@@ -228,6 +228,16 @@ def test_a_line_list_is_counted_by_place_and_period():
         read(sir(), data, {"I": "onset"}, by=None)
 
 
+def test_a_spreadsheet_s_day_numbers_are_dates_and_no_counts():
+    data = {"id": [1, 2, 3, 4], "onset": [45292, 45292, 45293, 45295]}
+    assert read(sir(), data, {"incidence": "onset"}, by=None).observation.data.tolist() == [
+        2,
+        1,
+        0,
+        1,
+    ]
+
+
 def test_the_line_list_of_the_ship():
     found = sirwave.fit(
         shared("cases/ship.toml"),

@@ -64,7 +64,7 @@ def test_a_narrow_prior_decides_and_ensembles_take_the_draws(tmp_path):
     assert "excludes its value in the scenario, 0.5" in notes
     scenario = sirwave.load(DECAY, {"time.end": 1})
     runs = sirwave.ensemble(scenario, runs=5, draw_from=tmp_path / "fit.json", jobs=1)
-    assert {*runs["gamma"].tolist()} < {*found.posterior.draws.gamma}
+    assert {*runs.to_pandas()["gamma"]} < {*found.posterior.draws.gamma}
     assert len(sirwave.plot(found).axes) == 1
 
 

@@ -252,7 +252,8 @@ def _on_the_last_period(counts: MatchedCounts) -> list[str]:
     if not whole or len(ends) < 3:
         return []
     earlier, before, last = np.sum(whole, axis=0)
-    if before < _ENOUGH_TO_TELL or last >= _SUDDEN_FALL * before * min(before / max(earlier, 1), 1):
+    usual = before**2 / earlier if before < earlier else np.sqrt(abs(before * earlier))
+    if before < _ENOUGH_TO_TELL or last >= _SUDDEN_FALL * usual:
         return []
     return [
         f"The last period has {last:g} cases, after {earlier:g} and {before:g}. If its reports "

@@ -27,6 +27,7 @@ SCALE, LAG = "#scale", "#lag"
 """The data are the scale times the model's output, and come the lag later."""
 DISPERSION = "#dispersion"
 EACH_SCALE = "scale.each"
+_WITH_DEFAULTS = (("contact", "away"), ("contact", "traffic"), ("migration", "traffic"))
 
 
 def of_the_scenario(values: Mapping[str, float]) -> dict[str, float]:
@@ -175,6 +176,8 @@ def _value_at(plan: Plan, name: str, place: Place, others: list[str]) -> float:
             if word is None and str(place[1]).lower() == "basic_r0":
                 return float(problem.typical.all_susceptible.r0)  # type: ignore[arg-type]
             expr = written.given.meanings[word or ""]
+        elif place in _WITH_DEFAULTS:
+            expr = written.given.meanings[".".join(map(str, place))]
         elif place[0] == "initial" and len(place) == 2 and not problem.space.spatial:
             return float(problem.start.total([str(place[1])]))
         else:

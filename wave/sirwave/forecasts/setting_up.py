@@ -27,6 +27,10 @@ _FEWEST_HOSTS, _MANY = 50, 1e9
 """A scenario with fewer hosts has shares and no head counts. It is run with so many individuals."""
 
 
+_USUAL_SHARES, _UNKNOWN_SIZES = (0.03, 1.5), (1.5, 300)
+"""The range of an unknown scale: for head counts, and else as a multiple of the least possible."""
+
+
 def refuse_what_cannot_be_forecast(counts: MatchedCounts) -> None:
     problem = counts.plan.problem
     if what := unsupported(problem):
@@ -74,14 +78,15 @@ class Preparation:
     def setting(self, until: float) -> tuple[Setting, list[str]]:
         """It depends on no data after a time."""
         counts, priors, fixed, notes = self._counts, self._priors, dict(self._fixed), []
-        if self.begins_with_a_fit and (found := self._fitted(counts.until(until))):
+        counts, intervals = counts.until(until), {}
+        if self.begins_with_a_fit and (found := self._fitted(counts)):
             fixed |= {key.key: found.values[key.key] for key in self._held}
             intervals = found.estimate.intervals
-            priors = [
-                _centred(each, intervals[each.key.name])
-                for each in priors
-                if each.key not in self._held
-            ]
+        priors = [
+            self._widely(each, intervals.get(each.key.name, [None, None]), counts.observation.data)
+            for each in priors
+            if each.key not in self._held
+        ]
         if self._held:
             values = ", ".join(f"{key.name} = {show(fixed[key.key], 4)}" for key in self._held)
             notes.append(
@@ -90,15 +95,33 @@ class Preparation:
             )
         keys = [each.key for each in priors if each.key.is_of_the_scenario]
         centre = of_the_scenario(fixed) | {key.key: key.start for key in keys}
-        batch = Batch(counts.scenario, keys, centre, counts.observation)
+        batch = Batch(counts.scenario, keys, centre, self._counts.observation)
         if self._with_shares and self._request.by == GROUPS:
             common = next(each for each in priors if each.key.key == SCALE)
             priors = [*priors, *[common] * (len(counts.observation.channels) - 1)]
         noise = Noise(self._of_noise, poisson=self._request.loss == POISSON)
         per_unit = self._per_unit or _individuals_per_unit(batch.problem)
-        scale = next((e.key.value(2.0) for e in priors if e.key.key == SCALE), fixed[SCALE])
-        _require_enough_hosts(batch.problem, scale, counts.until(until).observation.data)
+        if all(each.key.key != SCALE for each in priors):
+            _require_enough_hosts(batch.problem, fixed[SCALE], counts.observation.data)
         return Setting(batch, priors, fixed, noise, per_unit, self._request.seed), notes
+
+    def _widely(self, prior: Prior, interval: list[float | None], data: Array) -> Prior:
+        """Where the user gave no prior, make a wide one that a fit's interval does not rule out."""
+        key, (low, high), problem = prior.key, interval, self._counts.plan.problem
+        if prior.is_given:
+            return prior
+        if key.key != SCALE or self._request.scale is not None:
+            is_open = low is None or high is None
+            return (
+                prior
+                if is_open
+                else Prior(replace(key, start=float(np.clip(key.start, low, high))))
+            )
+        # A scale of 1 is no guess of the user's.
+        least = float(data.sum()) / _hosts(problem)
+        usual = _USUAL_SHARES if _has_head_counts(problem) else least * np.array(_UNKNOWN_SIZES)
+        low, high = (low / 2, min(2 * high, max(usual[1], 4 * low))) if low and high else usual
+        return Prior(replace(key, low=low, high=high, has_a_range=True))
 
     def _fitted(self, counts: MatchedCounts) -> SeriesFit | None:
         request, keys = self._request, [each.key for each in self._priors]
@@ -109,24 +132,20 @@ class Preparation:
         return None
 
 
-def _centred(prior: Prior, interval: list[float | None]) -> Prior:
-    """Move the start of a key with no prior just so far that the fit's interval holds it."""
-    low, high = interval
-    if prior.is_given or low is None or high is None:
-        return prior
-    return Prior(replace(prior.key, start=min(max(prior.key.start, low), high)))
+def _hosts(problem: Problem) -> float:
+    return float(problem.start.state().sum()) or 1.0
+
+
+def _has_head_counts(problem: Problem) -> bool:
+    return problem.space.named or _hosts(problem) >= _FEWEST_HOSTS
 
 
 def _individuals_per_unit(problem: Problem) -> float:
-    hosts = float(problem.start.state().sum())
-    return 1.0 if problem.space.named or hosts >= _FEWEST_HOSTS else _MANY / (hosts or 1)
+    return 1.0 if _has_head_counts(problem) else _MANY / _hosts(problem)
 
 
 def _require_enough_hosts(problem: Problem, scale: float, data: Array) -> None:
-    if (
-        0 < (hosts := float(problem.start.state().sum())) * scale < np.max(data)
-        and hosts < _FEWEST_HOSTS
-    ):
+    if (hosts := _hosts(problem)) * scale < np.max(data) and not _has_head_counts(problem):
         raise InputError(
             f"The table has a count of {np.max(data):g}, but the scenario has only {hosts:g} "
             "hosts. "

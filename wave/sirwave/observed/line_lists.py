@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from sirwave.base.tables.cells import is_date
+from sirwave.base.errors import InputError
+from sirwave.base.numbers import Array
+from sirwave.base.tables.cells import is_date, words_of
 from sirwave.base.tables.table import DataTable
 from sirwave.base.tables.times import Times, read_times
 
@@ -16,11 +20,20 @@ TIME, PLACE = "first day of the period", "place"
 
 def is_line_list(table: DataTable, match: Mapping[str, str]) -> bool:
     columns = [] if table.dated else [table.find(name) for name in match.values()]
-    cells = [set() if each is None else {*table.texts(each).values()} for each in columns]
-    dated = [bool(each) and 2 * sum(map(is_date, each)) > len(each) for each in cells]
+    dated = [each is not None and _holds_dates(table, each) for each in columns]
     if any(dated) and not all(dated):
         table.fail("some of the matched columns hold dates and others counts. Match one kind.")
     return any(dated)
+
+
+def _holds_dates(table: DataTable, column: int) -> bool:
+    """A spreadsheet's day numbers are dates if the header says so."""
+    cells = {*table.texts(column).values()}
+    if cells and all(re.fullmatch(r"\d{5}([.,]\d*)?", each) for each in cells):
+        with suppress(InputError):
+            is_of_dates = {"date", "onset", "datum"} & {*words_of(table.names[column])}
+            return bool(is_of_dates and read_times(table, [column], False, series=False).origin)
+    return 2 * sum(map(is_date, cells)) > len(cells)
 
 
 def counted(
@@ -63,5 +76,5 @@ def counted(
     return counts_table
 
 
-def _days_on(clock: Times, times: Times) -> np.ndarray:
+def _days_on(clock: Times, times: Times) -> Array:
     return times.values + (times.date_at(0) - clock.date_at(0)).total_seconds() / 86_400

@@ -66,7 +66,7 @@ def _small_multiples(
         axes.tick_params(labelbottom=turn + columns >= len(shown), labelsize=8)
         panels[number] = axes
     style.label_time(axes.xaxis, units)
-    axes.xaxis.set_major_locator(MaxNLocator(4 if len(shown) > 1 else 7))
+    axes.xaxis.set_major_locator(MaxNLocator(4 if len(shown) > 1 else 7, steps=[1, 2, 5, 10]))
     figure.supxlabel(axes.get_xlabel(), fontsize=10)
     axes.set_xlabel("")
     figure.supylabel("count per period" if series[0].starts is not None else "count", fontsize=10)
