@@ -17,32 +17,43 @@ parameters = {{ R0 = 2.5, gamma = 0.2 }}
 domain = {{ geometry = "map", population = "{}" }}
 outbreaks = [{{ lon = 8.54, lat = 47.37, cases = 10 }}]
 """
-SWISS_CELL = 0.9264
-"""The height of the raster's cells, in km."""
+EVERYDAY = {
+    "run sir-wave, the first ever": "run sir-wave",
+    "run sir-wave": "run sir-wave",
+    "run ring": "run ring",
+    "animate sir-wave": "animate VERSION-sir-wave.h5 -o out.gif",
+    "animate ring": "animate VERSION-ring.h5 -o out.gif",
+    "sweep of 20 points": "sweep sir-wave --vary R0=0.5:10:20 --plot out.png",
+}
+CONTACT = "run swiss.toml --set contact.scale=3 --set contact.kernel="
+ON_THE_MAP = {
+    "Switzerland, D = 5": "run swiss.toml --set diffusion.I=5",
+    "the same, an exponential contact": f"{CONTACT}exponential",
+    "the same, a power law": f"{CONTACT}power --set contact.shape=3.5",
+}
 
 
-def command(arguments: str) -> list[str]:
-    return ["-m", "sirwave", "run", *arguments.split(), "-o", "out.h5", "--force"]
+def command(line: str, version: str) -> list[str]:
+    """Each version animates the results that it has written."""
+    words = line.replace("VERSION", version).split()
+    name = words[1].removesuffix(".toml")
+    output = ["-o", f"{version}-{name}.h5", "--force"] if words[0] == "run" else []
+    return ["-m", "sirwave", *words, *output]
 
 
 def main(folder: Path, raster: Path | None) -> None:
-    both = {"sir-wave, the first ever": "sir-wave", "ring, the first ever": "ring"}
-    own = {}
+    lines = EVERYDAY | (ON_THE_MAP if raster else {})
     if raster:
         Path("swiss.toml").write_text(SWISS.format(raster.as_posix()))
-        both["Switzerland, D = 5"] = diffusion = "swiss.toml --set diffusion.I=5"
-        own["the same with half the dx"] = f"{diffusion} --set domain.dx={SWISS_CELL / 2}"
-        own["Switzerland, a contact of 5 km"] = contact = "swiss.toml --set contact.scale=5"
-        own["the same as individuals"] = f"{contact} --set individuals.seed=1"
-    earlier = {f"earlier {name}": command(each) for name, each in both.items()}
-    cases = earlier | {name: command(each) for name, each in (both | own).items()}
-    timings = measure.commands(cases, 3, {name: {"PYTHONPATH": str(folder)} for name in earlier})
     rows = []
-    for name in both | own:
-        now, before = timings[name], timings.get(f"earlier {name}")
-        ratio = (before.seconds, now.seconds / before.seconds) if before else ("", "")
-        rows.append([name, now.seconds, *ratio, now.megabytes])
-    table("Whole commands", ["run", "seconds", "the other version", "ratio", "peak MB"], rows)
+    for name, line in lines.items():
+        cases = {name: command(line, "this"), f"other {name}": command(line, "other")}
+        timings = measure.commands(cases, 3, {f"other {name}": {"PYTHONPATH": str(folder)}})
+        now, other = timings[name], timings[f"other {name}"]
+        ratio = now.seconds / other.seconds
+        rows.append([name, now.seconds, other.seconds, ratio, now.megabytes, other.megabytes])
+    heading = ["command", "seconds", "the other version", "ratio", "peak MB", "the other's"]
+    table("Whole commands", heading, rows)
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ from sirwave.fitting.priors import Prior
 LEVEL, WANDER, IMPORTS = -3, -2, -1
 """The rows after those of the keys. All three are logarithms: of a lasting factor on transmission,
 of the size of its steps from period to period, and of the cases that come from outside in one."""
-_OWN_PRIORS = ((0.0, 0.25), (math.log(0.08), 0.8), (math.log(0.01), 1.5))
+_OWN_PRIORS = ((0.0, 0.25), (math.log(0.05), 1.0), (math.log(0.01), 1.5))
 _HIGHEST = (np.inf, math.log(0.7), math.log(2))
 _SPREAD, _SPREAD_OF_A_START = 0.5, 1.5
 """With no prior, a key's variable has this standard deviation about its start."""

@@ -30,8 +30,10 @@ from sirwave.solver.steppers.methods import stepper_for
 
 _PARTICLES, _MEMBERS = 50_000, (400, 5000)
 """How many all blocks have together, and the least and the most for each."""
-_MEMORY = 0.9
+_MEMORY = 0.85
 """The share of a change in transmission that is left after a period."""
+_DOUBT_IN_THE_START = 1.0
+"""The standard deviation of the logarithm of the number of first cases."""
 _LOST = 2e-3
 """The chance, in each period, that a block's counts have nothing to do with what was expected."""
 _LONGEST_STEP, _MOST_STEPS, _DRAWS = 0.5, 100, 8000
@@ -64,6 +66,10 @@ class Particles:
         self._events: list[tuple[float, float, Array]] = []
         """Those of each step that have not all been reported, by channel, member and part."""
         self._first_cases = self._split_of_first_cases()
+        if not any(is_of_the_start(prior.key) for prior in setting.priors):
+            # Taken as exact, the first cases would seem to give away the reported share.
+            ratios = np.exp(_DOUBT_IN_THE_START * self._random.standard_normal(shape))
+            self._rescale(ratios, ratios)
 
     def _values(self) -> dict[str, Array]:
         pairs = zip(self._setting.priors, self._beliefs.variables, strict=False)

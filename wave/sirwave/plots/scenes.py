@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection
 
 from sirwave.analysis.acting import acted_on
 from sirwave.analysis.run import Run
@@ -66,14 +67,14 @@ class Scene:
         self._background = self._canvas.copy_from_bbox(figure.bbox)
 
     def picture(self, frame: int) -> Array:
-        """Return the frame as RGB pixels."""
+        """Return the frame as RGBA pixels."""
         time = self._result.time[frame]
         self._canvas.restore_region(self._background)
         self._cursor.set_xdata([time, time])
         self._clock.set_text(style.moment(self._result.problem, time))
         for artist in (*self._paint(frame), self._cursor, self._clock):
             self._figure.draw_artist(artist)
-        return np.array(self._canvas.buffer_rgba())[..., :3]
+        return np.array(self._canvas.buffer_rgba())
 
 
 def _add_mixed(axes: Axes, run: Run, mixed: Run) -> None:
@@ -167,20 +168,22 @@ def _plane_painter(axes: Axes, run: Run, frames: Array) -> Painter:
         run.read("arrival_time", surface.stride, surface.stride),
         nan=1.02 * run.time[-1] + 1e-300,
     )
-    fronts: list[Artist] = []
+    front, front_at = (
+        LineCollection([], colors=_FRONT, lw=0.8, animated=True),
+        surface.tracer(arrival),
+    )
+    axes.add_collection(front, autolim=False)
+    marks: list[Artist] = []
 
     def paint(frame: int) -> list[Artist]:
         image.set_array(np.ma.masked_invalid(surface.shown(field(frame))))
-        while fronts:
-            fronts.pop().remove()
+        while marks:
+            marks.pop().remove()
         if changing:
-            fronts.extend(
+            marks.extend(
                 interventions.mark_on(axes, run, surface, labelled=False, time=run.time[frame])
             )
-        if arrival.min() < run.time[frame] < arrival.max():
-            fronts.append(
-                surface.contour(axes, arrival, [run.time[frame]], colors=_FRONT, linewidths=0.8)
-            )
-        return [image, *outlines, *fronts]
+        front.set_segments(front_at(run.time[frame]))
+        return [image, *outlines, *marks, front]
 
     return paint

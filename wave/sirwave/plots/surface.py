@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import matplotlib as mpl
@@ -92,6 +93,13 @@ class Surface:
         return axes.contour(
             self.x, self.y, np.ma.masked_invalid(self.shown(thinned)), levels, **options
         )
+
+    def tracer(self, thinned: Array) -> Callable[[float], Any]:
+        """Return a function from a level to its contour lines, for a field that has many."""
+        from contourpy import contour_generator
+
+        shown = np.ma.masked_invalid(self.shown(thinned))
+        return contour_generator(self.x, self.y, shown, line_type="Separate").lines
 
     def enclose(self, axes: Axes, inside: Array, colour: str, dashes: str = "-") -> Any:
         return self.contour(

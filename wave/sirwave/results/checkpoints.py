@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
+from dataclasses import is_dataclass
 from typing import Any
 
 from sirwave.problem.policy import Switch
@@ -10,7 +10,9 @@ from sirwave.solver.frame import Checkpoint, Counted, RestMemory, StepMemory
 
 
 def checkpoint_to_json(checkpoint: Checkpoint | None) -> dict[str, Any]:
-    return asdict(checkpoint) if checkpoint else {}
+    """`dataclasses.asdict` would copy every number, at every frame."""
+    parts = vars(checkpoint).items() if checkpoint else ()
+    return {key: vars(each) if is_dataclass(each) else each for key, each in parts}
 
 
 def checkpoint_from_json(data: dict[str, Any]) -> Checkpoint | None:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from sirwave.analysis.run import Run
 from sirwave.base.calls import takes_no_changes
 from sirwave.base.errors import InputError, RunError, SirwaveError
 from sirwave.base.files import (
@@ -18,10 +19,11 @@ from sirwave.base.files import (
     replacing,
 )
 from sirwave.base.machine import thread_count
+from sirwave.results.in_memory import run_in_memory
 from sirwave.results.journal import journal_of
 from sirwave.results.journal_to_hdf5 import Recording
 from sirwave.results.journal_writer import Recorder, start_journal
-from sirwave.results.result import Result
+from sirwave.results.result import Result, run_of
 from sirwave.results.result_file import ResultFile
 from sirwave.runs.context import SILENT, Context
 from sirwave.runs.resuming import continuation
@@ -30,6 +32,8 @@ from sirwave.scenario.choosing.planning import make_plan, sketch
 from sirwave.scenario.plan import Plan
 from sirwave.scenario.scenario import Scenario, ScenarioLike, load
 from sirwave.solver.driver import solve
+
+_SMALL_BYTES = 10_000_000
 
 
 @takes_no_changes
@@ -152,6 +156,18 @@ def run_unnamed(plan: Plan, threads: int | None = None, context: Context = SILEN
         journal_of(path).unlink()
 
     return Result(ResultFile.temporary(write, plan.scenario.name))
+
+
+@contextmanager
+def run_to_measure(plan: Plan, threads: int) -> Iterator[Run]:
+    """Give all frames of a run that nobody keeps. A small one needs no file."""
+    problem = plan.problem
+    is_small = problem.frame_count * problem.frame_bytes < _SMALL_BYTES
+    if is_small and problem.timing.end is not None and not problem.individuals:
+        yield run_in_memory(problem, threads)
+    else:
+        with run_unnamed(plan, threads) as result:
+            yield run_of(result)
 
 
 def _store(record: Callable[[], None], path: Path, keep_existing: bool) -> None:

@@ -161,7 +161,7 @@ def _on_mixing(problem: Problem) -> list[str]:
 
 
 def _whole_course(result: Result) -> WholeCourse:
-    summary = summary_of(result)
+    summary = summary_of(file_of(result).plan, run_of(result))
     own = run_of(result)
     sizes = _final_sizes(own.problem, result.means)
     if _falls_without_infection(own):

@@ -11,7 +11,7 @@ from sirwave.parallel.evaluator import Evaluator
 from sirwave.parallel.tasks import Outcome, Task, Work, error_of
 from sirwave.runs.analyze import summary_figures
 from sirwave.runs.figure_keys import figure_key
-from sirwave.runs.run import run_unnamed
+from sirwave.runs.run import run_to_measure
 from sirwave.scenario.scenario import Scenario
 
 _DOUBLINGS = 3
@@ -154,8 +154,8 @@ class Summarising:
 
     def __call__(self, task: Task, threads: int) -> Outcome:
         plan = task.plan()
-        with run_unnamed(plan, threads) as result:
-            summary = summary_figures(result, self.wanted)
+        with run_to_measure(plan, threads) as run:
+            summary = summary_figures(plan, run, self.wanted)
         return {"summary": summary, "has_end": plan.problem.timing.end is not None}
 
 

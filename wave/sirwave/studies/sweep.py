@@ -27,13 +27,12 @@ from sirwave.ensembles.study import Draws, Study
 from sirwave.parallel.evaluator import Evaluator
 from sirwave.parallel.ledger import Keeping, earlier_seed
 from sirwave.parallel.tasks import Outcome, Task, error_of
-from sirwave.results.result import run_of
 from sirwave.results.sweep_file import write_sweep
 from sirwave.results.sweeps import CURVE_POINTS, Sweep
 from sirwave.runs.analyze import summary_figures
 from sirwave.runs.context import SILENT, Context
 from sirwave.runs.export import write_sweep_csv
-from sirwave.runs.run import run_unnamed
+from sirwave.runs.run import run_to_measure
 from sirwave.scenario.choosing.individuals import seeded
 from sirwave.scenario.reading.overrides import place_of, read_value
 from sirwave.scenario.scenario import Scenario, ScenarioLike, load
@@ -206,11 +205,11 @@ def _refuse_if_one_replaces_the_other(scenario: Scenario, values: Mapping[str, l
 
 
 def measure_point(task: Task, threads: int) -> Outcome:
-    with run_unnamed(task.plan(), threads) as result:
-        times, infected = epidemic_curve(run_of(result))
+    with run_to_measure(plan := task.plan(), threads) as run:
+        times, infected = epidemic_curve(run)
         samples = np.linspace(0, times[-1], CURVE_POINTS)
         curve = [samples, np.interp(samples, times, infected)]
-        return {"summary": summary_figures(result, wanted=()), "curve": plain(curve)}
+        return {"summary": summary_figures(plan, run, wanted=()), "curve": plain(curve)}
 
 
 def _collect(

@@ -26,7 +26,7 @@ from sirwave.terms.convolution_loop import (
 
 
 class Convolution:
-    """One buffer holds the field, its average, and the rows that wide Gaussians gather."""
+    """One buffer holds each level's field and average, and the rows that wide Gaussians gather."""
 
     def __init__(self, averaging: Averaging) -> None:
         from sirwave.compiler.cache import kernel_address
@@ -35,26 +35,41 @@ class Convolution:
         self._mixings: list[Matrix] = []
         self._alongs: list[Matrix] = []
         self._bundles = 0
-        free, early, late = 2 * rows * columns, [], []
-        for index, each in enumerate(averaging.passes):
-            tasks = self._tasks(each.gather, 0)
+        self._size = 0
+        counts = [rows, *(each.down.shape[0] for each in averaging.halvings)]
+        fields, averages = zip(*((self._room(n), self._room(n)) for n in counts), strict=True)
+        early, late = [], [list[Array]() for _ in counts]
+        for each in averaging.passes:
+            gathered = (
+                averages[each.level] if each.spread is None else self._room(each.gather.shape[0])
+            )
+            tasks = self._tasks(each.gather, fields[each.level], gathered)
             tasks[:, ALONG:] = np.array(list(map(self._along, each.along)))[each.kinds]
             if each.spread is not None:
-                tasks[:, TARGET] += free
                 early.append(tasks)
-                tasks, free = self._tasks(each.spread, free), free + len(tasks) * columns
-            tasks[:, TARGET] += rows * columns
-            tasks[:, ADDS] = index > 0
-            late.append(tasks)
-        # The tasks of one row stay together, so that one thread does them, and in their order.
-        self._phases = [np.stack(late, axis=1)]
-        if early:
-            self._phases.insert(0, np.concatenate(early)[:, None])
-        self._buffer = np.zeros(free)
+                tasks = self._tasks(each.spread, gathered, averages[each.level])
+            late[each.level].append(tasks)
+        self._phases = []
+        for level, halving in enumerate(averaging.halvings):
+            self._phases.append(
+                self._tasks(halving.down, fields[level], fields[level + 1])[:, None]
+            )
+            late[level].append(self._tasks(halving.up, averages[level + 1], averages[level]))
+        self._phases += [np.concatenate(early)[:, None]] if early else []
+        for own in reversed(late):
+            # The tasks of one row stay together, so that one thread does them, and in their order.
+            self._phases.append(np.stack(own, axis=1))
+            self._phases[-1][:, 1:, ADDS] = 1
+        self._buffer = np.zeros(self._size)
         self._field, self._average = self._buffer[: 2 * rows * columns].reshape(2, rows, columns)
         self._packed = *_as_rows(self._mixings), *_as_runs(self._alongs)
         self._kernel = kernel_address(convolution_loop)
         self._calls: list[list[list[int]]] = []
+
+    def _room(self, rows: int) -> int:
+        """Set so many rows of the buffer aside, and return where they begin."""
+        start, self._size = self._size, self._size + rows * self.shape[1]
+        return start
 
     def _along(self, matrices: list[Matrix]) -> list[int]:
         found = []
@@ -64,12 +79,12 @@ class Convolution:
         self._alongs += matrices
         return found + [0, 0] * (MOST_MATRICES - len(matrices))
 
-    def _tasks(self, mixing: Matrix, source: int) -> Array:
+    def _tasks(self, mixing: Matrix, source: int, target: int) -> Array:
         rows, first = np.arange(mixing.shape[0]), sum(each.shape[0] for each in self._mixings)
         self._mixings.append(mixing)
         tasks = np.zeros((len(rows), TASK_FIELDS), np.int64)
         tasks[:, MIXING], tasks[:, SOURCE] = first + rows, source
-        tasks[:, TARGET] = rows * self.shape[1]
+        tasks[:, TARGET] = target + rows * self.shape[1]
         return tasks
 
     def _share_out(self, pool: ThreadPool) -> None:

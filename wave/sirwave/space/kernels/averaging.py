@@ -2,7 +2,8 @@
 
 Every weight is positive, so zeros stay zeros and tiny values keep their precision. The round-off of
 an FFT would ignite the land ahead of a front. A wide Gaussian is two narrower ones, with only every
-so many cells computed between them, so that its cost does not grow with its width.
+so many cells computed between them, so that its cost does not grow with its width. In the plane,
+many wide Gaussians share a pyramid, each level of which has half the rows of the one before.
 """
 
 from __future__ import annotations
@@ -10,7 +11,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -30,6 +31,9 @@ _LEAST_STRIDE = (8, 2)
 """Along a row of a line and of a plane, skipping fewer cells than this does not pay."""
 _WIDE, _MOST_COARSE_CELLS = 10, 1000
 """On a line, Gaussians of at least so many cells share a grid of at most so many."""
+_HALVING = 2 * _WIDTHS_PER_STRIDE / math.sqrt(2)
+"""The width, in rows, of the blur before every second row is dropped, and after it is put back."""
+_FEWEST_SHARING, _FEWEST_ROWS = 3, 16
 _SIZE_STEP, _MOST_SIZES = 0.01, 96
 """On a map, rows share their weights while their cells' sizes are within this ratio."""
 
@@ -44,6 +48,15 @@ class Pass:
     kinds: Array
     """Which of those each gathered row takes."""
     spread: Matrix | None = None
+    level: int = 0
+    """That of the pyramid which it reads, and adds to."""
+
+
+class Halving(NamedTuple):
+    """From the rows of one level of the pyramid to those of the next, and back."""
+
+    down: Matrix
+    up: Matrix
 
 
 class Averaging(Coupling):
@@ -62,22 +75,48 @@ class Averaging(Coupling):
             if len(wide := [each for each in gaussians if each[1] >= least]) > 1:
                 gaussians = [each for each in gaussians if each[1] < least]
                 self.passes.append(self._together([(s, w / cell) for s, w in wide], decay * cell))
-        self.passes += [self._gaussian(share, width, decay * width) for share, width in gaussians]
+        self.halvings: list[Halving] = []
+        self._add_gaussians(gaussians, decay)
         if parts.rings:
             self.passes += self._point_by_point(parts, len(grid.axes))
         if len(grid.axes) == 1:
             self.passes = _merged(self.passes)
 
-    def _gaussian(self, share: float, width: float, tilt: float) -> Pass:
-        rows, columns = self.shape
-        mixing, places = _blur(width / self._heights * (rows > 1), tilt, rows, self._walls[0], 2)
+    def _add_gaussians(self, gaussians: list[tuple[float, float]], decay: float) -> None:
+        """Put each on the coarsest level that leaves a part of its width to be done there."""
+        rows, walls = self.shape[0], self._walls[0]
+        can_halve = "absorbing" not in walls and not np.ptp(self._heights)
+        heights, done = self._heights, 0.0
+        while gaussians:
+            fewer, height = math.ceil(rows / 2), heights[0]
+            stride, then_done = rows / fewer, done + 2 * (_HALVING * height) ** 2
+            least = then_done + (weights.RESOLVED * stride * height) ** 2
+            deeper = [each for each in gaussians if each[1] ** 2 >= least]
+            if not can_halve or len(deeper) < _FEWEST_SHARING or rows < _FEWEST_ROWS:
+                deeper = []
+            for share, width in (each for each in gaussians if each not in deeper):
+                rest = math.sqrt(width**2 - done) / heights * (rows > 1)
+                self.passes.append(self._gaussian(share, width, rest, decay * width))
+            if gaussians := deeper:
+                tilt = decay * _HALVING * height
+                down = _resampled(rows, fewer, _HALVING, tilt, walls)
+                self.halvings.append(
+                    Halving(down, _resampled(fewer, rows, _HALVING / stride, tilt, walls))
+                )
+                rows, heights, done = fewer, np.full(fewer, stride * height), then_done
+
+    def _gaussian(self, share: float, width: float, in_rows: Array, tilt: float) -> Pass:
+        """`in_rows` is what is left of its width across the rows of the last level, for each."""
+        (rows, columns), count = self.shape, len(in_rows)
+        mixing, places = _blur(in_rows, tilt, count, self._walls[0], 2)
         least = _LEAST_STRIDE[rows > 1]
         along = [
             _blur(np.array([width / size]), tilt, columns, self._walls[1], least)[0]
             for size in self._widths
         ]
-        kinds = self._kinds[np.clip(places, 0, rows - 1)]
-        return Pass(share * mixing[0], along, kinds, *mixing[1:])
+        kinds = self._kinds[((np.clip(places, 0, count - 1) + 0.5) * rows / count).astype(int)]
+        spread = mixing[1] if mixing[1:] else None
+        return Pass(share * mixing[0], along, kinds, spread, len(self.halvings))
 
     def _together(self, gaussians: list[tuple[float, float]], decay: float) -> Pass:
         """On a line, apply many wide Gaussians at once, on one coarser grid. Lengths are cells."""
@@ -88,14 +127,6 @@ class Averaging(Coupling):
         coarse = math.ceil(count * _WIDTHS_PER_STRIDE / half / math.sqrt(2))
         stride = count / coarse
 
-        def resampled(have: int, want: int, width: float) -> Matrix:
-            places = (np.arange(want) + 0.5) * have / want - 0.5
-            reach = weights.radius(width, decay * half) + 1
-            offsets = (places.round() - places)[:, None] + np.arange(-reach, reach + 1)
-            bells = np.exp(-((offsets / width) ** 2) / 2)
-            taps = bells / bells.sum(axis=1, keepdims=True)
-            return _around(places.round().astype(int), taps, have, walls)
-
         rest = [(s, math.sqrt(min(w, 2 * count) ** 2 - 2 * half**2)) for s, w in gaussians]
         reach = max(weights.radius(width / stride, decay * width) for _, width in rest)
         taps = sum(share * weights.bell(width / stride, reach) for share, width in rest)
@@ -103,9 +134,9 @@ class Averaging(Coupling):
         lap = np.bincount(np.arange(-reach, reach + 1) % (2 * coarse), taps, 2 * coarse)
         folded = np.concatenate([[lap[coarse] / 2], np.roll(lap, coarse)[1:], [lap[coarse] / 2]])
         along = [
-            resampled(count, coarse, half),
+            _resampled(count, coarse, half, decay * half, walls),
             _around(np.arange(coarse), folded, coarse, walls),
-            resampled(coarse, count, half / stride),
+            _resampled(coarse, count, half / stride, decay * half, walls),
         ]
         return Pass(sparse.csr_array([[1.0]]), [along], self._kinds)
 
@@ -128,20 +159,25 @@ class Averaging(Coupling):
 
     def __call__(self, field: Array, *, backwards: bool = False) -> Array:
         """Average in plain SciPy. `backwards` applies the transpose."""
-        total = np.zeros(self.shape)
+        halvings = [Halving(e.up.T, e.down.T) if backwards else e for e in self.halvings]
+        levels = [field.reshape(self.shape)]
+        for halving in halvings:
+            levels.append(halving.down @ levels[-1])
+        totals = [np.zeros(level.shape) for level in levels]
         for each in self.passes:
             first, last = each.gather, each.spread
             if backwards:
                 first, last = (None if last is None else last.T), each.gather.T
-            rows = field.reshape(self.shape)
-            rows = rows.copy() if first is None else first @ rows
+            rows = levels[each.level].copy() if first is None else first @ levels[each.level]
             for kind, matrices in enumerate(each.along):
                 lines = rows[each.kinds == kind].T
                 for matrix in [m.T for m in matrices[::-1]] if backwards else matrices:
                     lines = matrix @ lines
                 rows[each.kinds == kind] = lines.T
-            total += rows if last is None else last @ rows
-        return total.reshape(field.shape)
+            totals[each.level] += rows if last is None else last @ rows
+        for level, halving in reversed(list(enumerate(halvings))):
+            totals[level] += halving.up @ totals[level + 1]
+        return totals[0].reshape(field.shape)
 
 
 def parts_on(kernel: Kernel, grid: Grid, decay: float) -> Parts:
@@ -213,6 +249,17 @@ def _blur(
     taps = half(places[near] - cells[:, None], widths).ravel()
     spread = sparse.csr_array((taps, (cells.repeat(near.shape[1]), near.ravel())))
     return [gather, spread], places
+
+
+def _resampled(have: int, want: int, width: float, tilt: float, walls: Walls) -> Matrix:
+    """Return the matrix that blurs some cells onto another number of them, over the same length."""
+    places = (np.arange(want) + 0.5) * have / want - 0.5
+    reach = weights.radius(width, tilt) + 1
+    offsets = (places.round() - places)[:, None] + np.arange(-reach, reach + 1)
+    bells = np.exp(-((offsets / width) ** 2) / 2)
+    return _around(
+        places.round().astype(int), bells / bells.sum(axis=1, keepdims=True), have, walls
+    )
 
 
 def _around(places: Array, taps: Array, count: int, walls: Walls) -> Matrix:

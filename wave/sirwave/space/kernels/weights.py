@@ -19,7 +19,7 @@ from sirwave.space.kernels.kernel import Kernel, Parts
 CUT = 5.7
 """A Gaussian ends this many standard deviations beyond the place where it feeds a front most."""
 TOO_LARGE = 'Use a larger dx, a shorter kernel, or "gaussian", "exponential" or "power".'
-_RESOLVED = 1.2
+RESOLVED = 1.2
 """From this many cells on, a sampled Gaussian has its variance to 1e-10."""
 _ALIKE = 0.4
 """Gaussians below this many cells reach only the next cell, so that one can stand for them all."""
@@ -53,7 +53,7 @@ def _sampled(width: float, cells: int) -> Array:
 
 @functools.lru_cache(maxsize=4096)
 def _width_to_sample(width: float) -> float:
-    if not 0 < width < _RESOLVED:
+    if not 0 < width < RESOLVED:
         return width
     squares = np.arange(-10, 11) ** 2
     return first_true(lambda tried: _sampled(tried, 10) @ squares >= width**2, 0.0, 2.0)
@@ -136,7 +136,7 @@ def excess_on_grid(kernel: Kernel, k: Array, dx: float) -> float:
 
     def growth(width: float, decay: float) -> float:
         """Return the logarithm of the factor along one axis."""
-        if width >= _RESOLVED * dx:
+        if width >= RESOLVED * dx:
             return (decay * width) ** 2 / 2
         cells = radius(width / dx, abs(decay) * width)
         rises = np.clip(decay * dx * np.arange(-cells, cells + 1), -300, 300)
