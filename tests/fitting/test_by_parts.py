@@ -194,6 +194,7 @@ def test_an_incomplete_last_period_is_noted_and_until_leaves_it_out():
     ("data", "options", "message"),
     [
         (wide(weekly(), list("abcd")), {}, "no column"),
+        (long(weekly()), {"by": None}, "add --by places"),
         (wide(0 * weekly()), {}, "every count is 0"),
         (pd.concat([long(weekly())] * 2), {}, "has this time twice"),
         (wide(weekly()), {"by": "groups"}, "Did you mean --by places"),

@@ -6,8 +6,7 @@ import io
 import math
 import re
 import threading
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -26,9 +25,7 @@ from sirwave.ensembles.ticks import Ticks
 from sirwave.parallel.tasks import Outcome, Task
 from sirwave.problem.problem import Problem
 from sirwave.results.ensemble_runs import sample_times, stacked
-from sirwave.results.in_memory import run_in_memory
-from sirwave.results.result import run_of
-from sirwave.runs.run import run_unnamed
+from sirwave.runs.run import run_to_measure
 from sirwave.runs.theory_figures import theory_figures
 from sirwave.scenario.choosing.planning import sketch
 from sirwave.scenario.plan import Plan
@@ -38,8 +35,7 @@ SEED, DOSES = "individuals.seed", "#doses"
 BATCH_CELL_STEPS = 2e7
 """A batch is kept to about a second, so that little is lost in an interruption."""
 _FEWEST_BATCHES, _LARGEST_BATCH, _LARGEST_DRAWN_BATCH = 20, 500, 10
-_IN_MEMORY = 50_000_000
-"""A run with more bytes of frames goes through a file."""
+
 _NUMBER = re.compile(r"\d[\d,.]*(e[-+]?\d+)?")
 _latest = threading.local()
 """The last plan of a thread. It holds the buffers of the run under way, so no other may use it."""
@@ -85,7 +81,7 @@ class Batch:
                 if self.by_theory:
                     found.add_theory(number, task.plan(_values(inputs), sketch))
                     continue
-                with _simulated(_plan(task, inputs, self.pauses, threads), threads) as run:
+                with run_to_measure(_plan(task, inputs, self.pauses, threads), threads) as run:
                     found.add(number, run, inputs.get(START, 0.0))
             except SirwaveError as error:
                 found.figures.append({})
@@ -135,15 +131,6 @@ def _plan(task: Task, inputs: Mapping[str, Any], pauses: tuple[float, ...], thre
 
 def forget_plan() -> None:
     vars(_latest).clear()
-
-
-@contextmanager
-def _simulated(plan: Plan, threads: int) -> Iterator[Run]:
-    if plan.problem.frame_count * plan.problem.frame_bytes < _IN_MEMORY:
-        yield run_in_memory(plan.problem, threads)
-    else:
-        with run_unnamed(plan, threads) as result:
-            yield run_of(result)
 
 
 @dataclass

@@ -210,7 +210,7 @@ def _differences(fit: Mapping[str, Any], scenario: Scenario) -> list[str]:
     tables = scenario.spec.tables()
     then, now = (flattened(plain(each)) for each in (tomllib.loads(fit["scenario"]), tables))
     drawn = {".".join(map(str, place_of(key, tables)[:2])) for key in fit["parameters"]}
-    unimportant = ("title", "time.", "outputs.", "regions.", "individuals.")
+    unimportant = ("title", "time.", "outputs.", "regions.", "individuals.", "strategies.")
     return [
         f"{key} ({show(then.get(key, 'none'))} in the fit)"
         for key in then | now

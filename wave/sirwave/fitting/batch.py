@@ -225,14 +225,17 @@ class Runs:
         for each in schedule.outbreaks:
             value = np.broadcast_to(self.value(self._batch.marked(number(each.cases))), self.shape)
             cases.append(value[:, (problem.space.locate(each.place) or (0,))[0]])
-        for run in range(self.shape[0]):
+        are_alike = not (np.ptp(state, axis=1).any() or any(map(np.ptp, cases)))
+        for run in range(1 if are_alike else self.shape[0]):
             own = state[:, run].reshape(-1, *problem.space.shape).copy()
             pairs = zip(schedule.outbreaks, cases, strict=True)
             outbreaks = tuple(replace(each, cases=float(value[run])) for each, value in pairs)
             replace(schedule, outbreaks=outbreaks).jump(
                 time, problem.model, problem.coefficients, own
             )
-            state[:, run] = own.reshape(len(own), -1)
+            state[:, slice(None) if are_alike else slice(run, run + 1)] = own.reshape(
+                len(own), 1, -1
+            )
 
     def period(self, start: float) -> Period:
         if id(terms := self._batch.terms(start)) not in self._periods:

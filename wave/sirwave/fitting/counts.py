@@ -79,7 +79,12 @@ def read_counts(scenario: Scenario, table: DataTable, request: Request) -> Match
     keys = {f"{out} in {parts.names[n]}" if parts else out: (out, n) for out, n in wanted}
     counted = [key for key, (output, _) in keys.items() if output in flows]
     named = {key: wanted[each] for key, each in keys.items()}
-    seen = read_series(table, named, counted, columns, counting, scenario.spec.units.time)
+    try:
+        seen = read_series(table, named, counted, columns, counting, scenario.spec.units.time)
+    except InputError as error:
+        if parts or not (kind := _kind_named_in(table, plan.problem)):
+            raise
+        raise InputError(f"{error} For a series of each of the {kind}, add --by {kind}.") from error
     if parts:
         seen = _in_brief(seen, match, columned.names, [parts.names[n] for _, n in wanted])
     observation = _observation(seen, keys, list(match), parts)
@@ -92,19 +97,27 @@ def read_counts(scenario: Scenario, table: DataTable, request: Request) -> Match
     return replace(found, notes=found.notes + doubts)
 
 
-def _parts(problem: Problem, by: str) -> Parts:
-    names = {
-        PLACES: as_places(problem.space).names if problem.space.named else (),
-        REGIONS: problem.reporting.regions,
-        GROUPS: problem.model.groups,
+def _names(problem: Problem) -> dict[str, list[str]]:
+    return {
+        PLACES: list(as_places(problem.space).names) if problem.space.named else [],
+        REGIONS: list(problem.reporting.regions),
+        GROUPS: list(problem.model.groups),
     }
-    if not len(names[by]):
-        others = [f"--by {kind}" for kind, own in names.items() if len(own)]
+
+
+def _kind_named_in(table: DataTable, problem: Problem) -> str | None:
+    words = {*table.names, *(cell for row in table.cells[:1] for cell in row)}
+    return next((kind for kind, own in _names(problem).items() if words & {*own}), None)
+
+
+def _parts(problem: Problem, by: str) -> Parts:
+    if not (names := _names(problem))[by]:
+        others = [f"--by {kind}" for kind, own in names.items() if own]
         raise InputError(
             f"--by {by}: the scenario has no {by}. "
             + (f"Did you mean {' or '.join(others)}?" if others else "Add them, or leave --by out.")
         )
-    return Parts(by, list(names[by]))
+    return Parts(by, names[by])
 
 
 def _outputs(problem: Problem, request: Request) -> tuple[dict[str, str], list[str]]:

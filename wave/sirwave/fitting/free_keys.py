@@ -14,6 +14,7 @@ from sirwave.base.errors import InputError, suggest
 from sirwave.base.numbers import Array
 from sirwave.base.text import match_name, shorten
 from sirwave.model.expression import name as named
+from sirwave.model.expression import number
 from sirwave.model.operators import EACH
 from sirwave.scenario import names
 from sirwave.scenario.building.expanded_model import ExpandedModel
@@ -176,8 +177,8 @@ def _value_at(plan: Plan, name: str, place: Place, others: list[str]) -> float:
             if word is None and str(place[1]).lower() == "basic_r0":
                 return float(problem.typical.all_susceptible.r0)  # type: ignore[arg-type]
             expr = written.given.meanings[word or ""]
-        elif place in _WITH_DEFAULTS:
-            expr = written.given.meanings[".".join(map(str, place))]
+        elif place in _WITH_DEFAULTS and value.get(place[0]):
+            expr = written.given.meanings.get(".".join(map(str, place)), number(1))
         elif place[0] == "initial" and len(place) == 2 and not problem.space.spatial:
             return float(problem.start.total([str(place[1])]))
         else:

@@ -114,7 +114,7 @@ def _on_the_prior(prior: Prior, variables: Array) -> list[str]:
         if abs(end - bound) < 0.03 * (high - low):
             return [
                 f"The prior decides the {side} end of the interval of {key.name}: the draws reach "
-                f"its bound, {show(key.value(bound), 4)}."
+                f"its bound, {show(round(key.value(bound), 6) + 0.0, 4)}."
             ]
     if prior.law and (low > own_high or high < own_low):
         return [

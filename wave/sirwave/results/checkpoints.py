@@ -8,6 +8,9 @@ from typing import Any
 from sirwave.problem.policy import Switch
 from sirwave.solver.frame import Checkpoint, Counted, RestMemory, StepMemory
 
+LAST_STATE = "history/last_state"
+"""The dataset with the exact state of the last frame, where the fields are in single precision."""
+
 
 def checkpoint_to_json(checkpoint: Checkpoint | None) -> dict[str, Any]:
     """`dataclasses.asdict` would copy every number, at every frame."""

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 import itertools
+import math
 import struct
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -42,44 +43,44 @@ def _windows(shape: tuple[int, ...]) -> list[tuple[slice, ...]]:
 
 def _compress(block: Array) -> bytes:
     """Shuffle and deflate. The low bytes of most floats are noise, which is stored as it is."""
-    planes = block.view(np.uint8).reshape(-1, 8).T.copy()
+    planes = block.view(np.uint8).reshape(-1, block.itemsize).T.copy()
     sample = planes[:, ::17]
     repeats = (sample[:, 1:] == sample[:, :-1]).sum(axis=1)
-    noisy = int(np.count_nonzero(repeats[:6] < sample.shape[1] / 2))
+    noisy = int(np.count_nonzero(repeats[:-2] < sample.shape[1] / 2))
     stored = struct.pack("<BHH", 0, planes.shape[1], planes.shape[1] ^ 0xFFFF)
     parts: list[Any] = [_ZLIB_HEADER]
     for plane in planes[:noisy]:
         parts += [stored, plane]
     parts += [
-        isal_zlib.compress(planes[noisy:], int(noisy < 6), wbits=-15),
+        isal_zlib.compress(planes[noisy:], int(noisy < len(planes) - 2), wbits=-15),
         struct.pack(">I", isal_zlib.adler32(planes)),
     ]
     return b"".join(parts)
 
 
 @functools.lru_cache(maxsize=32)
-def _constant(value: float, size: tuple[int, ...]) -> bytes:
-    return _compress(np.full(size, value, "<f8"))
+def _constant(value: float, size: tuple[int, ...], kind: str) -> bytes:
+    return _compress(np.full(size, value, kind))
 
 
-def encode(field: Array) -> Iterator[bytes]:
+def encode(field: Array, kind: str = "<f8") -> Iterator[bytes]:
     size = chunk_shape(field.shape)
-    block = np.zeros(size, "<f8")
+    block = np.zeros(size, kind)
     for window in _windows(field.shape):
         part = field[window]
         first = float(part.flat[0])
         if part.flat[-1] == first and (part == first).all():
-            yield _constant(first, size)
+            yield _constant(first, size, kind)
         else:
             block[tuple(map(slice, part.shape))] = part
             yield _compress(block)
 
 
-def decode(chunks: Iterable[bytes | memoryview], field: Array) -> None:
+def decode(chunks: Iterable[bytes | memoryview], field: Array, kind: str = "<f8") -> None:
     """Fill `field` from the next of the chunks."""
     size = chunk_shape(field.shape)
     for window, chunk in zip(_windows(field.shape), chunks, strict=False):
-        planes = np.frombuffer(isal_zlib.decompress(chunk), np.uint8).reshape(8, -1)
+        planes = np.frombuffer(isal_zlib.decompress(chunk), np.uint8).reshape(-1, math.prod(size))
         field[window] = (
-            planes.T.copy().view("<f8").reshape(size)[tuple(map(slice, field[window].shape))]
+            planes.T.copy().view(kind).reshape(size)[tuple(map(slice, field[window].shape))]
         )

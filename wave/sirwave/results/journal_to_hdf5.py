@@ -19,7 +19,7 @@ from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
 from sirwave.results import chunks
 from sirwave.results.accumulator import Accumulator
-from sirwave.results.checkpoints import checkpoint_from_json
+from sirwave.results.checkpoints import LAST_STATE, checkpoint_from_json
 from sirwave.results.hdf5 import creating, mark_complete, reading
 from sirwave.results.header import read_plan
 from sirwave.results.journal import Record, read_records
@@ -32,7 +32,7 @@ class Recording:
     """Reading a journal through also tallies its small parts."""
 
     def __init__(self, path: Path) -> None:
-        self._records = read_records(path)
+        self._path, self._records = path, read_records(path)
         with reading(path):
             head = next(self._records, None)
             if head is None or head.facts.get("kind") != "run":
@@ -43,6 +43,8 @@ class Recording:
                 self.problem = self.plan.problem
                 self.format_version = int(file.attrs["format_version"])
         self.last: Record | None = None
+        self._exact: Array | None = None
+        """The last frame's state, if it is kept beside fields in single precision."""
         self.gathered = Accumulator(self.problem.space.shape)
 
     def frames(self) -> Iterable[Record]:
@@ -59,29 +61,36 @@ class Recording:
             if "spared" in extras:
                 frame.spared = extras["spared"].reshape(self.problem.space.shape)
             self.gathered.add(frame)
-            self.last = record
+            self.last, self._exact = record, extras.get("exact")
             yield record
 
     def last_frame(self) -> Frame | None:
-        for _ in self.frames():
-            pass
+        """Return the last one from which a run can go on; the later ones are to be made again."""
+        is_single = self.plan.frame_type != "<f8"
+        records = read_records(self._path) if is_single else ()
+        exact = [each.end for each in records if "exact" in each.facts.get("extras", ())]
+        for record in self.frames():
+            if record.end in exact[-1:]:
+                break
         if self.last is None:
             return None
         facts = self.last.facts
         state = np.empty((len(self.problem.model.compartments), *self.problem.space.shape))
         if "state" in facts:
             state[:] = facts["state"]
+        elif self._exact is not None:
+            state[:] = self._exact.reshape(state.shape)
         else:
             parts = iter(self.last.parts[2:])
             for field in state:
-                chunks.decode(parts, field)
+                chunks.decode(parts, field, self.plan.frame_type)
         spared, checkpoint = self.gathered.spared, checkpoint_from_json(facts["memory"])
         return Frame(
             facts["time"],
             state,
             spared=spared,
             courses=self.gathered.courses,
-            checkpoint=checkpoint,
+            checkpoint=None if is_single and not exact else checkpoint,
             ending=facts["ending"],
         )
 
@@ -93,7 +102,10 @@ class Recording:
         with creating(path, self._image) as file:
             size = (1, *chunks.chunk_shape(shape)) if shape else (1024,)
             datasets = [
-                _packed(file, name, (0, *shape), size, maxshape=(None, *shape)) for name in names
+                _packed(
+                    file, name, (0, *shape), size, self.plan.frame_type, maxshape=(None, *shape)
+                )
+                for name in names
             ]
             targets = [
                 (dataset.id, corner) for dataset in datasets for corner in chunks.corners(shape)
@@ -126,6 +138,9 @@ class Recording:
                 COURSES, () if gathered.courses is None else gathered.courses, strict=False
             ):
                 add_field(file, name, values, axes)
+            if self._exact is not None:
+                state = self._exact.reshape(-1, *shape)
+                add_field(file, LAST_STATE, state, ["history/compartment", *axes])
             if gathered.spared is not None:
                 add_field(file, SPARED, gathered.spared, axes)
             add_reported(file, problem.after(gathered.checkpoint.switches))
@@ -169,10 +184,15 @@ def _numbers(content: memoryview) -> Array:
 
 
 def _packed(
-    file: h5py.File, name: str, shape: tuple[int, ...], size: tuple[int, ...], **options: Any
+    file: h5py.File,
+    name: str,
+    shape: tuple[int, ...],
+    size: tuple[int, ...],
+    kind: str = "<f8",
+    **options: Any,
 ) -> h5py.Dataset:
     return file.create_dataset(
-        name, shape, "<f8", chunks=size, shuffle=True, compression="gzip", **options
+        name, shape, kind, chunks=size, shuffle=True, compression="gzip", **options
     )
 
 

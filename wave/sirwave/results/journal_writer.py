@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
@@ -13,7 +14,6 @@ from typing import Any
 import numpy as np
 
 from sirwave.base.numbers import Array
-from sirwave.model.model import Model
 from sirwave.results import chunks
 from sirwave.results.checkpoints import checkpoint_to_json
 from sirwave.results.header import header_image
@@ -24,6 +24,8 @@ from sirwave.solver.observers.observer import Observer
 
 _BESIDE_BYTES = (500_000, 100_000_000)
 """Smaller frames are not worth a thread, and larger ones not the memory of a copy."""
+_CHECKPOINT_SECONDS = 10
+"""With frames in single precision, the exact state is kept this often, and at the end."""
 
 
 def start_journal(path: Path, plan: Plan) -> Journal:
@@ -43,9 +45,10 @@ class Recorder(Observer):
     """
 
     def __init__(
-        self, journal: Journal, model: Model, threads: int = 1, since: float = -math.inf
+        self, journal: Journal, plan: Plan, threads: int = 1, since: float = -math.inf
     ) -> None:
-        self._model = model
+        self._model, self._kind = plan.problem.model, plan.frame_type
+        self._last_exact = -math.inf
         self._journal, self._beside, self._since = journal, threads > 1, since
         self._writer = ThreadPoolExecutor(1, "sirwave-writer")
         self._writing: Future[None] | None = None
@@ -76,17 +79,25 @@ class Recorder(Observer):
         else:
             sums = (self._model.summed(frame.state, [name])[0] for name in self._model.sums)
             fields = itertools.chain(frame.state, sums)
-            parts += [chunk for field in fields for chunk in chunks.encode(field)]
+            parts += [chunk for field in fields for chunk in chunks.encode(field, self._kind)]
         for name, array in {
             "regions": frame.regions,
             "spared": frame.spared,
             "courses": frame.courses,
             "acting": frame.acting,
+            "exact": frame.state if self._keeps_exact(frame) else None,
         }.items():
             if array is not None:
                 facts.setdefault("extras", []).append(name)
                 parts.append(np.asarray(array, "<f8").tobytes())
         self._journal.append(facts, parts)
+
+    def _keeps_exact(self, frame: Frame) -> bool:
+        is_due = frame.ending or time.monotonic() > self._last_exact + _CHECKPOINT_SECONDS
+        if self._kind == "<f8" or frame.rounded or not is_due:
+            return False
+        self._last_exact = time.monotonic()
+        return True
 
     def close(self) -> None:
         with closing(self._journal), self._writer:

@@ -22,7 +22,7 @@ from sirwave.analysis.run import Run
 from sirwave.base import limits
 from sirwave.base.errors import InputError, RunError
 from sirwave.base.numbers import Array
-from sirwave.results.checkpoints import checkpoint_from_json
+from sirwave.results.checkpoints import LAST_STATE, checkpoint_from_json
 from sirwave.results.hdf5 import open_file, reading
 from sirwave.results.header import read_plan
 from sirwave.solver.frame import Checkpoint, Counted, Frame
@@ -97,6 +97,9 @@ class ResultFile:
         events = run.read(EVENTS).tolist() if run.counted else None
         for index, time in enumerate(self.time):
             frame = Frame(float(time), np.array(run.state(index)))
+            frame.rounded = self.plan.frame_type != "<f8"
+            if index == len(self.time) - 1 and LAST_STATE in self:
+                frame.state, frame.rounded = self.read(LAST_STATE), False
             if events:
                 frame.checkpoint = Checkpoint(counted=Counted(events[index], None))
             if index == len(self.time) - 1:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from sirwave.analysis import predictions
 from sirwave.analysis.chances import chances, notes_on_few_hosts
 from sirwave.analysis.wave.discretisation import expected_resolution_warning
@@ -83,7 +85,10 @@ def expectations(plan: Plan, efficacy: float = 1.0) -> Expectations:
         shape=problem.space.shape,
         frames=problem.frame_count,
         memory_bytes=memory_needed(problem),
-        file_bytes=problem.frame_count * problem.frame_bytes,
+        file_bytes=problem.frame_count
+        * problem.frame_bytes
+        * np.dtype(plan.frame_type).itemsize
+        / 8,
         warnings=[*plan.notes, *warnings, *expected_resolution_warning(problem)],
     )
 

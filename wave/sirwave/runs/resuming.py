@@ -54,7 +54,7 @@ class Continuation:
         assert self.resume is not None
         last, problem = self.resume[0], self.plan.problem
         journal = Journal(self.journal, self.journal_bytes)
-        recorder = Recorder(journal, problem.model, threads, since=last.time)
+        recorder = Recorder(journal, self.plan, threads, since=last.time)
         if last.ending:
             recorder.close()
             return
@@ -109,7 +109,7 @@ def _is_complete(path: Path) -> bool:
 def _restart_journal(stored: ResultFile, plan: Plan, journal: Path, *, replay: bool) -> None:
     with (
         replacing(journal, beside(journal, ".draft")) as draft,
-        closing(Recorder(start_journal(draft, plan), plan.problem.model)) as recorder,
+        closing(Recorder(start_journal(draft, plan), plan)) as recorder,
     ):
         for frame in stored.frames():
             ending = "end" if frame.time >= plan.problem.horizon.last else None

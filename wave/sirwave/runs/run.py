@@ -33,7 +33,8 @@ from sirwave.scenario.plan import Plan
 from sirwave.scenario.scenario import Scenario, ScenarioLike, load
 from sirwave.solver.driver import solve
 
-_SMALL_BYTES = 10_000_000
+_IN_MEMORY = 50_000_000
+"""A run that is only measured goes through a file if it has more bytes of frames."""
 
 
 @takes_no_changes
@@ -128,7 +129,7 @@ def _run_to_file(
             plan = earlier.plan if earlier else make_plan(scenario)
             context.planned(plan)
             if earlier is None:
-                recorder = Recorder(start_journal(journal, plan), plan.problem.model, threads)
+                recorder = Recorder(start_journal(journal, plan), plan, threads)
                 observers = [recorder, *context.observers]
                 _store(lambda: solve(plan.problem, observers, threads), path, path.exists())
             elif not earlier.finished:
@@ -150,7 +151,7 @@ def run_unnamed(plan: Plan, threads: int | None = None, context: Context = SILEN
 
     def write(path: Path) -> None:
         journal = start_journal(journal_of(path), plan)
-        recorder = Recorder(journal, plan.problem.model, thread_count(threads))
+        recorder = Recorder(journal, plan, thread_count(threads))
         solve(plan.problem, [recorder, *context.observers], threads)
         Recording(journal_of(path)).assemble(path)
         journal_of(path).unlink()
@@ -160,11 +161,8 @@ def run_unnamed(plan: Plan, threads: int | None = None, context: Context = SILEN
 
 @contextmanager
 def run_to_measure(plan: Plan, threads: int) -> Iterator[Run]:
-    """Give all frames of a run that nobody keeps. A small one needs no file."""
-    problem = plan.problem
-    is_small = problem.frame_count * problem.frame_bytes < _SMALL_BYTES
-    if is_small and problem.timing.end is not None and not problem.individuals:
-        yield run_in_memory(problem, threads)
+    if plan.problem.frame_count * plan.problem.frame_bytes < _IN_MEMORY:
+        yield run_in_memory(plan.problem, threads)
     else:
         with run_unnamed(plan, threads) as result:
             yield run_of(result)

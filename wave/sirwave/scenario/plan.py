@@ -18,3 +18,9 @@ class Plan:
     chosen: Mapping[str, Any]
     """The values that the scenario left out, by key."""
     notes: Sequence[str]
+
+    @property
+    def frame_type(self) -> str:
+        """The type of the numbers in its stored fields, as NumPy names it."""
+        is_single = self.scenario.spec.time.save_precision == "single"
+        return "<f4" if is_single and self.problem.space.spatial else "<f8"

@@ -259,6 +259,7 @@ class Domain(Table):
 class Time(Table):
     end: Annotated[Number, AfterValidator(not_negative)] | None = None
     save_every: Positive | None = None
+    save_precision: Annotated[Any, one_of(("double", "single"))] = "double"
     stop_when: Quantity = None
     start: Annotated[Any, PlainValidator(read_start)] = None
 

@@ -72,5 +72,7 @@ class Frame:
     """One row (this frame's time, entry, cell, kind) for what local policies did since the last."""
     checkpoint: Checkpoint | None = None
     """What, besides the state, is needed to go on from here."""
+    rounded: bool = field(default=False, kw_only=True)
+    """Whether its state was read back in single precision, so that no run can go on from it."""
     ending: str | None = None
     """On the last frame: "end", "stop_when", "rest", or "unsettled" if the run was given up."""

@@ -128,6 +128,14 @@ def _check_whole_run(plan: Plan) -> None:
     problem, way_out = plan.problem, "Raise save_every, or end sooner."
     check_fields(plan.scenario, problem.start)
     limits.require(problem.frame_count, limits.FRAMES, "frames", way_out)
+    if plan.frame_type != "<f8" and (
+        problem.individuals or not 1e-20 < problem.magnitudes.size < 1e20
+    ):
+        plan.scenario.mistakes().fail(
+            ("time", "save_precision"),
+            'must be "double" for individuals, and for amounts beyond 1e-20 to 1e20. Single '
+            "precision would lose whole hosts or the front's edge.",
+        )
     stored = problem.frame_count * problem.frame_bytes
     limits.require(stored, limits.STORED_BYTES, "bytes of frames", way_out)
 
