@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from scipy.optimize import minimize
 
 import sirwave
+from sirwave.fitting import sampling
 from support import shared
 
 MATCH = {"S->I": "day", "I->R": "day+7"}
@@ -53,6 +55,18 @@ def test_the_fit_is_the_top_of_the_likelihood():
     assert found.log_likelihood == pytest.approx(-best.fun, abs=1e-5)
     assert found.converged
     assert len(sirwave.plot(found).axes) >= 2
+
+
+def test_the_posterior_of_a_rate_of_recovery_is_a_gamma(monkeypatch):
+    monkeypatch.setattr(sampling, "_MOST_ROUNDS", 1)
+    monkeypatch.setattr(sampling, "_ROUNDS_OF_WARM_UP", 0)
+    monkeypatch.setattr(sampling, "_STEPS", 20)
+    table = made_up().dropna()
+    scenario = farms(table.drop(columns="day"))
+    found = sirwave.fit(scenario, table, ["gamma"], MATCH, until=100, posterior=True, jobs=1)
+    wanted = stats.gamma(len(table), scale=1 / (7 * len(table))).ppf([0.025, 0.975])
+    assert found.intervals.gamma == pytest.approx(wanted, rel=0.1)
+    assert "have not mixed" in found.warnings[0]
 
 
 def test_a_rate_of_recovery_is_the_events_over_the_time_at_risk():

@@ -124,6 +124,7 @@ def test_groups_regions_and_a_free_time():
     [
         (None, 3, {}, "at least 4 rows"),
         (None, 6, {"backtest": ["2024-W06"]}, "no later row"),
+        (None, 6, {"period": "14d"}, "overlap"),
         (None, 6, {"ahead": 0}, "1 or more"),
         (None, 6, {"ahead": 10**6}, "periods ahead"),
         ({"interventions": [{"when": "I > 9", "scale": {"beta": 0.5}}]}, 6, {}, "that react"),

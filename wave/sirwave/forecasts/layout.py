@@ -36,6 +36,11 @@ class Layout:
         spans = [(each.times, each.starts) for each in series.values() if each.starts is not None]
         for times, own_starts in spans:
             starts[np.searchsorted(ends, times)] = own_starts
+        if (starts[1:] < ends[:-1] - 1e-6 * (ends - starts)[1:]).any():
+            raise InputError(
+                "The periods of these counts overlap, so a forecast would use each case twice. "
+                "Keep one row for each period, or leave --period out."
+            )
         for key, each in series.items():
             rows, source = np.searchsorted(ends, each.times), observation.sources[key]
             # A running total that skips a row covers two periods, which is no count of either.

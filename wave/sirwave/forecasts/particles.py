@@ -111,11 +111,14 @@ class Particles:
     def _add_infected(self, amounts: Array) -> None:
         """Add a change of the state, and take it from the susceptibles, as far as there are any."""
         rows = self._problem.model.rows(self._problem.model.roles.outbreak_sources)
+        room, wanted = self._state[rows].sum(axis=0), amounts.sum(axis=0)
         if rows:
-            room, wanted = self._state[rows].sum(axis=0), amounts.sum(axis=0)
-            amounts = amounts * np.minimum(room / np.maximum(wanted, 1e-300), 1).clip(wanted <= 0)
-            self._state[rows] -= amounts.sum(axis=0) * self._state[rows] / np.maximum(room, 1e-300)
-        self._state = self._leaps.whole(self._state + amounts)
+            amounts = amounts * np.where(wanted > room, room / np.maximum(wanted, 1e-300), 1)
+        before, self._state = self._state.sum(axis=0), self._leaps.whole(self._state + amounts)
+        if rows:
+            sources = self._state[rows] + 1e-100
+            gain = self._state.sum(axis=0) - before
+            self._state[rows] = np.maximum(sources * (1 - gain / sources.sum(axis=0)), 0)
 
     def _as_cases(self, counts: Array) -> Array:
         """Return the infected who would give about these counts, by member and block."""
