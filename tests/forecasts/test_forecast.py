@@ -82,8 +82,9 @@ def test_it_starts_from_today_when_an_outbreak_comes_from_nowhere(monkeypatch):
     counts = np.zeros((12, 4), int)
     counts[8:, 3] = [20, 45, 90, 170]
     found = by_place(wide(counts), towns({"beta": 0.35}), ahead=1)
-    low, high = found.forecast[NAMES[3]].interval_90[0]
-    assert 80 < low < 280 < high < 900
+    ahead = found.forecast[NAMES[3]]
+    assert ahead.median[0] == pytest.approx(170**2 / 90, rel=0.15)
+    assert ahead.interval_90[0][0] > 80
 
 
 def test_it_knows_of_a_planned_intervention():

@@ -233,7 +233,7 @@ def test_sources_are_drawn_and_exported():
 
 
 def test_find_gives_the_smallest_habitat_with_no_run(monkeypatch):
-    monkeypatch.setattr("sirwave.studies.search.run_unnamed", pytest.fail)
+    monkeypatch.setattr("sirwave.studies.search.run_to_measure", pytest.fail)
     Path("s.toml").write_text(between_absorbing_ends(5).to_toml())
     found = cli_json("find", "s.toml", "--vary", "domain.x.1=1:10", "--target", "landscape.r0=1")
     assert (found["value"], found["runs"]) == (pytest.approx(math.pi / 0.5**0.5, rel=1e-5), 0)

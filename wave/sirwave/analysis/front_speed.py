@@ -8,7 +8,6 @@ from typing import Literal
 
 from sirwave.base.errors import SirwaveError
 from sirwave.base.numbers import Array
-from sirwave.theory.profile.wave import wave_profile
 from sirwave.theory.r0_and_speed import Invasion
 from sirwave.theory.scales import scales_of
 
@@ -28,6 +27,8 @@ def predicted_front(
     linear = invasion.spreading_towards(direction)
     if not may_be_pushed and scales_of(invasion).pulled:
         return PredictedFront(linear.speed, linear.decay, "pulled") if linear else None
+    from sirwave.theory.profile.wave import wave_profile
+
     with suppress(SirwaveError):
         wave = wave_profile(invasion, direction=direction)
         return PredictedFront(wave.speed, wave.decay, "pushed" if wave.pushed else "pulled")

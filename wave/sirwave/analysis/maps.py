@@ -8,7 +8,6 @@ import numpy as np
 
 from sirwave.analysis.attack import attack_rate, why_cells_have_none
 from sirwave.analysis.figures import AcceleratingSpread, LocalSpeeds, MapFigures, Spread
-from sirwave.analysis.landscape.sources import sources
 from sirwave.analysis.places import has_no_arrivals, place_columns
 from sirwave.analysis.predictions import accelerates
 from sirwave.analysis.run import Run
@@ -28,6 +27,8 @@ _FEWEST_CELLS_TO_DOUBLE = 8
 def landscape(run: Run, kind: str) -> Array:
     """Return one of the `LANDSCAPES` or the `SOURCES`, with NaN where it has no value."""
     if kind == SOURCES:
+        from sirwave.analysis.landscape.sources import sources
+
         return sources(run.problem).infected
     if kind == "arrival":
         return run.arrival

@@ -19,6 +19,7 @@ import numpy as np
 from sirwave.base.errors import InputError, suggest
 from sirwave.base.numbers import Array, Value
 from sirwave.base.text import match_name, plain_math, shorten
+from sirwave.fitting.request import PLACES, REGIONS
 from sirwave.model.expression import Expr, number
 from sirwave.observed.series import Series
 from sirwave.problem.delay import Delay
@@ -128,9 +129,9 @@ class Observation:
     def parts(self, problem: Problem) -> list[Array]:
         """Return the flat indices of each part's cells."""
         cells = np.arange(problem.space.cells)
-        if self.by == "regions":
+        if self.by == REGIONS:
             return list(problem.region_cells.values())
-        return list(cells[:, None]) if self.by == "places" else [cells]
+        return list(cells[:, None]) if self.by == PLACES else [cells]
 
     def pooling(self, problem: Problem) -> Any:
         """Return the sparse matrix that sums a field over each part."""

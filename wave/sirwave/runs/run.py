@@ -27,7 +27,6 @@ from sirwave.results.result import Result, run_of
 from sirwave.results.result_file import ResultFile
 from sirwave.runs.context import SILENT, Context
 from sirwave.runs.resuming import continuation
-from sirwave.scenario.building.well_mixed import well_mixed
 from sirwave.scenario.choosing.planning import make_plan, sketch
 from sirwave.scenario.plan import Plan
 from sirwave.scenario.scenario import Scenario, ScenarioLike, load
@@ -103,6 +102,8 @@ def ode(scenario: ScenarioLike, output: PathLike | None = None, *, force: bool =
 
 
 def mixed_scenario(scenario: Scenario) -> Scenario:
+    from sirwave.scenario.building.well_mixed import well_mixed
+
     is_ode = not (scenario.spec.domain or scenario.spec.individuals)
     return scenario if is_ode else well_mixed(sketch(scenario))
 
