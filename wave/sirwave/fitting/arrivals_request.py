@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +14,7 @@ from sirwave.fitting import to_arrivals
 from sirwave.fitting.free_keys import LAG, FreeKey, free_keys, read_free
 from sirwave.fitting.losses import LEAST_SQUARES
 from sirwave.fitting.place_arrivals import first_cases_in_places
-from sirwave.fitting.posterior import one_by_one, sample_posterior, stacked
+from sirwave.fitting.posterior import from_single_runs, sample_posterior
 from sirwave.fitting.priors import priors_of
 from sirwave.fitting.report import report_arrivals
 from sirwave.fitting.request import Request, refuse, require_enough
@@ -99,11 +98,7 @@ def fit_to_arrivals(
     found = to_arrivals.fit_arrivals(scenario, seen, keys, {LAG: request.lag}, evaluator)
     posterior = None
     if request.posterior:
-
-        def likelihood(values: Mapping[str, Array]) -> Array:
-            outcomes = found.trials.expected(one_by_one(values, found.values))
-            return found.log_likelihood(stacked(outcomes, len(found.trials.data)))
-
+        likelihood = from_single_runs(found.trials, found.values, found.log_likelihood)
         posterior = sample_posterior(
             likelihood, priors, found.estimate, found.values, request.seed, evaluator
         )

@@ -20,7 +20,7 @@ from sirwave.fitting.counts import MatchedCounts, read_counts
 from sirwave.fitting.free_keys import DISPERSION, free_keys, read_free
 from sirwave.fitting.losses import LEAST_SQUARES, NEGATIVE_BINOMIAL
 from sirwave.fitting.place_arrivals import places_of_rows
-from sirwave.fitting.posterior import SeriesLikelihood, one_by_one, sample_posterior, stacked
+from sirwave.fitting.posterior import SeriesLikelihood, from_single_runs, sample_posterior
 from sirwave.fitting.priors import priors_of
 from sirwave.fitting.report import report_events, report_series
 from sirwave.fitting.request import Request, as_densities, checked_seed, refuse, require_enough
@@ -273,11 +273,7 @@ def _to_events(
             f"{absent:,} of the scenario's places have no row, and count as having escaped."
         )
     if request.posterior:
-
-        def likelihood(values: Mapping[str, Array]) -> Array:
-            outcomes = found.trials.expected(one_by_one(values, {}))
-            return found.trials.log_likelihood(stacked(outcomes, len(found.trials.data)))
-
+        likelihood = from_single_runs(found.trials, {}, found.trials.log_likelihood)
         posterior = sample_posterior(
             likelihood, priors, found.estimate, found.values, request.seed, evaluator
         )

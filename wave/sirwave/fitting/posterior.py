@@ -16,7 +16,7 @@ from sirwave.base.report import show
 from sirwave.fitting.batch import Batch, unsupported
 from sirwave.fitting.free_keys import DISPERSION, LAG, SCALE
 from sirwave.fitting.losses import Counts, Loss
-from sirwave.fitting.objective import Values
+from sirwave.fitting.objective import Trials, Values
 from sirwave.fitting.priors import Prior
 from sirwave.fitting.sampling import ENOUGH_DRAWS, MIXED, Chains, sample
 from sirwave.fitting.single_runs import problem_at
@@ -172,12 +172,19 @@ def _drawn_to(priors: Sequence[Prior], centre: Array, covariance: Array) -> tupl
     return np.clip(centre, *np.transpose([prior.bounds for prior in priors])), covariance
 
 
-def one_by_one(values: Mapping[str, Array], fixed: Values) -> list[dict[str, float]]:
+def from_single_runs(trials: Trials, fixed: Values, judge: Callable[[Array], Array]) -> Likelihood:
+    """`judge` gives the log-likelihood of each row of expected values."""
+    return lambda values: judge(
+        _stacked(trials.expected(_one_by_one(values, fixed)), len(trials.data))
+    )
+
+
+def _one_by_one(values: Mapping[str, Array], fixed: Values) -> list[dict[str, float]]:
     rows = zip(*(each.tolist() for each in values.values()), strict=True)
     return [{**fixed, **dict(zip(values, row, strict=True))} for row in rows]
 
 
-def stacked(outcomes: Sequence[Array | SirwaveError], rows: int) -> Array:
+def _stacked(outcomes: Sequence[Array | SirwaveError], rows: int) -> Array:
     return np.array([np.full(rows, np.nan) if isinstance(e, SirwaveError) else e for e in outcomes])
 
 
@@ -210,7 +217,7 @@ class SeriesLikelihood:
             ours = self._side_by_side(batch, values)
         except SirwaveError:
             return None
-        theirs = stacked(fit.trials.single.each(trials, self._observation), ours.shape[1])
+        theirs = _stacked(fit.trials.single.each(trials, self._observation), ours.shape[1])
         agrees = np.allclose(ours, theirs, _AGREEMENT, 1e-6 * np.abs(theirs).max())
         return batch if agrees else None
 
@@ -223,9 +230,9 @@ class SeriesLikelihood:
         if self.batch:
             with suppress(SirwaveError):
                 return self._side_by_side(self.batch, values)
-        trials, single = one_by_one(values, self._fit.values), self._fit.trials.single
+        trials, single = _one_by_one(values, self._fit.values), self._fit.trials.single
         outcomes = single.on_all_cores(trials, self._observation, self._evaluator)
-        return stacked(outcomes, len(self._observation.data))
+        return _stacked(outcomes, len(self._observation.data))
 
     def __call__(self, values: Mapping[str, Array]) -> Array:
         fit = self._fit

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import closing
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,7 +28,7 @@ from sirwave.scenario.choosing.planning import sketch
 from sirwave.scenario.choosing.seed import choose_initial
 from sirwave.scenario.scenario import Scenario
 from sirwave.solver.cost import check_cost
-from sirwave.solver.driver import simulate
+from sirwave.solver.driver import solve
 from sirwave.solver.observers.observer import Moment, Observer
 from sirwave.solver.observers.tallies import Tallies
 from sirwave.solver.steppers.methods import stepper_for
@@ -69,7 +68,7 @@ class SingleRuns:
     scenario: Scenario
     most_steps: float = np.inf
 
-    def expected(self, values: Values, observation: Observation, threads: int = 1) -> Array:
+    def expected(self, values: Values, observation: Observation) -> Array:
         """Return them before any scale of reporting."""
         problem = problem_at(self.scenario, values)
         delays = [Delay(*each.delay(problem)) for each in observation.channels]
@@ -77,10 +76,8 @@ class SingleRuns:
         problem = replace(problem, timing=Timing(times[-1], problem.method.dt or times[-1]))
         check_cost(problem)
         counter = _Impatient(self.most_steps)
-        if problem.space.spatial:
-            tallies = _in_space(problem, observation, times, counter, threads)
-        else:
-            tallies = _well_mixed(problem, observation, times, counter)
+        tallies_of = _in_space if problem.space.spatial else _well_mixed
+        tallies = tallies_of(problem, observation, times, counter)
         if self.most_steps == np.inf:
             self.most_steps = max(_PATIENCE * counter.steps, _FEWEST_STEPS)
         return observation.expected(tallies[None], values[LAG], delays)[0]
@@ -149,9 +146,7 @@ def _curve(run: Run, channel: Channel) -> Curve:
     return curve_of(run, FlowTotal(output) if isinstance(output, FlowRate) else output)
 
 
-def _in_space(
-    problem: Problem, observation: Observation, times: Array, counter: Observer, threads: int
-) -> Array:
+def _in_space(problem: Problem, observation: Observation, times: Array, counter: Observer) -> Array:
     pooling, nothing = observation.pooling(problem), np.zeros(problem.space.shape)
     shares = [each.shares(problem) for each in observation.channels]
     rows = [problem.model.rows(each.compartments(problem)) for each in observation.channels]
@@ -167,7 +162,5 @@ def _in_space(
         return np.array([pooling @ state[own].sum(axis=0).ravel() for own in rows])
 
     tallies = Tallies(times, of_rates, of_state)
-    with closing(simulate(problem, threads, None, [counter, tallies])) as frames:
-        for _ in frames:
-            pass
+    solve(problem, [counter, tallies], 1)
     return np.stack(tallies.values, axis=-1)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -62,15 +63,22 @@ class Forecasts:
 
     def scores(self, horizons: Sequence[int]) -> Scores | None:
         """Score all series and origins, at some horizons that count from 0."""
+        return Scores.of(*(each[:, horizons] for each in self._to_score))
+
+    @cached_property
+    def _to_score(self) -> list[Array]:
+        """The forecasts, the flat ones and the counts, each by origin, horizon and series."""
         quantiles, flat, seen = [], [], []
         for outlook in self.outlooks:
             past = self.of_series(self.layout.counts[: outlook.known]).T
-            flat.append(np.stack([flat_forecast(each, max(horizons) + 1) for each in past], axis=1))
+            flat.append(
+                np.stack([flat_forecast(each, len(outlook.periods)) for each in past], axis=1)
+            )
             quantiles.append(self.of_series(outlook.quantiles))
             seen.append(
                 self.of_series(np.array([self.layout.count_in(*p) for p in outlook.periods]))
             )
-        return Scores.of(*(np.array(each)[:, horizons] for each in (quantiles, flat, seen)))
+        return [np.array(each) for each in (quantiles, flat, seen)]
 
     def hub_rows(self) -> Iterator[Sequence[Any]]:
         observation, shown = self.counts.observation, self.counts.seen.timeline.shown

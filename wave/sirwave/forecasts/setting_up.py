@@ -77,14 +77,13 @@ class Preparation:
 
     def setting(self, until: float) -> tuple[Setting, list[str]]:
         """It depends on no data after a time."""
-        counts, priors, fixed, notes = self._counts, self._priors, dict(self._fixed), []
-        counts, intervals = counts.until(until), {}
+        counts, fixed, intervals, notes = self._counts.until(until), dict(self._fixed), {}, []
         if self.begins_with_a_fit and (found := self._fitted(counts)):
             fixed |= {key.key: found.values[key.key] for key in self._held}
             intervals = found.estimate.intervals
         priors = [
             self._widely(each, intervals.get(each.key.name, [None, None]), counts.observation.data)
-            for each in priors
+            for each in self._priors
             if each.key not in self._held
         ]
         if self._held:

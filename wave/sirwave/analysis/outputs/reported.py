@@ -23,7 +23,7 @@ _INTERVALS = 20_000
 
 def reported_rate(run: Run, output: Reported) -> Curve:
     delay = Delay(*output.delay)
-    if delay.is_none or not delay.sd:
+    if not delay.sd:
         parts = [flows.rate_of(run, own, share) for share, own in _by_share(output).items()]
         rate = replace(
             parts[0], values=sum(each.at(parts[0].time) for each in parts[1:]) + parts[0].values
