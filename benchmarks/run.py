@@ -18,7 +18,7 @@ TARGET_ERROR = 1e-3
 # The cheapest settings found within the target error. Devito's are (order, cells, steps).
 DEVITO_RING = [(8, 396, 570), (12, 296, 520), (16, 256, 500), (24, 248, 500)]
 DEVITO_LAKE = [(4, 260, 1450), (4, 320, 2200), (8, 260, 1580), (8, 320, 2400)]
-TUNED = {"domain.dx": 512 / 400, "solver.dt": 0.82}
+
 DEFAULT_STEP = 160 / 227
 OFF_CENTRE = {"domain.x": [-255, 257], "domain.y": [-255, 257]}
 VARIED = {"diffusion.I": "1 - x / 10000", "domain.mask": "hypot(x - 200, y - 200) > 50"}
@@ -79,19 +79,17 @@ def ring() -> None:
     )
     own = {
         "default": OFF_CENTRE,
-        "tuned: 400², 196 steps": OFF_CENTRE | TUNED,
         "default, a quarter of the step": OFF_CENTRE | {"solver.dt": DEFAULT_STEP / 4},
-        "tuned, a quarter of the step": OFF_CENTRE | TUNED | {"solver.dt": TUNED["solver.dt"] / 4},
         "default, centred": {},
     }
     cases = {f"sirwave, {name}": ("sirwave", {"changes": each}) for name, each in own.items()}
-    against_devito("The ring", cases | devito(DEVITO_RING), 15, TARGET_ERROR)
+    against_devito("The ring", cases | devito(DEVITO_RING), 7, TARGET_ERROR)
 
 
 def lake() -> None:
     solve_reference(LAKE | {"domain.dx": 1 / 16, "solver.method": "split", "solver.dt": 0.008}, "x")
     cases = {"sirwave, default": ("sirwave", {"changes": LAKE})}
-    against_devito("The lake", cases | devito(DEVITO_LAKE, lake=True), 5)
+    against_devito("The lake", cases | devito(DEVITO_LAKE, lake=True), 3)
 
 
 def cells() -> None:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sirwave
-from support import one_species, shared
+from support import one_species, shared, summary
 
 FISHER = "(1 + exp(x / sqrt(6)))^-2"
 
@@ -96,3 +96,42 @@ def test_ring_benchmark_is_within_its_tolerance():
         ).max()
         < 1e-3
     )
+
+
+@pytest.mark.parametrize("order", [4, 8, 12, 16])
+def test_the_shortest_wave_fades_at_the_longest_stable_step(order):
+    domain = {"geometry": "plane", "x": [0, 16], "y": [0, 16], "dx": 1, "boundary": "periodic"}
+    settings = {"time.end": 20, "time.save_every": 20, "solver.order": order, "solver.dt": 5}
+    ripple = "1 + 1e-6 * sin(pi * x) * sin(pi * y)"
+    result = sirwave.run(one_species("0 * u", ripple, settings, domain=domain))
+    assert np.ptp(result["u"][-1]) < 1e-9
+
+
+@pytest.mark.parametrize("boundary", ["no-flux", "periodic", "absorbing"])
+@pytest.mark.parametrize("more", [{}, {"drift.u": [0.2, 0]}], ids=["fused", "staged"])
+def test_a_stencil_wider_than_the_grid_agrees_with_scipy(boundary, more):
+    domain = {"geometry": "plane", "x": [0, 5], "y": [0, 4], "dx": 1, "boundary": boundary}
+    settings = {"time.end": 1, "solver.order": 16, "solver.dt": 0.01} | more
+    scenario = one_species("u * (1 - u)", "(1 + x + y^2) / 30", settings, domain=domain)
+    expected = sirwave.run(scenario.with_values({"solver.method": "DOP853"}))["u"]
+    np.testing.assert_allclose(sirwave.run(scenario)["u"], expected, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("changes", "order"),
+    [
+        ({}, 12),
+        ({"initial.I": "0.01 * (r < 3)"}, 8),
+        ({"domain.mask": "x < 200"}, 8),
+        ({"drift.I": [0.1, 0]}, 8),
+        ({"domain.dx": 1}, 8),
+        ({"solver.accuracy": "draft"}, 8),
+    ],
+)
+def test_order_12_is_chosen_only_where_all_is_smooth(changes, order):
+    assert f"order {order} in space" in str(sirwave.check(sirwave.load("ring", changes)))
+
+
+def test_coarser_cells_at_order_12_measure_the_ring_as_well():
+    high, usual = (summary("ring", changes).wave for changes in ({}, {"solver.order": 8}))
+    assert abs(high.speed - 2**0.5) < high.speed_error < 1.2 * usual.speed_error

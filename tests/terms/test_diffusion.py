@@ -14,7 +14,7 @@ def diffuse(grid, order, field, diffusivity="1"):
     return Diffusion("u", 0, coefficients, order).change(field[None])
 
 
-@pytest.mark.parametrize("order", [2, 4, 6, 8])
+@pytest.mark.parametrize("order", [2, 4, 6, 8, 12, 16])
 def test_stencil_multiplies_an_exponential_by_its_symbol(order):
     grid = Line((Axis("x", 0, 30, 30),))
     field = np.exp(-0.6 * grid.coordinate("x"))
@@ -53,3 +53,14 @@ def test_rebinning_keeps_the_sum_and_the_place():
     amounts[0, 9] = 7
     rebinned = rebin(amounts, (4, 3))
     assert rebinned.sum() == pytest.approx(7) == rebinned[0, 2]
+
+
+@pytest.mark.parametrize("wall", ["no-flux", "absorbing", "periodic"])
+@pytest.mark.parametrize("diffusivity", ["1", "1 + x / 100"])
+@pytest.mark.parametrize("order", [2, 4, 8, 12, 16])
+def test_no_cell_loses_faster_than_the_stated_rate(order, diffusivity, wall):
+    grid, rng = Line((Axis("x", 0, 20, 20),), wall), np.random.default_rng(1)
+    term = Diffusion("u", 0, Coefficients(grid, {}, {"diffusion.u": parse(diffusivity)}), order)
+    fields = np.exp(rng.normal(size=(600, 20)) * rng.uniform(0, 4, (600, 1)))
+    fastest = max((-term.change(field[None]) / field).max() for field in fields)
+    assert 0.6 * term.fastest_loss < fastest <= term.fastest_loss

@@ -49,7 +49,6 @@ def kernel_address(build: Callable[..., Any], *arguments: Hashable) -> int:
         return _loaded[key][0]
 
 
-@functools.cache
 @functools.lru_cache(maxsize=64)
 def callable_at(address: int, pointers: int) -> Any:
     """Wrap a kernel for Python. The call releases the interpreter's lock."""

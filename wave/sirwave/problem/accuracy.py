@@ -32,5 +32,5 @@ ACCURACY = {
         Accuracy("fine", (0.35, 0.5), (900, 120), (0.2, 0.3), 0.02, 1e-9, 2e-5, 0.025),
     )
 }
-ORDER_SHARE = {2: 0.12, 4: 0.55, 6: 0.82, 8: 1.0}
+ORDER_SHARE = {2: 0.12, 4: 0.55, 6: 0.82, 8: 1.0, 12: 1.37, 16: 1.5}
 """The spacing that each order needs, as a share of order 8's."""

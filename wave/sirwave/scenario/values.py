@@ -21,6 +21,7 @@ from sirwave.base.text import match_name, plain_math, printable, shorten
 from sirwave.model.evaluate import evaluate
 from sirwave.model.expression import Expr, apply, name, parse
 from sirwave.model.operators import EACH
+from sirwave.problem.accuracy import ORDER_SHARE
 from sirwave.space.grid import OTHER_SIDES, SIDES, WALLS
 from sirwave.terms.coefficients import FILE
 from sirwave.terms.dispersal import KERNELS
@@ -235,8 +236,8 @@ def _extent(value: Any) -> tuple[float, float]:
 
 
 def read_order(value: Any) -> int:
-    if (order := read_number(value)) not in (2, 4, 6, 8):
-        raise InputError(f"{order:g} must be 2, 4, 6 or 8.")
+    if (order := read_number(value)) not in ORDER_SHARE:
+        raise InputError(f"{order:g} must be 2, 4, 6, 8, 12 or 16.")
     return int(order)
 
 

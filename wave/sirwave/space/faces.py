@@ -10,30 +10,30 @@ import math
 import numpy as np
 
 from sirwave.base.numbers import Array, Value
-from sirwave.space.grid import FEWEST_CELLS, Grid
-
-GHOSTS = FEWEST_CELLS
-"""How many cells on either side of a face a stencil may read."""
+from sirwave.space.grid import Grid
 
 
-def ghosts(grid: Grid, axis: int) -> tuple[Array, Array]:
-    """For the cells along an axis and those beyond its walls: which cell each is, and its sign."""
+def ghosts(grid: Grid, axis: int, reach: int) -> tuple[Array, Array]:
+    """For an axis with `reach` more cells beyond each wall: which cell each is, and its sign."""
     count, walls = grid.shape[axis], grid.walls[axis]
-    cells = np.arange(-GHOSTS, count + GHOSTS)
+    cells = np.arange(-reach, count + reach)
     signs = np.ones(len(cells))
     if grid.wraps(axis):
         return cells % count, signs
-    for wall, beyond in zip(walls, (cells < 0, cells >= count), strict=True):
-        if wall == "absorbing":
-            signs[beyond] = -1
-    return np.where(cells < 0, -1 - cells, np.minimum(cells, 2 * count - 1 - cells)), signs
+    # On a short axis, a ghost may be mirrored in both walls.
+    while (below := cells < 0).any() | (above := cells >= count).any():
+        for wall, beyond in zip(walls, (below, above), strict=True):
+            if wall == "absorbing":
+                signs[beyond] *= -1
+        cells = np.where(below, -1 - cells, np.where(above, 2 * count - 1 - cells, cells))
+    return cells, signs
 
 
-def around(grid: Grid, axis: int, field: Array) -> list[Array]:
-    """Return a field's values in the cells around every face, in their order along the axis."""
-    cells, signs = ghosts(grid, axis)
+def around(grid: Grid, axis: int, field: Array, reach: int) -> list[Array]:
+    """Return a field's values in the `reach` cells on either side of every face, in their order."""
+    cells, signs = ghosts(grid, axis, reach)
     padded = (np.moveaxis(field, axis, 0)[cells].T * signs).T
-    return [padded[first : first + grid.shape[axis] + 1] for first in range(2 * GHOSTS)]
+    return [padded[first : first + grid.shape[axis] + 1] for first in range(2 * reach)]
 
 
 def beside(grid: Grid, axis: int, field: Value) -> tuple[Array, Array]:

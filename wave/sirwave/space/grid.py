@@ -22,13 +22,13 @@ OTHER_SIDES = "others"
 WALLS = ("no-flux", "periodic", "absorbing", "outflow")
 """To diffusion, "outflow" is as closed as "no-flux". It lets only a drift carry things out."""
 FEWEST_CELLS = 4
-"""The widest stencil mirrors this many cells at a wall."""
+"""Along each axis."""
 
 
 class Grid(Space):
     amounts = AmountUnits(mean="domain mean", in_all="integral over space")
     has_wave = True
-    finest_share: ClassVar[float] = 1.0
+    finest_share: ClassVar[float] = math.inf
     """The largest share of a front's usual dx that resolves the front here, at any order."""
 
     @property

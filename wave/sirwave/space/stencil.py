@@ -1,7 +1,7 @@
 """Central stencils for diffusion, written as fluxes through the faces between cells.
 
-The flux is the second-order one plus a correction. The correction is bounded by a multiple of
-the smaller neighbour, so a cell never gives away more than it holds, and an exact zero stays one.
+The flux is the second-order one plus a correction. The two cells beside the face bound that
+correction, so a cell never gives away more than it holds, and nothing passes between empty cells.
 """
 
 from __future__ import annotations
@@ -9,15 +9,36 @@ from __future__ import annotations
 import functools
 import math
 
-CORRECTION_BOUND = 1.5
-"""Large enough to leave a resolved front untouched, small enough to allow a long step."""
+USUAL_ORDER, SMOOTH_ORDER = 8, 12
+"""The default order, and the default where all is smooth."""
+BY_SMALLER, BY_SUM = 1.5, 0.5
+"""The bound on the correction, as a multiple of the smaller neighbour or of the two together.
+
+Up to the usual order the smaller neighbour sets the bound, so a sharp seed falls back to second
+order. Higher orders are used on cells so coarse that this bound would clip the front itself.
+"""
+
+
+def outflow_bound(order: int) -> float:
+    """Return the most that a face takes from a cell, as a multiple of its second-order rate.
+
+    Either bound on the correction gives 1.5. Above the usual order, the stencil's shortest wave
+    would then lie outside the stability region of the Runge-Kutta method.
+    """
+    return 1.0 if order == 2 else 1.5 if order <= USUAL_ORDER else 1.75
+
+
+def reach_of(order: int) -> int:
+    """Count the cells on either side of a face that a flux may read. A drift's limiter needs 4."""
+    return max(order // 2, 4)
 
 
 def _interior_weights(derivative: int, order: int) -> list[float]:
     # Only interior weights: findiff's boundary rows are one-sided and would lose mass.
     import findiff
 
-    weights = findiff.coefficients(deriv=derivative, acc=order)["center"]["coefficients"]
+    # Solving for the weights numerically would lose five digits at order 16.
+    weights = findiff.coefficients(derivative, order, analytic_inv=True)["center"]["coefficients"]
     return [float(weight) for weight in weights[order // 2 + 1 :]]
 
 

@@ -12,7 +12,9 @@ from sirwave.analysis.predictions import closed_forms
 from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
 from sirwave.problem.problem import Problem
+from sirwave.scenario.checking.on_grid import check_signs
 from sirwave.scenario.choosing.planning import sketch
+from sirwave.scenario.choosing.probe import Extents, probe
 from sirwave.scenario.scenario import Scenario
 from sirwave.theory.final_size import wave_final_fraction
 
@@ -34,10 +36,20 @@ def theory_curves(
     if scenario.files() or not np.ptp(values):
         return {}
 
+    extents: Extents = {}
+
     def at(value: float) -> dict[str, float | None]:
         between()
         try:
-            return _predictions(sketch(scenario.with_values({**point, key: float(value)})).problem)
+            changed = scenario.with_values({**point, key: float(value)})
+            if extents and not key.startswith("domain."):
+                # The theory of a wave needs no grid of its own, and choosing one takes longest.
+                check_signs(changed, problem := probe(changed, extents))
+            else:
+                problem = sketch(changed).problem
+            if problem.space.has_wave:
+                extents.update({axis.name: (axis.start, axis.stop) for axis in problem.space.axes})
+            return _predictions(problem)
         except InputError:
             return {}
 

@@ -12,7 +12,7 @@ from sirwave.compiler.assembly import choose, least, most
 Real: TypeAlias = Any
 """In a formula: a vector of compiled code, or an array with one number for each face."""
 FluxFormula: TypeAlias = Callable[..., Any]
-"""Takes the eight cells around a face in their order, then the face's strength and detail. Returns
+"""Takes a list of the cells around a face, in order, then the face's strength and detail. Returns
 what flows back, from the cell after the face into the one before."""
 
 

@@ -60,7 +60,7 @@ class Convolution:
             # The tasks of one row stay together, so that one thread does them, and in their order.
             self._phases.append(np.stack(own, axis=1))
             self._phases[-1][:, 1:, ADDS] = 1
-        self._buffer = np.zeros(self._size)
+        self._buffer = aligned(self._size + CHAINS * LANES)
         self._field, self._average = self._buffer[: 2 * rows * columns].reshape(2, rows, columns)
         self._packed = *_as_rows(self._mixings), *_as_runs(self._alongs)
         self._kernel = kernel_address(convolution_loop)

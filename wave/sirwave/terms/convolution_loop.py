@@ -45,22 +45,27 @@ def _flushed(total: Register) -> Register:
 def _mix_rows(
     matrix: list[Register], row: Register, field: Register, out: Register, columns: Register
 ) -> None:
-    """Add up whole rows of a field, with the weights in one row of a sparse matrix."""
+    """Add up whole rows of a field, with the weights in one row of a sparse matrix.
+
+    The last vectors overhang the row, as masks are slow with AVX2. Their extra lanes go unused.
+    """
     code, (first_entry, sources, weights) = row.code, matrix
     entries = [(first_entry + row + n).load(WHOLE) for n in (0, 1)]
     with code.loop(0, columns, CHAINS * LANES) as left:
         starts = [left + n * LANES for n in range(CHAINS)]
-        masks = [code.lanes_below(columns - start) for start in starts]
+
         totals = [Variable(code.vector(0.0)) for _ in starts]
         with code.loop(*entries) as entry:
             source, weight = (
                 field + (sources + entry).load(WHOLE) * columns,
                 (weights + entry).load(),
             )
-            for total, start, mask in zip(totals, starts, masks, strict=True):
-                total.set(total.get() + weight * (source + start).vector(mask))
+            for total, start in zip(totals, starts, strict=True):
+                total.set(total.get() + weight * (source + start).vector())
         for total, start in zip(totals, starts, strict=True):
-            (out + start).store(_flushed(total.get()))
+            (out + start).store(
+                choose(code.lanes_below(columns - start), _flushed(total.get()), 0.0)
+            )
 
 
 def _along_row(

@@ -21,6 +21,7 @@ from sirwave.model.evaluate import evaluate
 from sirwave.model.expression import Expr, name, number
 from sirwave.model.kinetics import guarded
 from sirwave.space import faces
+from sirwave.space.stencil import reach_of
 from sirwave.terms.crowding_loop import SMOOTH_RATIO, crowding_source
 from sirwave.terms.diffusion import Diffusion
 from sirwave.terms.flux import Faces
@@ -35,8 +36,12 @@ _OVERSHOOT = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Crowding(Movement):
-    table, symbol, unit, reach = Diffusion.table, Diffusion.symbol, Diffusion.unit, Diffusion.reach
+    table, symbol, unit = Diffusion.table, Diffusion.symbol, Diffusion.unit
     local = False
+
+    @property
+    def reach(self) -> int:
+        return reach_of(self.order)
 
     @property
     def acts(self) -> bool:

@@ -7,6 +7,7 @@ that jump lies.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,7 +16,15 @@ import numpy as np
 
 from sirwave.base.numbers import Array, Value
 from sirwave.space import faces
-from sirwave.space.stencil import CORRECTION_BOUND, correction_weights, curvature_weights, symbol
+from sirwave.space.stencil import (
+    BY_SMALLER,
+    BY_SUM,
+    USUAL_ORDER,
+    correction_weights,
+    curvature_weights,
+    outflow_bound,
+    symbol,
+)
 from sirwave.terms.arithmetic import Arithmetic, FluxFormula, Real
 from sirwave.terms.flux import Faces, FluxMovement
 from sirwave.terms.term import Crossing, Pick
@@ -25,6 +34,11 @@ _SMOOTH_RATIO = 1.25
 """D counts as smooth while neighbouring faces differ by less than this factor."""
 _SAMPLES = (16, 4)
 """The points in half a cell at which a varying D is taken, on a line and in the plane."""
+
+
+def _weighted_sum(weights: Sequence[float], values: Sequence[Real]) -> Real:
+    first, *others = (weight * value for weight, value in zip(weights, values, strict=True))
+    return sum(others, first)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,36 +76,29 @@ class Diffusion(FluxMovement):
     def formula(arithmetic: Arithmetic, order: int, form: str) -> FluxFormula:
         """The form "uniform" leaves the multiplication by the conductance to the caller."""
         least, most, choose = arithmetic
-        pairs, varying, curved = order // 2, form != "uniform", form == "curved"
+        unit = BY_SMALLER if order <= USUAL_ORDER else BY_SUM
         # In units of the bound, which saves a multiplication per face.
-        (w1, w2, w3, w4), (c1, c2, c3, c4) = (
-            [weight / CORRECTION_BOUND for weight in (*weights(max(order, 2)), 0.0, 0.0, 0.0)[:4]]
+        slope_weights, sum_weights = (
+            [weight / unit for weight in weights(max(order, 2))]
             for weights in (correction_weights, curvature_weights)
         )
 
-        def flux(
-            a4: Real, a3: Real, a2: Real, a1: Real,
-            b1: Real, b2: Real, b3: Real, b4: Real,
-            conductance: Real, curvature: Real,
-        ) -> Real:  # fmt: skip
-            slope, extra = b1 - a1, 0.0
-            if pairs > 1:
-                extra = w1 * slope + w2 * (b2 - a2)
-                even = c1 * (b1 + a1) + c2 * (b2 + a2)
-                if pairs > 2:
-                    extra += w3 * (b3 - a3)
-                    even += c3 * (b3 + a3)
-                if pairs > 3:
-                    extra += w4 * (b4 - a4)
-                    even += c4 * (b4 + a4)
-                if curved:
-                    extra += curvature * even
-                bound = abs(least(a1, b1))
-                extra = most(least(extra, bound), -bound)
-            corrected = slope + CORRECTION_BOUND * extra if pairs > 1 else slope
-            if varying:
-                return abs(conductance) * choose(conductance > 0, corrected, slope)
-            return corrected
+        def flux(cells: Sequence[Real], conductance: Real, curvature: Real) -> Real:
+            middle = len(cells) // 2
+            pairs = [(cells[middle - 1 - n], cells[middle + n]) for n in range(len(slope_weights))]
+            slopes = [after - before for before, after in pairs]
+            corrected = slopes[0]
+            if order > 2:
+                extra = _weighted_sum(slope_weights, slopes)
+                if form == "curved":
+                    sums = [after + before for before, after in pairs]
+                    extra += curvature * _weighted_sum(sum_weights, sums)
+                before, after = pairs[0]
+                bound = abs(least(before, after) if order <= USUAL_ORDER else before + after)
+                corrected = slopes[0] + unit * most(least(extra, bound), -bound)
+            if form == "uniform":
+                return corrected
+            return abs(conductance) * choose(conductance > 0, corrected, slopes[0])
 
         return flux
 
@@ -142,16 +149,20 @@ class Diffusion(FluxMovement):
 
     @cached_property
     def fastest_loss(self) -> float:
-        bound = CORRECTION_BOUND if self.order > 2 else 0
-        absorbing = np.array(self.grid.walls) == "absorbing"
+        bound, absorbing = outflow_bound(self.order), np.array(self.grid.walls) == "absorbing"
+        # An absorbing wall is half a cell away, and its ghost cell is negative.
+        at_wall = 2 + BY_SMALLER * (self.order > 2)
         if self.constant is not None and self.grid.plain:
-            per_axis = 2 * (1 + bound) + bool(absorbing.any())
+            per_axis = bound + (at_wall if absorbing.any() else bound)
             return self.constant * per_axis * sum(axis.spacing**-2 for axis in self.grid.axes)
         passed = []
         for (conductance, _), ends in zip(self.faces, absorbing, strict=True):
-            most = np.abs(conductance) + bound * np.maximum(conductance, 0)
+            most = np.abs(conductance) * np.where(conductance > 0, bound, 1)
             for end in (0, -1):
-                most[end] += ends[end] * np.abs(conductance[end])
+                if ends[end]:
+                    most[end] = np.abs(conductance[end]) * np.where(
+                        conductance[end] > 0, at_wall, 2
+                    )
             passed.append(most)
         return self.fastest_of(passed, passed)
 

@@ -9,6 +9,7 @@ sharp one stays between its bounds, and an empty cell gives nothing away.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -33,6 +34,7 @@ _WEIGHTS = {
     8: np.array([-3, 25, -101, 319, 214, -38, 4]) / 420,
 }
 """By the solver's order, the weights of the cell upstream of a face and of three on either side."""
+_WEIGHTS[12] = _WEIGHTS[16] = _WEIGHTS[8]
 _STEEPEST = 2
 """A face's density may differ from its cell's by this many times the step from the cell before."""
 
@@ -118,11 +120,8 @@ class Drift(FluxMovement):
             high = most(most(4 * one - other, 4 * other - one), most(one, other))
             return most(low, 0.0) + least(high, 0.0)
 
-        def flux(
-            a4: Real, a3: Real, a2: Real, a1: Real,
-            b1: Real, b2: Real, b3: Real, b4: Real,
-            flow: Real, readable: Real,
-        ) -> Real:  # fmt: skip
+        def flux(cells: Sequence[Real], flow: Real, readable: Real) -> Real:
+            a4, a3, a2, a1, b1, b2, b3, b4 = cells[len(cells) // 2 - 4 :][:8]
             # `here` is the cell upstream of the face, with its neighbours up and down the stream.
             on = flow > 0
             up3, up2, up1 = choose(on, a4, b4), choose(on, a3, b3), choose(on, a2, b2)

@@ -16,6 +16,7 @@ import numpy as np
 from sirwave.base.numbers import Array, Value
 from sirwave.compiler.cache import kernel_address
 from sirwave.space import faces
+from sirwave.space.stencil import reach_of
 from sirwave.terms.arithmetic import NUMPY, WEIGHTS, Arithmetic, FluxFormula
 from sirwave.terms.flux_loop import flux_loop
 from sirwave.terms.flux_matrices import flux_matrix
@@ -33,7 +34,9 @@ class Faces(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class FluxMovement(Movement):
-    reach = faces.GHOSTS
+    @property
+    def reach(self) -> int:
+        return reach_of(self.order)
 
     @staticmethod
     @abstractmethod
@@ -57,7 +60,7 @@ class FluxMovement(Movement):
     def change_through(self, all_faces: list[Faces], field: Array) -> Array:
         flux, total = self.formula(NUMPY, self.order, self.form), np.zeros(field.shape)
         for axis, on_faces in enumerate(all_faces):
-            backflow = flux(*faces.around(self.grid, axis, field), *on_faces)
+            backflow = flux(faces.around(self.grid, axis, field, self.reach), *on_faces)
             total += np.moveaxis(np.diff(backflow, axis=0), 0, axis)
         return total * self.grid.inverse_volume
 
@@ -66,7 +69,7 @@ class FluxMovement(Movement):
 
     def matrix_through(self, all_faces: list[Faces], logs: Array, decay: float = 0.0) -> Sparse:
         flux = self.formula(WEIGHTS, self.order, self.form)
-        return flux_matrix(self.grid, flux, all_faces, logs, decay)
+        return flux_matrix(self.grid, flux, self.reach, all_faces, logs, decay)
 
     def fastest_of(self, forward: list[Array], backward: list[Array]) -> float:
         """Turn the most that each face passes on, per density behind it, into `fastest_loss`."""
@@ -76,16 +79,15 @@ class FluxMovement(Movement):
         return float(np.max(loss * self.grid.inverse_volume))
 
     def compiled(self) -> RowLoop:
-
         grid = self.grid
         rows, columns = (1, *grid.shape)[-2:]
         sheets = np.zeros((5, rows + 1, columns + 1))
         sheets[0, :-1, :-1] = grid.inverse_volume
         sheets[1, :-1], sheets[2, :-1] = map(np.transpose, self.faces[-1])
-        neighbours = [*faces.ghosts(grid, len(grid.axes) - 1)]
+        neighbours = [*faces.ghosts(grid, len(grid.axes) - 1, self.reach)]
         if rows > 1:
             sheets[3, :, :-1], sheets[4, :, :-1] = self.faces[0]
-            neighbours += faces.ghosts(grid, 0)
+            neighbours += faces.ghosts(grid, 0, self.reach)
         address = kernel_address(flux_loop, type(self), self.order, self.form)
         data = np.concatenate([[rows, columns], sheets.ravel(), *neighbours])
-        return RowLoop(address, data, 3 * (columns + 2 * faces.GHOSTS))
+        return RowLoop(address, data, 3 * (columns + 2 * self.reach))

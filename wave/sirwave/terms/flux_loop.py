@@ -6,11 +6,9 @@ from collections.abc import Callable
 from typing import Protocol
 
 from sirwave.compiler.assembly import WHOLE, Register
-from sirwave.space.faces import GHOSTS
+from sirwave.space.stencil import reach_of
 from sirwave.terms.arithmetic import VECTORS, Arithmetic, FluxFormula
 from sirwave.terms.row_loop import RowCode
-
-_AROUND = range(2 * GHOSTS)
 
 
 class HasFormula(Protocol):
@@ -22,10 +20,10 @@ def flux_loop(movement: HasFormula, order: int, form: str) -> str:
 
     The sheets hold 1 / volume, and the strength and the detail of the faces across x and across y.
     """
-    row, flux = RowCode(), movement.formula(VECTORS, order, form)
+    row, flux, reach = RowCode(), movement.formula(VECTORS, order, form), reach_of(order)
     code, data, work, count = row.code, row.data, row.work, row.right - row.left
     rows, columns = ((data + n).load().cast("fptosi", WHOLE) for n in range(2))
-    sheet, padded = (rows + 1) * (columns + 1), columns + 2 * GHOSTS
+    sheet, padded = (rows + 1) * (columns + 1), columns + 2 * reach
     volumes, neighbours = data + 2 + row.j * (columns + 1) + row.left, data + 2 + 5 * sheet
     own, target = (
         work + row.source + row.j * columns,
@@ -39,7 +37,7 @@ def flux_loop(movement: HasFormula, order: int, form: str) -> str:
     ) -> None:
         for i, inside in code.cells(n):
             on_face = ((faces + each + i).vector(inside) for each in (0, sheet))
-            (out + i).store(flux(*around(i, inside), *on_face), inside)
+            (out + i).store(flux(around(i, inside), *on_face), inside)
 
     def add(after: Register, before: Register, keep: bool = False) -> None:
         for i, inside in code.cells(count):
@@ -51,14 +49,14 @@ def flux_loop(movement: HasFormula, order: int, form: str) -> str:
                 (before + i).store(new, inside)
 
     for i, inside in code.cells(count):
-        (cells + GHOSTS + i).store((own + row.left + i).vector(inside), inside)
-    for ghost in _AROUND:
-        place = count * int(ghost >= GHOSTS) + ghost
+        (cells + reach + i).store((own + row.left + i).vector(inside), inside)
+    for ghost in range(2 * reach):
+        place = count * int(ghost >= reach) + ghost
         column, sign = ((neighbours + row.left + place + each).load() for each in (0, padded))
         (cells + place).store(sign * (own + column.cast("fptosi", WHOLE)).load())
 
     def beside(i: Register, inside: Register | None) -> list[Register]:
-        return [(cells + n + i).vector(inside) for n in _AROUND]
+        return [(cells + n + i).vector(inside) for n in range(2 * reach)]
 
     put_fluxes(fluxes, beside, volumes + sheet, count + 1)
     add(fluxes + 1, fluxes)
@@ -66,8 +64,11 @@ def flux_loop(movement: HasFormula, order: int, form: str) -> str:
         # One loop serves both sides, so that a face's flux does not depend on where a band begins.
         with code.loop(1 - row.fresh, 2) as above:
             first = neighbours + 2 * padded + row.j + above
-            lines = [(first + n).load().cast("fptosi", WHOLE) * columns + row.left for n in _AROUND]
-            signs = [(first + rows + 2 * GHOSTS + n).load() for n in _AROUND]
+            lines = [
+                (first + n).load().cast("fptosi", WHOLE) * columns + row.left
+                for n in range(2 * reach)
+            ]
+            signs = [(first + rows + 2 * reach + n).load() for n in range(2 * reach)]
 
             def stacked(i: Register, inside: Register | None) -> list[Register]:
                 values = ((work + row.source + line + i).vector(inside) for line in lines)

@@ -63,7 +63,12 @@ def balancing_logs(grid: Grid, rates: Sequence[tuple[Array, Array]]) -> Array:
 
 
 def flux_matrix(
-    grid: Grid, flux: FluxFormula, all_faces: Sequence[Sequence[Value]], logs: Array, decay: float
+    grid: Grid,
+    flux: FluxFormula,
+    reach: int,
+    all_faces: Sequence[Sequence[Value]],
+    logs: Array,
+    decay: float,
 ) -> Sparse:
     """Return the solver's own movement, with each limiter as it acts on exp(logs - decay x).
 
@@ -71,7 +76,7 @@ def flux_matrix(
     """
     entries = []
     for axis, on_faces in enumerate(all_faces):
-        signed = np.array(faces.around(grid, axis, _numbered(grid) + 1.0))
+        signed = np.array(faces.around(grid, axis, _numbered(grid) + 1.0, reach))
         cells, signs = np.abs(signed).astype(int) - 1, np.sign(signed)
         falls = decay * grid.axes[axis].spacing * np.arange(len(cells))
         near = (logs.ravel()[cells].T - falls).T
@@ -79,7 +84,7 @@ def flux_matrix(
         arguments[:, 0] = signs * np.exp(near - near.max(axis=0))
         for place, sign in enumerate(signs):
             arguments[place, 1 + place] = sign
-        entries += _balance(grid, axis, cells, flux(*arguments, *on_faces)[1:])
+        entries += _balance(grid, axis, cells, flux(arguments, *on_faces)[1:])
     return _assembled(grid, entries)
 
 

@@ -26,10 +26,13 @@ Pick: TypeAlias = Callable[[Value], float]
 class Term(ABC):
     """One process in the equations, between two switches of the schedule."""
 
-    reach = 0
-    """How many cells away a value can change another in one evaluation."""
     local: ClassVar[bool] = True
     """Whether it can be computed on a part of the grid alone."""
+
+    @property
+    def reach(self) -> int:
+        """How many cells away a value can change another in one evaluation."""
+        return 0
 
     @abstractmethod
     def equation(self, compartment: str) -> list[str]:

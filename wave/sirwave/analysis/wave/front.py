@@ -91,8 +91,19 @@ def positions(profiles: Array, height: float) -> Array:
     would. The running maximum from ahead ignores whatever happens behind the crest.
     """
     envelope = np.maximum.accumulate(profiles[:, ::-1], axis=1)
-    cells = -np.expm1(-np.minimum(envelope, 2 * height) / (_LEVEL * height)).sum(axis=1)
+    levels = np.minimum(envelope, 2 * height) / (_LEVEL * height)
+    # On coarse cells the sum would still feel them a little, which the faces between them cancel.
+    on_cells, on_faces = -np.expm1(-levels), -np.expm1(-_on_faces(levels))
+    cells = (on_cells.sum(axis=1) + np.trapezoid(on_faces, axis=1)) / 2
     return np.where(envelope[:, -1] > height / 2, cells, np.nan)
+
+
+def _on_faces(rising: Array) -> Array:
+    """Interpolate rising profiles to the faces, by cubics in the logarithm. The ends are walls."""
+    logs = np.log(np.pad(np.maximum(rising, 1e-300), ((0, 0), (2, 2)), "symmetric"))
+    before, after = logs[:, 1:-2], logs[:, 2:-1]
+    bend = (before + after - logs[:, :-3] - logs[:, 3:]) / 16
+    return np.exp((before + after) / 2 + np.clip(bend, -0.2, 0.2))
 
 
 def crest(profile: Array) -> int:

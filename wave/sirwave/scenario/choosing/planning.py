@@ -109,8 +109,8 @@ def _choose_site(scenario: Scenario, patience: float) -> tuple[Site, dict[str, A
     scenario = scenario.with_values(walls) if walls else scenario
     extents, duration = choose_extents(scenario, patience)
     domain = scenario.spec.domain or domain
-    dx = domain.dx or choose_spacing(scenario, extents)
-    chosen: dict[str, Any] = walls | ({} if domain.dx else {"domain.dx": dx})
+    chosen: dict[str, Any] = walls | ({} if domain.dx else choose_spacing(scenario, extents))
+    dx = domain.dx or chosen["domain.dx"]
     for axis, extent in extents.items():
         if getattr(domain, axis) is None:
             # Whole cells from the origin, so that round positions fall on faces.

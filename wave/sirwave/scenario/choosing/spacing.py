@@ -1,8 +1,9 @@
-"""Choosing dx."""
+"""Choosing dx, and the order in space that goes with it."""
 
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,9 @@ from sirwave.scenario.building.grids import regular_grid, site_on
 from sirwave.scenario.building.problems import build_start
 from sirwave.scenario.choosing.probe import Extents, native_spacing, probe, seed_bounds
 from sirwave.scenario.scenario import Scenario
-from sirwave.solver.steppers.methods import stepper_for
+from sirwave.solver.steppers.methods import AUTOMATIC, stepper_for
+from sirwave.space.stencil import SMOOTH_ORDER
+from sirwave.terms.diffusion import Diffusion
 
 _FEWEST_CELLS = (100, 48)
 _MOST_REFINED_CELLS = (40_000, 1_000_000)
@@ -28,9 +31,45 @@ _SHARP_EDGE = (3, 2.5)
 """A sharp edge is of first order only, and gets cells this many times smaller."""
 
 
-def choose_spacing(scenario: Scenario, extents: Extents) -> float:
-    """Choose dx: fine enough for the front, for the medium and for the seed."""
+_ROUGH_SEED, _SMOOTH_SEED = 0.2, 1e-3
+"""The share of a seed that the cells may miss: at all, and for the higher order to be chosen."""
+
+
+def choose_spacing(scenario: Scenario, extents: Extents) -> dict[str, Any]:
+    """Choose dx. Where a higher order gives the same error on far fewer cells, choose that too."""
     problem = probe(scenario, extents)
+    dx = _spacing(
+        scenario, problem, extents, scenario.spec.solver.order or stepper_for(problem).default_order
+    )
+    if _is_a_smooth_plane(scenario, problem):
+        wider = _spacing(scenario, problem, extents, SMOOTH_ORDER)
+        if wider > 1.25 * dx and _seed_is_resolved(scenario, problem, wider, _SMOOTH_SEED):
+            return {"domain.dx": wider, "solver.order": SMOOTH_ORDER}
+    return {"domain.dx": dx}
+
+
+def _is_a_smooth_plane(scenario: Scenario, problem: Problem) -> bool:
+    """Whether the solver is left open, and a pulled front diffuses through a uniform plane."""
+    spec, scales, dynamics = scenario.spec, problem.typical.scales, problem.dynamics(None)
+    if spec.solver.order or spec.solver.method != AUTOMATIC:
+        return False
+    if spec.solver.accuracy == "draft":
+        # Still coarser cells would be too few to locate the front.
+        return False
+    if len(problem.grid.axes) != 2 or spec.outbreaks or spec.interventions or spec.individuals:
+        return False
+    is_plain_front = scales.speed and scales.pulled and not problem.equations.extinction_density
+    if not (is_plain_front and problem.magnitudes.uniform) or dynamics.contact or dynamics.timed:
+        return False
+    # A far larger D in another compartment would call for the split method, of fourth order.
+    return all(
+        isinstance(each, Diffusion) and (each.constant or math.inf) <= 2 * scales.diffusivity
+        for each in dynamics.movements
+    )
+
+
+def _spacing(scenario: Scenario, problem: Problem, extents: Extents, order: int) -> float:
+    """Return a dx that is fine enough for the front, for the medium and for the seed."""
     grid, typical, scales = problem.grid, problem.typical, problem.typical.scales
     kind, lengths = len(grid.axes) - 1, [axis.length for axis in grid.axes]
     carried = typical.invasion.velocity.any() and not scales.speed
@@ -38,7 +77,6 @@ def choose_spacing(scenario: Scenario, extents: Extents) -> float:
     finest = (math.prod(lengths) / _MOST_REFINED_CELLS[kind]) ** (1 / len(lengths))
     medium = repeating_medium(problem)
     if scales.steepness:
-        order = scenario.spec.solver.order or stepper_for(problem).default_order
         resolved = problem.method.accuracy.steepness[kind] / scales.steepness
         resolved /= _SHARP_EDGE[kind] if scales.sharp else 1
 
@@ -57,7 +95,7 @@ def choose_spacing(scenario: Scenario, extents: Extents) -> float:
         dx = max(dx, min(finest, max(lengths) / 8))
     if native := native_spacing(scenario, extents):
         return tidy(native / math.ceil(native / dx - 1e-9))
-    while dx / 2 >= finest and not _seed_is_resolved(scenario, problem, dx):
+    while dx / 2 >= finest and not _seed_is_resolved(scenario, problem, dx, _ROUGH_SEED):
         dx /= 2
     if medium:
         dx = round_number(max(min(dx, medium.period / _CELLS_PER_PERIOD), min(dx, finest)))
@@ -128,8 +166,8 @@ def _contrast(problem: Problem) -> float:
     return math.sqrt(ratio / slowest)
 
 
-def _seed_is_resolved(scenario: Scenario, problem: Problem, dx: float) -> bool:
-    """Whether a grid sees about as many infected as one that is three times finer."""
+def _seed_is_resolved(scenario: Scenario, problem: Problem, dx: float, within: float) -> bool:
+    """Whether a grid sees as many infected, within a share, as one that is three times finer."""
     if np.ndim(problem.start.infected) == 0:
         return True
     window, bounds = {}, seed_bounds(problem)
@@ -147,4 +185,6 @@ def _seed_is_resolved(scenario: Scenario, problem: Problem, dx: float) -> bool:
         return grid.mean(np.broadcast_to(build_start(scenario, grid, inputs).infected, grid.shape))
 
     coarse, fine = seen(dx), seen(dx / 3)
-    return not abs(coarse - fine) > 0.2 * fine and (fine > 0 or not np.any(problem.start.infected))
+    return not abs(coarse - fine) > within * fine and (
+        fine > 0 or not np.any(problem.start.infected)
+    )

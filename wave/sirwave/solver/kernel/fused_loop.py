@@ -38,9 +38,6 @@ from sirwave.solver.kernel.runge_kutta import Averages, copy
 from sirwave.terms.arithmetic import VECTORS
 from sirwave.terms.diffusion import Diffusion
 
-_AROUND = range(-3, 5)
-"""The cells around a face, counted from the one before it."""
-
 
 def fused_loop(order: int, dimensions: int, form: str) -> str:
     """Compile the step for a stencil. Order 0 leaves diffusion out."""
@@ -93,10 +90,10 @@ class _Pipeline:
                 with code.when(is_inside):
                     self.advance(level, j, j.equals(first))
                 if lag:
-                    with code.when(self.is_walled & (j < job.bottom + lag)):
-                        self.mirror(level, j, 2 * job.bottom - 1 - j, job.bottom_edge)
                     with code.when(is_inside.equals(0) & (j < job.top + lag)):
                         self.mirror(level, 2 * job.top - 1 - j, j, job.top_edge)
+                    with code.when(self.is_walled & (j < job.bottom + lag)):
+                        self.mirror(level, j, 2 * job.bottom - 1 - j, job.bottom_edge)
         return code.finished(self.worst.get())
 
     def offset(self, slot: Register) -> Register:
@@ -194,11 +191,11 @@ class _Pipeline:
 
         def flux(cells: list[Register], faces: Register, i: Operand) -> Register:
             # What the order or the form does not use is never loaded.
-            around = ((cell + i).vector() for cell in cells)
-            return self.flux(*around, (faces + i).vector(), (faces + sheet + i).vector())
+            around = [(cell + i).vector() for cell in cells]
+            return self.flux(around, (faces + i).vector(), (faces + sheet + i).vector())
 
-        beside = [source + n for n in _AROUND]
-        rows = [work + self.row(level, j + n) for n in range(-4, 5)]
+        beside = [source + n for n in range(1 - self.half, 1 + self.half)]
+        rows = [work + self.row(level, j + n) for n in range(-lag, 1 + lag)]
         below = work + self.offset(level * (self.rings.size + 1) + self.rings.size)
         if lag:
             with code.when(is_first), code.loop(0, self.width, LANES) as i:

@@ -17,6 +17,7 @@ from sirwave.problem.problem import Problem
 from sirwave.problem.schedule import Schedule
 from sirwave.solver.frame import Counted, StepMemory
 from sirwave.space.space import cell_of
+from sirwave.space.stencil import USUAL_ORDER
 from sirwave.terms.dynamics import Dynamics
 
 _DRAIN_SHARE = 1e-3
@@ -52,7 +53,7 @@ class Stepper(ABC):
 
     copies: ClassVar[int]
     """How many copies of the state it holds."""
-    default_order, highest_order = 8, 8
+    default_order, highest_order = USUAL_ORDER, 16
     compiled = False
     """Whether it runs compiled, and so gains from threads and from mirroring."""
     interpolates = False
