@@ -48,7 +48,7 @@ def screenshot() -> None:
         visit = Visit(browser, explorer.url, (1280, 640))
         for beta in (0.6, 0.75, 1.25, 1.5, 2, 1):
             visit.type("parameters.beta", beta)
-            visit.shows("figures", f"R0 = {2 * beta:g}\t")
+            visit.shows("figures", f"R0 = {2 * beta:g}\n")
         visit.scrub(0.75)
         visit.page.wait_for_timeout(1000)
         visit.page.screenshot(path=DOCS / "explorer.png")

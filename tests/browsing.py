@@ -49,7 +49,7 @@ class Visit:
 
     def sums_up(self, result):
         """Wait until the page's whole summary is that of the result."""
-        expect(self.part("notes")).to_contain_text(str(sirwave.analyze(result)))
+        expect(self.part("summary")).to_contain_text(str(sirwave.analyze(result)))
 
     def press(self, label):
         self.page.get_by_role("button", name=label).click()

@@ -13,6 +13,7 @@ from sirwave.explorer import edits, film
 from sirwave.explorer.background_run import BackgroundRun
 from sirwave.explorer.download import scenario_text
 from sirwave.explorer.knobs import knobs_of
+from sirwave.explorer.wording import for_the_page
 from sirwave.scenario.choosing.planning import sketch
 
 
@@ -29,7 +30,7 @@ def test_every_slider_changes_its_own_number_alone(name):
 @pytest.mark.parametrize("name", ["sir-wave", "ring", "seir", "ages", "map-contact"])
 def test_heads_stay_heads_and_fractions_become_enough_individuals(name):
     scenario = sirwave.load(name)
-    problem = sketch(scenario.with_values(edits.individuals(scenario))).problem
+    problem = sketch(scenario.with_values({"individuals": edits.individuals(scenario)})).problem
     assert (problem.individuals.per_unit == 1) == (name in ("ages", "map-contact"))
 
 
@@ -62,7 +63,7 @@ def test_a_cancelled_job_stops_at_its_next_frame(monkeypatch):
 
     monkeypatch.setattr(film.Film, "add", wait_and_add)
     with ThreadPoolExecutor(2) as workers:
-        job = BackgroundRun(sirwave.load("sir-wave"), workers, {})
+        job = BackgroundRun(sirwave.load("sir-wave"), workers)
         started.wait()
         job.cancel()
         cancelled.set()
@@ -71,11 +72,24 @@ def test_a_cancelled_job_stops_at_its_next_frame(monkeypatch):
 
 def test_a_long_film_is_thinned_evenly_and_keeps_its_end():
     with ThreadPoolExecutor(2) as workers:
-        job = BackgroundRun(
-            sirwave.load("sis", {"time.end": 50, "time.save_every": 0.01}), workers, {}
-        )
+        job = BackgroundRun(sirwave.load("sis", {"time.end": 50, "time.save_every": 0.01}), workers)
         while job.running:
             time.sleep(0.05)
     times = job.film.curves()[""]
     assert 1000 < len(times) <= 2002 and times[-1] == 50
     np.testing.assert_allclose(np.diff(times), times[1])
+
+
+@pytest.mark.parametrize(("x", "is_noted"), [(10, True), (150, False)])
+def test_a_barrier_within_the_tail_of_the_seed_gets_a_note(x, is_noted):
+    scenario = sirwave.load("ring")
+    walled = scenario.with_values(edits.barrier(scenario, sketch(scenario), (x, -99), (x, 99)))
+    assert any("thin tail" in note for note in edits.barrier_notes(sketch(walled))) == is_noted
+
+
+def test_advice_says_where_it_can_be_followed():
+    note = "sis: The run is too short. Raise [time] end. Finish it with --resume. (line 3)"
+    assert for_the_page(note, sirwave.load("sis")) == (
+        "The run is too short. In the file from Download scenario: raise [time] end. "
+        "On the command line: finish it with --resume."
+    )

@@ -1,9 +1,12 @@
 """The page, as a user meets it in a real browser."""
 
+import csv
 import io
 import re
+import threading
 import tomllib
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
@@ -12,7 +15,8 @@ from PIL import Image
 
 import sirwave
 from browsing import CHROMIUM, Visit, chromium, expect
-from support import cli_json, sir
+from sirwave.explorer import theory
+from support import ROOT, cli_json, sir
 
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="there is no chromium on the PATH")
 SMALL_PLANE = {"geometry": "plane", "x": [-30, 30], "y": [-20, 20], "dx": 1}
@@ -28,9 +32,9 @@ def browser():
 def visit(browser, caplog):
     opened = []
 
-    def open_page(source):
+    def open_page(source, **options):
         explorer = sirwave.explore(source)
-        opened.append((explorer, page := Visit(browser, explorer.url)))
+        opened.append((explorer, page := Visit(browser, explorer.url, **options)))
         return page
 
     yield open_page
@@ -127,7 +131,7 @@ def test_individuals_download_with_their_seed(visit):
     first = sirwave.run(page.download())
     page.sums_up(first)
     page.press("Roll again")
-    expect(page.part("notes")).not_to_contain_text(str(sirwave.analyze(first)))
+    expect(page.part("summary")).not_to_contain_text(str(sirwave.analyze(first)))
     second = sirwave.run(page.download())
     assert second.scenario.spec.individuals.seed != first.scenario.spec.individuals.seed
     page.sums_up(second)
@@ -145,7 +149,7 @@ def test_a_stored_result_plays_and_a_blow_up_is_survived(visit):
     page.type("parameters.a", 1)
     page.shows("message", "blew up")
     page.type("parameters.a", 0.16)
-    expect(page.part("notes")).to_contain_text(re.compile(r"u at t = 5\s+5\n"))
+    expect(page.part("summary")).to_contain_text(re.compile(r"u at t = 5\s+5\n"))
 
 
 def test_a_logarithmic_picture_has_the_colours_of_its_scale(visit):
@@ -157,3 +161,130 @@ def test_a_logarithmic_picture_has_the_colours_of_its_scale(visit):
     for x, share in ((-10, 1.0), (10, 0.5)):
         shown = picture.getpixel(tuple(map(round, page.pixel(x, 0))))
         np.testing.assert_allclose(shown, colormaps["magma"](share, bytes=True)[:3], atol=4)
+
+
+def downloaded(page):
+    return tomllib.loads(Path(page.download()).read_text())
+
+
+def box_holds(page, key, text):
+    expect(page.control(key, "input")).to_have_value(text)
+
+
+def test_a_reload_keeps_the_changes_and_reads_the_file_again(visit):
+    (path := Path("own.toml")).write_text(sir().to_toml())
+    page = visit(path)
+    page.type("parameters.beta", 3)
+    page.shows("figures", "R0 = 6")
+    path.write_text(sir({"gamma": 0.25}).to_toml())
+    page.page.reload()
+    page.shows("figures", "R0 = 12")
+    page.shows("message", "changes from before the reload are kept")
+    path.write_text(sir({"gamma": 0.2}).to_toml())
+    page.press("Reset")
+    page.shows("figures", "R0 = 5")
+
+
+def test_a_tab_comes_back_when_the_server_is_started_again(browser):
+    with sirwave.explore("sis") as explorer:
+        page = Visit(browser, explorer.url)
+        page.type("parameters.gamma", 0.1)
+        page.shows("figures", "R0 = 6")
+    with sirwave.explore("sis", port=urlsplit(explorer.url).port):
+        page.shows("message", "started again, so your earlier changes are gone")
+        page.shows("figures", "R0 = 3")
+        page.page.close()
+
+
+def test_a_value_typed_without_enter_is_downloaded_and_a_refusal_names_its_slider(visit):
+    page = visit("measles")
+    page.shows("figures", "R0 = ")
+    page.control("parameters.R0", "input").fill("3")
+    assert downloaded(page)["parameters"]["R0"] == 3
+    page.slide("parameters.coverage", 0.5)
+    box_holds(page, "parameters.coverage", "0.5")
+    for wrong in (1.5, "half"):
+        page.type("parameters.coverage", wrong)
+        page.shows("message", f"With coverage = {wrong}: ")
+        assert not re.search(r"\.toml|line \d", page.part("message").inner_text())
+        page.type("parameters.coverage", 0.5)
+        expect(page.part("message")).to_be_hidden()
+
+
+def test_drawing_past_the_panel_over_an_outbreak_and_while_paused(visit):
+    outbreaks, times = [{"x": 0.5, "y": 0.5, "cases": 0.1}], {"end": 60, "save_every": 4}
+    page = visit(sir(domain=SMALL_PLANE, time=times, outbreaks=outbreaks))
+    page.shows("figures", "R0 = 2")
+    page.drag((0.5, -10), (0.5, 10))
+    page.shows("message", "would cover the place where an outbreak starts")
+    expect(page.page.locator(".field")).to_be_visible()
+    page.drag((20, 0), (55, 0), rest_ms=700)
+    page.holds("barrier_width")
+    assert not page.page.evaluate("Bokeh.documents[0].get_model_by_name('drag').data.x.length")
+    page.type("parameters.barrier_width", -1)
+    page.shows("message", "cannot be negative")
+    page.type("parameters.barrier_width", 2)
+    page.sums_up(sirwave.run(page.download()))
+    page.scrub(41.3 / 60)
+    page.shows("clock", "t = 40")
+    page.click(-25.5, 15.5)
+    page.holds("-25.5")
+    assert downloaded(page)["outbreaks"][-1]["at"] == 40
+
+
+def test_undo_returns_to_a_stored_result_whose_input_is_gone(visit):
+    np.save("hosts.npy", np.ones((40, 60)))
+    start = {"S": "hosts.npy", "I": "0.01 * (r < 2)"}
+    stored = sirwave.run(sir(domain=SMALL_PLANE, time={"end": 2}, initial=start), "stored.h5")
+    Path("hosts.npy").unlink()
+    page = visit(Path("stored.h5"))
+    page.sums_up(stored)
+    page.drag((10, -10), (10, 10))
+    page.shows("message", "hosts.npy")
+    page.press("Undo")
+    page.sums_up(stored)
+    expect(page.part("message")).to_be_hidden()
+
+
+def test_individuals_come_back_as_they_were_and_a_narrow_window_shows_all(visit):
+    page = visit("fox-barrier-individuals", size=(1024, 700))
+    page.shows("notes", "On the command line: to see how likely")
+    notes = page.page.locator(".notes")
+    assert "Only cell mates" not in notes.locator("p").first.inner_text()
+    assert notes.evaluate("(box) => box.scrollHeight <= box.clientHeight")
+    expect(page.page.locator(".entry", has_text="well mixed")).to_be_in_viewport(ratio=1)
+    page.switch("individuals")
+    expect(page.control("individuals.per_unit", "input")).to_be_hidden()
+    page.switch("individuals")
+    box_holds(page, "individuals.per_unit", "100")
+    page.press("The whole summary")
+    expect(page.part("summary")).to_be_visible()
+    expect(page.page.locator("canvas").first).to_be_hidden()
+
+
+def test_the_theory_is_announced_and_outlasts_a_move_of_beta(visit, monkeypatch):
+    asked, go_on, real = [], threading.Event(), theory.theory_curves
+    monkeypatch.setattr(
+        theory, "theory_curves", lambda *given: asked.append(1) or (go_on.wait(90) and real(*given))
+    )
+    page = visit(sir())
+    expect(page.page.locator(".entry", has_text="working").first).to_be_visible()
+    page.type("parameters.beta", 1.5)
+    page.shows("figures", "R0 = 3")
+    go_on.set()
+    expect(page.page.locator(".entry", has_text="working")).to_have_count(0)
+    colours = page.page.evaluate("Bokeh.documents[0].get_model_by_name('peak.value').data.colour")
+    assert (asked, colours) == ([1], ["#D55E00"] * 2)
+
+
+def test_a_click_on_a_place_starts_an_outbreak_there(visit):
+    page = visit("commuters")
+    page.shows("figures", "R0 of the landscape = ")
+    page.shows("clock", "t = ")
+    with (ROOT / "scenarios" / "commuters-towns.csv").open() as file:
+        town = list(csv.DictReader(line for line in file if not line.startswith("#")))[7]
+    page.click(float(town["x"]), float(town["y"]))
+    page.holds(town["town"])
+    result = sirwave.run(page.download())
+    assert result.scenario.spec.outbreaks[-1].place == town["town"]
+    page.sums_up(result)

@@ -56,3 +56,12 @@ def test_the_command_serves_until_it_is_stopped():
         finally:
             child.send_signal(signal.SIGTERM)
         assert child.wait(30) == 0
+
+
+def test_a_refusal_says_why_and_what_to_do(explorer):
+    port = urlsplit(explorer.url).port
+    connection = http.client.HTTPConnection("127.0.0.1", port, timeout=30)
+    connection.request("GET", "/", headers={"Host": "hub.test"})
+    text = connection.getresponse().read().decode()
+    connection.close()
+    assert "JupyterHub" in text and f"ssh -L {port}:127.0.0.1:{port}" in text

@@ -42,3 +42,7 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
             f'{purpose} needs the "{extra}" extra. '
             f'In the sirwave source folder, run: pip install ".[{extra}]"'
         ) from error
+
+
+class Note(UserWarning):
+    """Something that a user should know of a figure. The command line prints it as one line."""

@@ -2,18 +2,29 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import secrets
 import stat
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TypeAlias
+from typing import Protocol, TypeAlias
+from weakref import WeakSet
 
 from sirwave.base.errors import InputError, RunError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 FIGURE_ENDINGS = (".png", ".svg", ".pdf")
+
+
+class Reader(Protocol):
+    def release(self, path: Path) -> None:
+        """If it holds that file open, go on with a copy of it."""
+
+
+READERS: WeakSet[Reader] = WeakSet()
+"""Those in this process that hold a file open. Windows cannot replace such a file."""
 
 
 def output_path(name: PathLike, suffixes: Sequence[str] = (), *, replace: bool = True) -> Path:
@@ -72,12 +83,27 @@ def replacing(path: Path, draft: Path | None = None) -> Iterator[Path]:
             with draft.open("r+b") as file:
                 os.fsync(file.fileno())
             _copy_access(draft, path)
-        draft.replace(path)
+        try:
+            draft.replace(path)
+        except PermissionError:
+            for reader in list(READERS):
+                reader.release(path)
+            draft.replace(path)
     except OSError as error:
-        raise RunError(f"{path}: cannot be written ({error.strerror or error}).") from error
+        raise write_error(path, error) from error
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def write_error(path: Path, error: OSError) -> RunError:
+    """Say why a file cannot be written, and what to do about it."""
+    remedy = ""
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        remedy = " Make room on the disk."
+    elif isinstance(error, PermissionError) and path.exists():
+        remedy = " If another program has the file open, close it there."
+    return RunError(f"{path}: cannot be written ({error.strerror or error}).{remedy}")
 
 
 @contextmanager

@@ -8,11 +8,14 @@ import gc
 import signal
 import sys
 import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import click
 
-from sirwave.base.errors import InputError, SirwaveError
+from sirwave.base.errors import InputError, Note, SirwaveError
 from sirwave.base.text import printable
 from sirwave.base.version import __version__
 from sirwave.cli import decisions, observations, outputs, runs, scenarios, studies
@@ -40,6 +43,23 @@ def _collect_garbage_seldom() -> None:
     atexit.register(gc.freeze)
 
 
+@contextmanager
+def _notes_as_lines() -> Iterator[None]:
+    usual = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *more: Any, **named: Any) -> None:
+        if category is Note:
+            click.echo(printable(f"Note: {message}"), err=True)
+        else:
+            usual(message, category, *more, **named)
+
+    warnings.showwarning = show
+    try:
+        yield
+    finally:
+        warnings.showwarning = usual
+
+
 class _Commands(click.Group):
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for purpose, commands in _BY_PURPOSE.items():
@@ -57,6 +77,7 @@ class _Commands(click.Group):
             earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
             ctx.call_on_close(lambda: signal.signal(signal.SIGTERM, earlier))
         _collect_garbage_seldom()
+        ctx.with_resource(_notes_as_lines())
         try:
             return super().invoke(ctx)
         except BrokenPipeError:

@@ -55,9 +55,10 @@ def explore(scenario: str, changes: tuple[str, ...], port: int, no_browser: bool
     """Move sliders in the browser, or play a stored result there."""
     from sirwave.explorer import explore
 
-    source = options.load_either(scenario, changes)
     with (
-        explore.explore(source, port=port, browser=not no_browser) as explorer,
+        explore.serve(
+            lambda: options.load_either(scenario, changes), port, not no_browser
+        ) as explorer,
         suppress(KeyboardInterrupt),
     ):
         click.echo(f"The explorer is at {explorer.url}\nCtrl-C stops it.")

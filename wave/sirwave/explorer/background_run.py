@@ -5,16 +5,13 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable
 from concurrent.futures import Executor
-from contextlib import suppress
 
-import numpy as np
-
-from sirwave.base.errors import InputError, SirwaveError
-from sirwave.base.numbers import Array
+from sirwave.base.errors import SirwaveError
 from sirwave.base.report import Report
 from sirwave.explorer import edits
 from sirwave.explorer.film import Film, curves_of
 from sirwave.explorer.outcome import Figure, figures_of
+from sirwave.explorer.theory import Curves, family_of
 from sirwave.results.result import Result, file_of, run_of
 from sirwave.runs.analyze import analyze
 from sirwave.runs.context import Context
@@ -23,10 +20,6 @@ from sirwave.scenario.choosing.planning import make_plan
 from sirwave.scenario.plan import Plan
 from sirwave.scenario.scenario import Scenario
 from sirwave.solver.frame import Frame
-from sirwave.studies.theory_curves import theory_curves
-
-Curves = dict[str, Array]
-_LEAST_R0_SHOWN, _COARSE_CELLS = 6.0, 16
 
 
 class _Cancelled(Exception):
@@ -34,24 +27,20 @@ class _Cancelled(Exception):
 
 
 class BackgroundRun:
-    """Its attributes are None until it gets to them. `known` is earlier jobs' theory, by family."""
+    """Its attributes are None until it gets to them. With a `stored` result, it plays that."""
 
-    def __init__(
-        self, source: Scenario | Result, workers: Executor, known: dict[str, Curves]
-    ) -> None:
-        self.scenario = source.scenario if isinstance(source, Result) else source
+    def __init__(self, scenario: Scenario, workers: Executor, stored: Result | None = None) -> None:
+        self.scenario, self.family = scenario, family_of(scenario)
         self.plan: Plan | None = None
         self.film: Film | None = None
         self.totals: Curves | None = None
         self.mixed: Curves | None = None
         self.summary: Report | None = None
-        self.theory: Curves | None = None
+
         self.error: str | None = None
         self.figures: list[Figure] = []
         self.notes: list[str] = []
-        self.family = ""
-        """The same for scenarios that differ only in R0, or in their luck."""
-        self._source, self._workers, self._known, self._cancelled = source, workers, known, False
+        self._stored, self._workers, self._cancelled = stored, workers, False
         workers.submit(self._guarded, self._run)
 
     @property
@@ -93,7 +82,7 @@ class BackgroundRun:
             self.error = f"The run failed: {error!r}"
 
     def _run(self) -> None:
-        if isinstance(stored := self._source, Result):
+        if (stored := self._stored) is not None:
             self._planned(file_of(stored).plan)
             for frame in file_of(stored).frames():
                 self._framed(frame)
@@ -102,7 +91,6 @@ class BackgroundRun:
             context = Context(self._planned, self._go_on, self._framed)
             with run_unnamed(make_plan(self.scenario), None, context) as result:
                 self._measure(result)
-        self._add_theory()
 
     def _planned(self, plan: Plan) -> None:
         self.plan, self.film = plan, Film(plan.problem)
@@ -133,27 +121,4 @@ class BackgroundRun:
             self._add_mixed()
         summary = analyze(result)
         self.totals, self.figures = curves_of(run_of(result)), figures_of(run_of(result), summary)
-        self.family = self.scenario.to_toml()
-        with suppress(InputError):
-            luck = {"individuals.seed": 0} if self.scenario.spec.individuals else {}
-            self.family = self.scenario.with_values({"R0": 2} | luck).to_toml()
-        self.theory, self.summary = self._known.get(self.family), summary
-
-    def _add_theory(self) -> None:
-        assert self.summary is not None and self.plan is not None
-        r0, theory = self.summary.r0 or 0.0, self.theory
-        if theory is None or (theory and theory["R0"][-1] < r0):
-            # The theory is that of densities, and needs no fine cells.
-            simple: edits.Changes = {"individuals": None}
-            space = self.plan.problem.space
-            if space.spatial and space.plain:
-                simple["domain.dx"] = min(axis.length for axis in space.axes) / _COARSE_CELLS
-            values = np.array([0.2, max(_LEAST_R0_SHOWN, 1.5 * r0)])
-            has_theory = any(each.theory is not None for each in self.figures) or r0 <= 1
-            theory = (
-                theory_curves(self.scenario, simple, "R0", values, self._go_on)
-                if has_theory
-                else {}
-            )
-            self._known[self.family] = theory
-        self.theory = theory
+        self.summary = summary

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from bokeh.layouts import column, row
-from bokeh.models import Button, CustomJS, Select, Switch
+from bokeh.models import Button, CustomJS, Select, Switch, Toggle
 
 from sirwave.explorer import look
 from sirwave.explorer.download import scenario_text
@@ -15,7 +15,7 @@ from sirwave.explorer.sliders import Sliders
 from sirwave.scenario.scenario import Scenario
 
 _SAVE = """
-const [name, text] = cb_obj.origin.tags, link = document.createElement("a")
+const [name, text] = button.tags, link = document.createElement("a")
 link.href = URL.createObjectURL(new Blob([text], {type: "application/toml"}))
 link.download = name
 link.click()
@@ -41,20 +41,26 @@ class Controls:
         self._sliders = Sliders(moved)
         self.individuals = Switch(label="Individuals", css_classes=["individuals"], **wide)
         self.draft = Switch(label="Draft accuracy", css_classes=["draft"], **wide)
-        self.again, self.undo, self.reset, self._download = (
+        self.again, self.undo, self.reset, self.download = (
             Button(label=label, **wide)
             for label in ("Roll again", "Undo", "Reset", "Download scenario")
         )
-        self._download.js_on_click(CustomJS(code=_SAVE))
+
+        self.summary = Toggle(label="The whole summary", **wide)
         self.layout = column(
             self.choice, self._sliders.layout, self.individuals, self.draft,
-            row(self.again, self.undo, self.reset, **wide), self._download,
+            row(self.again, self.undo, self.reset, **wide), self.summary, self.download,
             sizing_mode="stretch_height",
             styles={"background": "#f4f5f7", "padding": "8px", "width": "19rem"},
         )  # fmt: skip
+        self.layout.js_on_change("tags", CustomJS(args={"button": self.download}, code=_SAVE))
+
+    def save(self) -> None:
+        """Have the browser save the scenario that was shown last."""
+        self.layout.tags = [sum(self.layout.tags) + 1]
 
     def show(self, scenario: Scenario, *, can_undo: bool, anew: bool) -> None:
         self._sliders.show(knobs_of(scenario), anew=anew)
         self.individuals.active = self.again.visible = bool(scenario.spec.individuals)
         self.draft.active, self.undo.visible = is_draft(scenario), can_undo
-        self._download.tags = [f"{scenario.name}.toml", scenario_text(scenario)]
+        self.download.tags = [f"{scenario.name}.toml", scenario_text(scenario)]

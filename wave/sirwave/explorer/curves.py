@@ -7,8 +7,8 @@ from bokeh.models import ColumnDataSource, DataRange1d, Range1d, Span
 
 from sirwave.base.numbers import Array
 from sirwave.explorer import look
-from sirwave.explorer.background_run import Curves
 from sirwave.explorer.outcome import Figure, Quantity
+from sirwave.explorer.theory import Curves
 from sirwave.plots import style
 from sirwave.problem.problem import Problem
 from sirwave.problem.units import with_unit
@@ -25,13 +25,13 @@ class Totals:
         self.panel = panel = look.new_panel(
             with_unit("time", units.time), up, x_range=Range1d(), y_range=DataRange1d(start=0)
         )
-        items = []
+
         for name, colour in colours.items():
             columns = "time", self._columns[name]
             panel.line(*columns, source=self._mixed, color=colour, width=1.5, line_dash="dashed")
-            items.append((name, [panel.line(*columns, source=self._own, color=colour, width=3)]))
-        dashes = panel.line([0], [0], color=style.THEORY, width=1.5, line_dash="dashed")
-        look.add_legend(panel, [*items, ("well mixed (ODE)", [dashes])])
+            panel.line(*columns, source=self._own, color=colour, width=3)
+        self._entries = [(*each, look.LINE) for each in colours.items()]
+        self.layout = look.with_legend(panel, self._entries)
         self._cursor = Span(dimension="height", location=0, line_color=style.THEORY)
         panel.add_layout(self._cursor)
 
@@ -50,7 +50,8 @@ class Totals:
                 name: np.append(each, each[-1] if name else end) for name, each in mixed.items()
             }
         self._mixed.data = columns(mixed or dict.fromkeys(self._columns, np.empty(0)))
-        self.panel.legend.items[-1].visible = mixed is not None
+        dashes = [("well mixed (ODE)", style.THEORY, look.DASHES)] if mixed else []
+        self.layout.children[0].text = look.legend([*self._entries, *dashes])
         self.panel.x_range.end = end
 
     def mark(self, time: float) -> None:
@@ -70,11 +71,9 @@ class AgainstR0:
         self._points = ColumnDataSource(
             {"x": [], "y": [], "colour": [], "size": []}, name=measure.key
         )
-        line = panel.line(source=self._theory, color=style.THEORY, width=1.5)
+        panel.line(source=self._theory, color=style.THEORY, width=1.5)
         panel.scatter(source=self._points, color="colour", size="size")
-        # Gives the legend its colour, whichever runs there are.
-        points = panel.scatter([0], [0], color=style.MEASURED, size=0)
-        look.add_legend(panel, [("theory", [line]), ("runs", [points])])
+        self.layout = look.with_legend(panel)
         self.show_theory({})
 
     def add(self, family: str, r0: float | None, figure: Figure) -> None:
@@ -90,12 +89,17 @@ class AgainstR0:
         }
         self._fit_axes()
 
-    def show_theory(self, theory: Curves) -> None:
+    def show_theory(self, theory: Curves | None) -> None:
+        """With None, say that it is on its way."""
+        is_coming, theory = theory is None and bool(self.measure.theory_key), theory or {}
         known = bool(np.isfinite(theory.get(self.measure.key, np.nan)).any())
         self._theory.data = (
             {"x": theory["R0"], "y": theory[self.measure.key]} if known else {"x": [], "y": []}
         )
-        self.panel.legend.items[0].visible = known
+        entries = [("runs", style.MEASURED, look.DOT)]
+        if known or is_coming:
+            entries.append(("theory" if known else "theory: working…", style.THEORY, look.LINE))
+        self.layout.children[0].text = look.legend(entries)
         self._fit_axes()
 
     def _fit_axes(self) -> None:

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import os
 import webbrowser
 from collections.abc import Callable
+from pathlib import Path
 
 from sirwave.base.calls import takes_no_changes
 from sirwave.base.errors import InputError, import_extra
+from sirwave.explorer.draft import Draft
+from sirwave.explorer.sources import Sources
 from sirwave.results.result import Result
 from sirwave.runs.sources import scenario_or_result
-from sirwave.scenario.scenario import ScenarioLike
+from sirwave.scenario.scenario import Scenario, ScenarioLike
 
 
 class Explorer:
@@ -60,14 +64,21 @@ def explore(
     ...     explorer.url
     'http://127.0.0.1:.../'
     """
+    if isinstance(source, str | os.PathLike) and Path(source).expanduser().is_file():
+        # It is read again at each reset, when a notebook may have moved to another folder.
+        source = Path(source).expanduser().absolute()
+    return serve(lambda: scenario_or_result(source), port, browser)
+
+
+def serve(open_source: Callable[[], Scenario | Result], port: int, browser: bool) -> Explorer:
     if not isinstance(port, int) or not 0 <= port <= 65535:
         raise InputError(f"The port {port} must be a whole number from 1 to 65535.")
-    opened = scenario_or_result(source)
+    sources, drafts = Sources(open_source), dict[str, Draft]()
     import_extra("bokeh", "explore", "The explorer")
     from sirwave.explorer.page import Page
     from sirwave.explorer.server import Server
 
-    server = Server(lambda document: Page(document, opened).close, port)
+    server = Server(lambda document: Page(document, sources, drafts).close, port)
     if browser:
         webbrowser.open(server.url)
     return Explorer(server.url, server.close)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from bokeh.models import (
     ColorBar,
     ColumnDataSource,
     DataRange1d,
+    HoverTool,
     LinearColorMapper,
     LogColorMapper,
     Range1d,
@@ -24,6 +26,12 @@ from sirwave.problem.problem import Problem
 from sirwave.problem.units import with_unit
 from sirwave.space.places.places import as_places
 
+_CLICKABLE: dict[str, Any] = {
+    "match_aspect": True,
+    "styles": {"cursor": "crosshair"},
+    "css_classes": ["field"],
+}
+
 
 class LineField:
     def __init__(self, problem: Problem) -> None:
@@ -32,11 +40,9 @@ class LineField:
         self._source = ColumnDataSource({name: [] for name in ("x", *self._columns)})
         across = with_unit(axis.name, problem.units.length)
         self.panel = look.new_panel(across, "density", x_range=Range1d(), y_range=Range1d())
-        lines = (
-            [self.panel.line("x", column, source=self._source, color=colour, width=3)]
-            for column, colour in zip(self._columns, colours.values(), strict=True)
-        )
-        look.add_legend(self.panel, list(zip(colours, lines, strict=True)))
+        for column, colour in zip(self._columns, colours.values(), strict=True):
+            self.panel.line("x", column, source=self._source, color=colour, width=3)
+        self.layout = look.with_legend(self.panel, ((*each, look.LINE) for each in colours.items()))
 
     def show(self, film: Film, picture: Picture, _compartment: str) -> None:
         (axis,) = film.problem.space.axes
@@ -49,16 +55,24 @@ class LineField:
 class PlaceField:
     """A dot for each place, with an area in proportion to its population."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, clicked: Callable[[Point], None]) -> None:
         places = as_places(problem.space)
         labels = ("", "") if places.where is None else places.point
         self.panel = look.new_panel(
-            *labels, match_aspect=True, x_range=DataRange1d(), y_range=DataRange1d()
+            *labels, x_range=DataRange1d(), y_range=DataRange1d(), **_CLICKABLE
         )
-        self._source = ColumnDataSource({name: [] for name in ("x", "y", "size", "share")})
+        if labels[0] == "lon":
+            self.panel.aspect_scale = float(np.cos(np.radians(places.layout[1].mean())))
+        sizes = np.sqrt(
+            places.population * min(20_000 / places.population.sum(), 900 / places.population.max())
+        )
+        x, y = places.layout
+        self._source = ColumnDataSource(
+            {"x": x, "y": y, "size": np.maximum(sizes, 3), "share": 0 * x, "name": [*places.names]}
+        )
         self._scale = LinearColorMapper(palette=Magma256[::-1], low=0, high=1)
         colour = {"field": "share", "transform": self._scale}
-        self.panel.scatter(
+        dots = self.panel.scatter(
             "x",
             "y",
             size="size",
@@ -69,24 +83,17 @@ class PlaceField:
         )
         self._bar = ColorBar(color_mapper=self._scale, width=14, title_text_font_style="normal")
         self.panel.add_layout(self._bar, "right")
+        self.panel.add_tools(HoverTool(renderers=[dots], tooltips=[("place", "@name")]))
+        gestures.listen(self.panel, clicked, None)
 
     def show(self, film: Film, picture: Picture, compartment: str) -> None:
         places, row = as_places(film.problem.space), film.names.index(compartment)
         people = np.where(places.population > 0, places.population, np.inf)
-        sizes = np.sqrt(
-            places.population * min(20_000 / places.population.sum(), 900 / places.population.max())
-        )
         self._scale.high = (
             max(float((each.fields[row] / people).max()) for each in film.pictures[:]) or 1
         )
         self._bar.title = f"{compartment}, as a share of the population"
-        x, y = places.layout
-        self._source.data = {
-            "x": x,
-            "y": y,
-            "size": np.maximum(sizes, 3),
-            "share": picture.fields[row] / people,
-        }
+        self._source.data["share"] = picture.fields[row] / people
 
 
 class PlaneField:
@@ -97,14 +104,8 @@ class PlaneField:
         dragged: Callable[[Point, Point], None],
     ) -> None:
         ranges = {f"{name}_range": DataRange1d(range_padding=0) for name in "xy"}
-        labels = (with_unit(name, problem.units.length) for name in "xy")
-        self.panel = panel = look.new_panel(
-            *labels,
-            match_aspect=True,
-            styles={"cursor": "crosshair"},
-            css_classes=["field"],
-            **ranges,
-        )
+        across, up = (with_unit(name, problem.units.length) for name in "xy")
+        self.panel = panel = look.new_panel(across, up, **_CLICKABLE, **ranges)
         self._source = ColumnDataSource({name: [] for name in ("image", "x", "y", "dw", "dh")})
         self._scales = [
             kind(palette=Magma256, nan_color=style.SEA, low=0.1, high=1)

@@ -1,7 +1,7 @@
 """Clicks and drags on a panel.
 
-Bokeh reports a button that rests for 0.3 s as a press, whether or not the pointer then moves. So a
-slow click and a drag that starts late both come as presses, and are told apart where they end.
+Bokeh reports a button that rests for 0.3 s as a press, and loses a press that leaves the panel. So
+it only tells where a drag or a press starts. From there, the browser's window follows the pointer.
 """
 
 from __future__ import annotations
@@ -16,46 +16,54 @@ from bokeh.plotting import figure
 
 from sirwave.explorer.edits import Point
 
-_STARTS, _ENDS = (events.PanStart, events.Press), (events.PanEnd, events.PressUp)
 _CLICK_PIXELS = 5
 """How far the pointer may slip during a click."""
+_FOLLOW = """
+if (line.data.x.length) return
+const view = Bokeh.index.find_one(panel), {x, y, sx, sy} = cb_obj, following = new AbortController()
+const locate = (event) => {
+    const box = view.el.getBoundingClientRect()
+    const across = event.clientX - box.x, down = event.clientY - box.y
+    const {x_scale, y_scale} = view.frame
+    return [x_scale.invert(across), y_scale.invert(down), Math.hypot(across - sx, down - sy)]
+}
+const on = (kind, act) => addEventListener(kind, act, {signal: following.signal, capture: true})
+const stop = () => {
+    following.abort()
+    line.data = {x: [], y: []}
+}
+line.data = {x: [x], y: [y]}
+on("pointermove", (event) => {
+    const [endX, endY] = locate(event)
+    line.data = {x: [x, endX], y: [y, endY]}
+})
+on("pointercancel", stop)
+on("pointerup", (event) => {
+    stop()
+    panel.tags = [x, y, ...locate(event), event.timeStamp]
+})
+"""
+"""Draws the line under the pointer, and sends its two ends and its length in pixels."""
 
 
 def listen(
-    panel: figure, clicked: Callable[[Point], None], dragged: Callable[[Point, Point], None]
+    panel: figure, clicked: Callable[[Point], None], dragged: Callable[[Point, Point], None] | None
 ) -> None:
-    start: Any = None
+    """With no `dragged`, only clicks count."""
 
-    def begin(event: Any) -> None:
-        nonlocal start
-        start = event
-
-    def finish(end: Any) -> None:
-        if math.hypot(end.sx - start.sx, end.sy - start.sy) <= _CLICK_PIXELS:
-            clicked((start.x, start.y))
-        else:
-            dragged((start.x, start.y), (end.x, end.y))
+    def finish(attribute: str, old: Any, new: list[float]) -> None:
+        x, y, end_x, end_y, pixels = numbers = list(map(float, new[:5]))
+        if not all(map(math.isfinite, numbers)):
+            return
+        if pixels <= _CLICK_PIXELS:
+            clicked((x, y))
+        elif dragged:
+            dragged((x, y), (end_x, end_y))
 
     panel.on_event(events.Tap, lambda event: clicked((event.x, event.y)))
-    for kind in _STARTS:
-        panel.on_event(kind, begin)
-    for kind in _ENDS:
-        panel.on_event(kind, finish)
-    _follow_drags(panel)
-
-
-def _follow_drags(panel: figure) -> None:
-    """Draw the line under the pointer in the browser alone, so that it does not lag."""
-    line = ColumnDataSource({"x": [], "y": []}, syncable=False)
-    panel.line("x", "y", source=line, color="#56B4E9", width=5)
-    stretch = """
-        const {x, y} = line.data
-        if (x.length) line.data = {x: [x[0], cb_obj.x], y: [y[0], cb_obj.y]}
-    """
-    for kinds, code in (
-        (_STARTS, "line.data = {x: [cb_obj.x], y: [cb_obj.y]}"),
-        ((events.MouseMove,), stretch),
-        (_ENDS, "line.data = {x: [], y: []}"),
-    ):
-        for kind in kinds:
-            panel.js_on_event(kind, CustomJS(args={"line": line}, code=code))
+    panel.on_change("tags", finish)
+    line = ColumnDataSource({"x": [], "y": []}, syncable=False, name="drag")
+    panel.line("x", "y", source=line, color="#56B4E9", width=5, visible=bool(dragged))
+    follow = CustomJS(args={"panel": panel, "line": line}, code=_FOLLOW)
+    for kind in (events.PanStart, events.Press):
+        panel.js_on_event(kind, follow)

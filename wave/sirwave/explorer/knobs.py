@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sirwave.base.numbers import round_up, tidy
 from sirwave.model.evaluate import constant
 from sirwave.scenario.scenario import Scenario
+from sirwave.scenario.schema import ReportedFlow
 from sirwave.scenario.values import expression
 
 _TABLES = ("parameters", "diffusion", "drift", "contact", "jumps", "individuals")
@@ -24,6 +25,7 @@ class Knob:
     key: str
     """As `--set` takes it."""
     value: float
+    is_share: bool = False
 
     @property
     def label(self) -> str:
@@ -31,6 +33,8 @@ class Knob:
 
     @property
     def span(self) -> tuple[float, float]:
+        if self.is_share:
+            return 0.0, 1.0
         high = round_up(_HEADROOM * abs(self.value)) if self.value else 1.0
         signed = self.value < 0 or self.key.startswith("drift.")
         return -high * signed, high
@@ -42,7 +46,19 @@ class Knob:
 
 def knobs_of(scenario: Scenario) -> list[Knob]:
     tables, groups = scenario.spec.tables(), scenario.spec.group_names
-    return [knob for table in _TABLES for knob in _knobs(table, tables.get(table, {}), groups)]
+    knobs = (knob for table in _TABLES for knob in _knobs(table, tables.get(table, {}), groups))
+    shares = _shares(scenario)
+    return [replace(knob, is_share=".".join(knob.key.split(".")[:2]) in shares) for knob in knobs]
+
+
+def _shares(scenario: Scenario) -> set[str]:
+    """Return the keys whose values must lie between 0 and 1."""
+    spec = scenario.spec
+    uses = [spec.contact.away] if spec.contact else []
+    for move in filter(None, (each.move for each in spec.interventions)):
+        uses += [move.fraction, move.efficacy]
+    uses += [each.share for each in spec.outputs.values() if isinstance(each, ReportedFlow)]
+    return {"contact.away", *(f"parameters.{use.strip()}" for use in uses if isinstance(use, str))}
 
 
 def _knobs(key: str, value: Any, groups: list[str]) -> Iterator[Knob]:

@@ -35,6 +35,8 @@ def measures_of(problem: Problem) -> tuple[Quantity, Quantity]:
             Quantity("S_end", "final_susceptible", "theory.final_susceptible"),
         )
     s_end = Quantity("S_end / S0", "wave.s_end", "wave.s_end_theory")
+    if problem.space.named:
+        return Quantity(f"peak of {problem.model.curve_label}", "peak.value"), s_end
     if not problem.space.has_wave:
         return Quantity(with_unit("median speed", units.speed), "map.local_speed.median"), s_end
     return Quantity(with_unit("speed", units.speed), "wave.speed", "wave.speed_theory"), s_end
@@ -57,17 +59,17 @@ def figures_of(run: Run, summary: Report) -> list[Figure]:
 
 
 def r0_heading(summary: Report) -> str:
-    whole = summary.get("landscape", {}).get("r0")
-    if whole is not None and show(whole, 4) != show(summary.r0, 4):
-        return f"R0 of the landscape = {show(whole, 4)}"
-    return "" if summary.r0 is None else f"R0 = {show(summary.r0, 4)}"
+    whole, typical = summary.get("landscape", {}).get("r0"), show(summary.r0, 4)
+    if whole is not None and show(whole, 4) != typical:
+        return f"R0 of the landscape = {show(whole, 4)} (typical place: {typical})"
+    return "" if summary.r0 is None else f"R0 = {typical}"
 
 
-def as_table(heading: str, figures: list[Figure]) -> Table:
-    table = Table([heading, "measured", "theory"])
+def as_html_table(heading: str, figures: list[Figure]) -> str:
+    table = Table(["", "measured", "theory"])
     for each in figures:
         measured = show(each.value, 5)
         if each.value is not None and each.error:
             measured = " ± ".join(show_measured(each.value, each.error))
         table.add(each.measure.label, measured, show(each.theory, 6 if each.error else 5))
-    return table
+    return f"<h2>{heading}</h2>{table.html()}"

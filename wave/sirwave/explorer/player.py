@@ -19,6 +19,8 @@ _SECONDS = 8.0
 class Player:
     def __init__(self) -> None:
         self.time, self._playing, self._last_tick, self._asked = 0.0, True, time.monotonic(), 0.0
+        self.time_shown = 0.0
+        """That of the picture on the screen. The slider may stand between two pictures."""
         self._button = Button(label="Pause", styles={"width": "5.5rem"}, button_type="primary")
         self._slider = Slider(
             start=0,
@@ -85,7 +87,8 @@ class Player:
         self._last_tick, self.time = now, min(self.time, end)
         return film.at(self.time)
 
-    def sent(self, end: float, caption: str) -> None:
+    def sent(self, picture: Picture, end: float, caption: str) -> None:
+        self.time_shown = picture.time
         self._slider.update(end=end, step=end / 1000)
         if self._playing or self.at_the_end:
             self._asked = self.time

@@ -16,11 +16,25 @@ from tornado.httputil import HTTPServerRequest
 from tornado.ioloop import IOLoop
 from tornado.netutil import bind_sockets
 from tornado.routing import AnyMatches, Matcher, Rule, RuleRouter
-from tornado.web import Application, ErrorHandler
+from tornado.web import Application, RequestHandler
 
 from sirwave.base.errors import InputError
 
 _LOOPBACK = "127.0.0.1"
+_REFUSAL = """\
+403: sirwave's explorer answers only at http://127.0.0.1:{port}/ and http://localhost:{port}/.
+
+This request came under another host name or port, or from another site. That happens behind a
+proxy such as JupyterHub's, and through a tunnel that changes the port. The explorer has no login,
+so it cannot tell such a request from that of a foreign web page, and refuses both.
+
+If sirwave runs on another computer, make a tunnel with the same port at both ends:
+
+    ssh -L {port}:127.0.0.1:{port} USER@THAT-COMPUTER
+
+Then open http://127.0.0.1:{port}/. If you cannot use ssh, run `sirwave explore` on your own
+computer, or make a page that needs no server: sirwave animate RESULT.h5 -o wave.html
+"""
 _FORGET_MS = 5_000
 """How often to look for pages that were closed, whose runs are then stopped."""
 
@@ -35,6 +49,16 @@ class _OwnPage(Matcher):
         host = request.headers.get("Host", "").lower()
         origin = request.headers.get("Origin", f"http://{host}")
         return {} if host in self._hosts and origin == f"http://{host}" else None
+
+
+class _Refusal(RequestHandler):
+    def initialize(self, port: int) -> None:
+        self._port = port
+
+    def prepare(self) -> None:
+        self.set_status(403)
+        self.set_header("Content-Type", "text/plain; charset=utf-8")
+        self.finish(_REFUSAL.format(port=self._port))
 
 
 class Server:
@@ -71,7 +95,7 @@ class Server:
             extra_websocket_origins=hosts,
             check_unused_sessions_milliseconds=_FORGET_MS,
         )
-        refusal = Application([(".*", ErrorHandler, {"status_code": 403})])
+        refusal = Application([(".*", _Refusal, {"port": self._port})])
         http = HTTPServer(RuleRouter([Rule(_OwnPage(hosts), pages), Rule(AnyMatches(), refusal)]))
         http.add_sockets(self._sockets)
         server, stopping = BaseServer(loop := IOLoop.current(), pages, http), asyncio.Event()

@@ -17,6 +17,7 @@ from sirwave.explorer.knobs import Knob
 class _Pair:
     def __init__(self, knob: Knob, moved: Callable[[str, float | str], None]) -> None:
         (low, high), self._knob, self._moved = knob.span, knob, moved
+        self._value, self._text = knob.value, ""
         self._slider = Slider(
             start=low, end=high, step=knob.step, value=knob.value, show_value=False,
             tooltips=False,
@@ -26,7 +27,9 @@ class _Pair:
             stylesheets=[look.INPUT_STYLE], margin=(2, 5), styles={"width": "6.5rem"}
         )
         self.show(knob.value)
-        label = look.text_box(text=html.escape(knob.label), align="center", margin=(0, 5))
+        label = look.text_box(
+            text=html.escape(knob.label).replace(".", ".<wbr>"), align="center", margin=(0, 5)
+        )
         heading = row(label, self._box, sizing_mode="stretch_width")
         self.layout = column(
             heading,
@@ -39,16 +42,18 @@ class _Pair:
 
     def _slid(self, attribute: str, old: Any, new: float) -> None:
         if tidy(new, 6) != tidy(self._value, 6):
+            self._value = new
             self._moved(self._knob.key, tidy(new, 12))
 
     def _typed(self, attribute: str, old: Any, new: str) -> None:
-        if new != f"{self._value:.6g}":
+        if new != self._text:
+            self._text = new
             self._moved(self._knob.key, new)
 
     def show(self, value: float) -> None:
-        self._value, (low, high) = value, self._knob.span
+        self._value, self._text, (low, high) = value, f"{value:.6g}", self._knob.span
         self._slider.update(start=min(low, value), end=max(high, value), value=value)
-        self._box.value = f"{value:.6g}"
+        self._box.value = self._text
 
 
 class Sliders:

@@ -25,6 +25,7 @@ from sirwave.observed.arrivals import ObservedFront
 from sirwave.plots import decisions, observed, studies, style
 from sirwave.plots.counts import draw_forecasts
 from sirwave.plots.ensembles import draw_ensemble, draw_ensemble_panel
+from sirwave.plots.fonts import add_fallback_fonts
 from sirwave.plots.posteriors import draw_events, draw_pairs
 from sirwave.plots.results import draw_panel, draw_results
 from sirwave.plots.sweeps import draw_sweep
@@ -147,4 +148,5 @@ def _draw_on(axes: Axes, items: list[Any], kind: str) -> Figure:
         raise InputError("This figure has several panels, and ax holds one. Leave ax out.")
     else:
         draw_panel(axes, items, kind)
+    add_fallback_fonts(axes)
     return axes.figure.figure

@@ -25,6 +25,7 @@ from sirwave.base.errors import InputError
 from sirwave.base.numbers import Array
 from sirwave.base.text import printable, shorten
 from sirwave.model.model import Model
+from sirwave.plots.fonts import add_fallback_fonts
 from sirwave.problem.problem import Problem
 from sirwave.problem.units import Units, with_unit
 
@@ -84,7 +85,7 @@ class Sheet(Figure):
 @contextmanager
 def styled() -> Iterator[None]:
     with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
-        # A glyph that the font lacks, or a size too small for the labels, still gives a figure.
+        # A missing glyph gets one note of our own. A size too small still gives a figure.
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently|constrained_layout")
         yield
 
@@ -120,6 +121,7 @@ def new_panels(
 
 def settle_layout(figure: Figure) -> None:
     """Panels of fixed shape need a second pass of the layout before their colour bars fit."""
+    add_fallback_fonts(figure)
     engine = figure.get_layout_engine()
     assert engine is not None
     for _ in range(2):

@@ -114,7 +114,7 @@ class Result:
     def save(self, path: PathLike, *, force: bool = False) -> None:
         """Copy the result to a file. An existing one is replaced only with `force`."""
         with replacing(output_path(path, replace=force)) as draft:
-            shutil.copyfile(self._file.path, draft)
+            shutil.copyfile(self._file.content, draft)
 
     def close(self) -> None:
         self._file.close()

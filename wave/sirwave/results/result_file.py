@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import shutil
 import tempfile
 import weakref
@@ -21,6 +22,7 @@ from sirwave.analysis.places import COURSES
 from sirwave.analysis.run import Run
 from sirwave.base import limits
 from sirwave.base.errors import InputError, RunError
+from sirwave.base.files import READERS
 from sirwave.base.numbers import Array
 from sirwave.results.checkpoints import LAST_STATE, checkpoint_from_json
 from sirwave.results.hdf5 import open_file, reading
@@ -33,9 +35,8 @@ class ResultFile:
 
     def __init__(self, path: Path, scratch: Path | None = None, source: object = None) -> None:
         self.path, self.is_temporary, self._source = path, bool(scratch), str(source or path)
-        self._file = open_file(path)
-        self.close = weakref.finalize(self, _release, self._file, scratch)
-        self._datasets: dict[str, h5py.Dataset] = {}
+        self._open(path, scratch)
+        READERS.add(self)
         with reading(self._source):
             self.format_version = int(self._file.attrs["format_version"])
             self.plan = read_plan(self._file, self._source)
@@ -49,6 +50,20 @@ class ResultFile:
                     raise ValueError(f"{name} does not fit the grid and the times")
             self.names = [key for key, item in self._file.items() if getattr(item, "shape", None)]
             """Those of the datasets at its top."""
+
+    def _open(self, path: Path, scratch: Path | None) -> None:
+        self._file, self._identity = open_file(path), path.stat()
+        self.close = weakref.finalize(self, _close, self._file, scratch)
+        self._datasets: dict[str, h5py.Dataset] = {}
+        self.content = path.absolute()
+        """Where its bytes lie. That is `path`, until `release` is called."""
+
+    def release(self, path: Path) -> None:
+        """Go on with a temporary copy if the file is at `path`, which is about to be replaced."""
+        if self.close.alive and path.exists() and os.path.samestat(self._identity, path.stat()):
+            scratch, close = Path(tempfile.mkdtemp(prefix="sirwave-")), self.close
+            self._open(shutil.copyfile(path, scratch / "result.h5"), scratch)
+            close()
 
     @classmethod
     def temporary(cls, write: Callable[[Path], object], source: object) -> ResultFile:
@@ -129,7 +144,7 @@ def _from_bytes(content: bytes, source: str) -> ResultFile:
     return ResultFile.temporary(lambda path: path.write_bytes(content), source)
 
 
-def _release(file: h5py.File, scratch: Path | None) -> None:
+def _close(file: h5py.File, scratch: Path | None) -> None:
     file.close()
     if scratch:
         shutil.rmtree(scratch, ignore_errors=True)

@@ -17,6 +17,7 @@ from sirwave.base.files import (
     only_writer,
     output_path,
     replacing,
+    write_error,
 )
 from sirwave.base.machine import thread_count
 from sirwave.results.in_memory import run_in_memory
@@ -32,6 +33,7 @@ from sirwave.scenario.plan import Plan
 from sirwave.scenario.scenario import Scenario, ScenarioLike, load
 from sirwave.solver.driver import solve
 
+_KEPT = "The finished frames are kept; add --resume to go on from them."
 _IN_MEMORY = 50_000_000
 """A run that is only measured goes through a file if it has more bytes of frames."""
 
@@ -140,10 +142,7 @@ def _run_to_file(
                     earlier.has_complete_file,
                 )
         except OSError as error:
-            raise RunError(
-                f"{path}: cannot be written ({error.strerror or error}). "
-                "The finished frames are kept: make room, and add --resume."
-            ) from error
+            raise RunError(f"{write_error(path, error)} {_KEPT}") from error
     return Result(path)
 
 
@@ -194,6 +193,6 @@ def _publish(path: Path) -> None:
         with replacing(path, beside(path, ".draft")) as draft:
             Recording(journal_of(path)).assemble(draft)
     except RunError as error:
-        error.add_note("The frames are kept: make room, and add --resume.")
+        error.add_note(_KEPT)
         raise
     journal_of(path).unlink()

@@ -84,8 +84,12 @@ def _first_outbreak(problem: Problem) -> dict[str, Any]:
     off_centre = np.linalg.norm(layout.T - np.median(layout, axis=1), axis=1).round(9)
     largest = np.flatnonzero(people == people.max()).tolist()
     best = min(largest, key=lambda each: (off_centre[each], places.names[each]))
-    cases = min(float(np.clip(np.floor(0.01 * people[best]), 1, 10)), float(people[best]))
-    return {PLACE: places.names[best], "cases": cases}
+    return {PLACE: places.names[best], "cases": first_cases_among(float(people[best]))}
+
+
+def first_cases_among(people: float) -> float:
+    """Return the usual seed of a place: 1% of its hosts, but from 1 to 10."""
+    return min(float(np.clip(np.floor(0.01 * people), 1, 10)), people)
 
 
 def _seeded_hosts(problem: Problem) -> dict[str, float]:
