@@ -310,3 +310,15 @@ def test_a_movement_that_cannot_move_individuals_is_refused_by_name(monkeypatch)
     monkeypatch.setattr(Diffusion, "crossings", Movement.crossings)
     with pytest.raises(InputError, match=r"\[diffusion\] cannot move individuals"):
         sirwave.run(sir(domain=DOMAINS["line"], individuals={"per_unit": 100}))
+
+
+def test_groups_with_a_contact_by_frequency_run_as_individuals():
+    scenario = sir(
+        {"model.incidence": "frequency", "initial.S": 5000, "initial.I": 100, "time.end": 3},
+        domain={"geometry": "line", "x": [0, 8], "dx": 1},
+        groups={"names": ["a", "b"], "contacts": [[2, 1], [1, 1]]},
+        contact={"scale": 1},
+        individuals={"seed": 1},
+    )
+    expected = sirwave.ode(scenario).means["R"][-1]
+    assert sirwave.run(scenario).means["R"][-1] == pytest.approx(expected, rel=0.1)

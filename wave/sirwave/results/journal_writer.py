@@ -77,7 +77,9 @@ class Recorder(Observer):
         if frame.state.ndim == 1:
             facts["state"] = frame.state.tolist()
         else:
-            sums = (self._model.summed(frame.state, [name])[0] for name in self._model.sums)
+            # Sums of the parts as they are stored, so that a resumed run can give the same ones.
+            stored = frame.state.astype(self._kind, copy=False) if self._model.sums else frame.state
+            sums = (self._model.summed(stored, [name])[0] for name in self._model.sums)
             fields = itertools.chain(frame.state, sums)
             parts += [chunk for field in fields for chunk in chunks.encode(field, self._kind)]
         for name, array in {

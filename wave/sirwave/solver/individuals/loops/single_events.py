@@ -140,7 +140,12 @@ class EventLoop:
         Such a rate needs no checks from one event to the next.
         """
         factors, compartments = _factors(flow.rate), self.model.compartments
-        constants = [each for each in factors if each.names.isdisjoint(compartments)]
+        # The contact matrix needs statements of its own, which `_rates` writes.
+        constants = [
+            each
+            for each in factors
+            if each.names.isdisjoint(compartments) and MIXED not in each.ops
+        ]
         counted = [each.name for each in factors if each.name in compartments]
         if len(constants) + len(counted) < len(factors) or flow.source not in (None, *counted):
             return None
