@@ -19,6 +19,8 @@ import sirwave
 sys.path.append(str(Path(__file__).resolve().parent.parent / "tests"))
 from combinations import END, MIXES, combined
 
+CHEAP = {"solver.accuracy": "draft"}
+
 
 def studies_of(scenario: sirwave.Scenario) -> dict[str, Callable[[], bool]]:
     """Return for each command whether it agrees with a single run of densities."""
@@ -33,7 +35,7 @@ def studies_of(scenario: sirwave.Scenario) -> dict[str, Callable[[], bool]]:
     final, time = plain.means["R"][-1], plain.time
     counts = {"time": time[1:], "count": np.diff(plain["incidence_total"])}
     counts["count"] *= 1 / (counts["count"].max() / 1000)
-    runs, near = {"runs": 4, "seed": 1} if by_chance else {}, 0.25 if by_chance else 2e-3
+    runs, near = {"runs": 2, "seed": 1} if by_chance else {}, 0.25 if by_chance else 2e-3
     span, wrong = (0.9 * r0, 1.1 * r0), scenario.with_values({"R0": 1.1 * r0})
     narrow = {"R0": f"{r0}:{r0 * (1 + 1e-6)}"}
 
@@ -43,7 +45,7 @@ def studies_of(scenario: sirwave.Scenario) -> dict[str, Callable[[], bool]]:
     def strategies() -> bool:
         options = scenario.with_values({"strategies": {"more": {"R0": 4}, "same": {"R0": r0}}})
         found = sirwave.strategies(options, ["final.R"], jobs=1, **runs)["strategies"]["same"]
-        return close(found["figures"]["final"]["R"]["mean"])
+        return close(found["figures"]["final.R"]["mean"])
 
     def optimize() -> bool:
         found = sirwave.optimize(scenario, "final.R", {"R0": (r0, 1.5 * r0)}, jobs=1, **runs)
@@ -64,9 +66,7 @@ def studies_of(scenario: sirwave.Scenario) -> dict[str, Callable[[], bool]]:
 
     return {
         "ensemble": lambda: close(
-            sirwave.ensemble(scenario, 4, seed=1, draw=narrow, jobs=1)["figures"]["final"]["R"][
-                "mean"
-            ]
+            sirwave.ensemble(scenario, 4, seed=1, draw=narrow, jobs=1)["figures"]["final.R"]["mean"]
         ),
         "find": lambda: close(sirwave.find(scenario, "R0", span, f"final.R={final}")["value"], r0),
         "strategies": strategies,
@@ -84,7 +84,7 @@ def studies_of(scenario: sirwave.Scenario) -> dict[str, Callable[[], bool]]:
 def main(numbers: list[int]) -> None:
     outcomes, remarks = Counter(), Counter()
     for mix in [MIXES[each] for each in numbers] or MIXES:
-        for command, agrees in studies_of(combined(mix, 0)).items():
+        for command, agrees in studies_of(combined(mix, 0).with_values(CHEAP)).items():
             try:
                 outcome = "right" if agrees() else "wrong"
             except sirwave.InputError as error:
@@ -96,6 +96,7 @@ def main(numbers: list[int]) -> None:
             if outcome in ("wrong", "failed"):
                 print(command, outcome, "for", MIXES.index(mix), *mix, flush=True)
             outcomes[command, outcome] += 1
+            print(".", end="", file=sys.stderr, flush=True)
     kinds = ["right", "refused", "wrong", "failed"]
     commands = dict.fromkeys(command for command, _ in outcomes)
     rows = ([command, *(outcomes[command, kind] for kind in kinds)] for command in commands)

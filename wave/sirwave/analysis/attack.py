@@ -21,8 +21,8 @@ SPARED = "history/spared"
 """The dataset with the density of susceptibles that interventions moved after t = 0."""
 _ROUND_OFF = 1e-13
 _NOT_COUNTED = (
-    "an earlier sirwave made this result, and did not count those whom interventions moved in each "
-    "cell. Run the scenario again"
+    "an earlier sirwave made this result, and did not count the hosts that interventions moved "
+    "in each cell. Run the scenario again"
 )
 
 
@@ -33,7 +33,7 @@ class Attack(NamedTuple):
 
 
 def attack_of(run: Run, classes: Sequence[str]) -> Attack:
-    """Return that of some susceptible classes, in the whole domain."""
+    """Return the attack rate of some susceptible classes, in the whole domain."""
     problem, model = run.problem, run.problem.model
 
     if not classes:

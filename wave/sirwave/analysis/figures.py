@@ -11,7 +11,7 @@ from sirwave.theory.equilibrium import Equilibrium
 
 @dataclass(frozen=True)
 class LandscapeFigures:
-    """Those of the whole domain, with its movement, its walls and its medium."""
+    """The thresholds of the whole domain, with its movement, its walls and its medium."""
 
     r0: float | None
     growth_rate: float | None
@@ -171,7 +171,7 @@ class Summary(Thresholds):
     complete: bool
     individuals: Headcounts | None = field(metadata=ONLY_IF_ANY)
     attack: float | None = field(metadata=ONLY_IF_ANY)
-    """That of all groups together."""
+    """The attack rate of all groups together."""
     infections: float | None = field(metadata=ONLY_IF_ANY)
     moved: dict[int, float] | None = field(metadata=ONLY_IF_ANY)
     groups: dict[str, GroupFigures] | None = field(metadata=ONLY_IF_ANY)

@@ -35,17 +35,20 @@ def notes_on_r0(problem: Problem) -> list[str]:
     if typical.invasion.r0 is None or not (at_start or settled):
         return []
     immune, basic = " + ".join(immune_classes(problem.model)), show(basic_r0(problem), 3)
-    shares = " The threshold and the coverage are shares of those who are still susceptible."
+    shares = (
+        " The herd-immunity threshold and the coverage are shares of the hosts who are still "
+        "susceptible."
+    )
     if at_start and problem.labels.r0_key == "R0":
         given = show(typical.invasion.r0)
         return [
-            f"R0 = {given} is the reproduction number at the start, when {100 * at_start:.3g}% are "
-            f"immune ({immune}). The basic one, if no one were immune, is then {basic}. If {given} "
-            f"is meant as the basic one, write basic_R0 = {given} in place of R0."
-            + (shares if settled else "")
+            f"R0 = {given} is the reproduction number at the start, when {100 * at_start:.3g}% "
+            f"are immune ({immune}). The basic reproduction number, if no one were immune, is "
+            f"then {basic}. If {given} is meant as the basic one, write basic_R0 = {given} in "
+            "place of R0." + (shares if settled else "")
         ]
     note = (
         f"Not everyone is susceptible: R0 is the effective one, with {100 * settled:.3g}% immune "
-        f"({immune}). The basic one, if no one were immune, is {basic}.{shares}"
+        f"({immune}). The basic reproduction number, if no one were immune, is {basic}.{shares}"
     )
     return [note] if settled else []

@@ -35,7 +35,8 @@ def landscape(run: Run, kind: str) -> Array:
     if run.problem.space.named:
         if kind == "local-speed":
             raise InputError(
-                "Places have no local speed. The kind effective-distance shows their wave."
+                "Places have no local speed. To see how the epidemic spreads among them, use "
+                "--kind effective-distance."
             )
         return place_columns(run).attack
     values = local_speed(run) if kind == "local-speed" else attack_rate(run)

@@ -108,7 +108,11 @@ def fit_front(places: Places, times: Array, front: str) -> tuple[Front, list[str
             0, f"{_NO_SOURCE}: a straight front fits about as well, so it may lie far away."
         )
     elif point.source_error > places.radius / 2:
-        notes.insert(0, f"{_NO_SOURCE}: its place is as uncertain as the places are far apart.")
+        notes.insert(
+            0,
+            f"{_NO_SOURCE}: the uncertainty of the source is as large as the distance between the "
+            "places.",
+        )
     return point, notes
 
 

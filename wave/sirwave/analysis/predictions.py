@@ -49,9 +49,14 @@ def thresholds(
         note = "R0 and the growth rate are undefined: a rate has no slope at zero infection."
         return figures, [note]
     if start.r0 is None:
-        note = "R0 is undefined: the model does not split into new infections and their end."
+        note = (
+            "R0 is undefined: the model's flows cannot be divided into new infections and removals."
+        )
         if figures.deciding.r0 is not None:
-            note = "The typical place has no R0, as its infected are never lost. The landscape has."
+            note = (
+                "The typical place has no R0, as its infected are never lost. The whole "
+                "landscape does have an R0."
+            )
         return figures, [note, *landscape.notes]
     on_vectors = _notes_on_vectors(problem, landscape.invasion or settled, efficacy)
     notes = [*notes_on_r0(problem), *landscape.notes, *on_vectors]
@@ -62,7 +67,9 @@ def thresholds(
             "no disease-free state. R0, the growth rate and the threshold are those of the start."
         )
     if figures.deciding.herd_immunity is None and figures.deciding.r0 is not None:
-        notes.append("There is no herd-immunity threshold: it spreads even with no susceptibles.")
+        notes.append(
+            "There is no herd-immunity threshold: the infection spreads even with no susceptibles."
+        )
     if problem.model.roles.hosts_unclear:
         classes = problem.model.label(problem.model.roles.infectable, ", ")
         notes.append(

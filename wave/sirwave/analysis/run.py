@@ -26,7 +26,7 @@ class Run:
     problem: Problem
     store: Store
     time: Array
-    """That of each frame."""
+    """The time of each frame."""
     ending: str | None
     """Why it ended; None if it broke off."""
     name: str = ""

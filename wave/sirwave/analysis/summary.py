@@ -112,7 +112,7 @@ def summarise(
 
 
 def with_dates(summary: Summary, units: Units) -> Figures:
-    """Return its figures as JSON has them. With a start date, `dates` has those of its moments."""
+    """Return the figures as JSON has them. With a start date, `dates` gives each time's date."""
     figures: Figures = plain(summary)
     if units.calendar:
         figures["dates"] = plain({"start": written(units.calendar.start)} | units.dates_of(figures))

@@ -36,8 +36,8 @@ def notes(run: Run, figures: dict[int, TriggerFigures]) -> list[str]:
         )
         if not (figures[policy.entry].starts or policy.after):
             found.append(
-                f"{subject} never started: its when was never true while its until was false. "
-                f"{_judged_on(run, policy)}"
+                f"{subject} never started: at no time was its condition when true and its "
+                f"condition until false. {_judged_on(run, policy)}"
             )
         if backlog.get("waiting"):
             found.append(
@@ -58,14 +58,15 @@ def _judged_on(run: Run, policy: Policy) -> str:
         )
     if space.named:
         return (
-            'Both are judged on the sums over all places. To let each decide, add each = "place".'
+            "The conditions when and until are judged on the sums over all places. To let each "
+            'place decide for itself, add each = "place".'
         )
     hint = f" They are {space.amounts.density}, so divide a head count by {space.size:,.0f}."
     return f"Both are judged on the domain means.{hint if space.amounts.heads else ''}"
 
 
 def _on_unused_doses(run: Run) -> list[str]:
-    """Those of a planned move are left over if it finds too few hosts."""
+    """Note each planned move that found too few hosts for its doses."""
     problem, found = run.problem, []
     for entry, move in {
         each.entry: each for each in problem.schedule.moves_until(run.time[-1])

@@ -24,7 +24,7 @@ class Reader(Protocol):
 
 
 READERS: WeakSet[Reader] = WeakSet()
-"""Those in this process that hold a file open. Windows cannot replace such a file."""
+"""The readers in this process that hold a file open. Windows cannot replace such a file."""
 
 
 def output_path(name: PathLike, suffixes: Sequence[str] = (), *, replace: bool = True) -> Path:

@@ -77,7 +77,8 @@ def _given(path: Path, data: bytes, encoding: str) -> str:
         and "utf" not in name
     ):
         raise InputError(
-            f"{path}: says itself that it is Unicode, not {encoding}. Leave --encoding out."
+            f"{path}: begins with a mark that says it is Unicode, not {encoding}. Leave "
+            "--encoding out."
         )
     return name
 

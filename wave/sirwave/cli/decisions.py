@@ -24,7 +24,10 @@ def _as_a_study(command: Callable[..., None]) -> Callable[..., None]:
         "-o",
         "--output",
         metavar="FILE",
-        help="Store it as .json or .csv; then an interrupted one resumes.",
+        help=(
+            "Store the report as .json, or the runs as .csv. An interrupted study can then be "
+            "resumed."
+        ),
     )
     shared = options.seed, options.draws, output, options.changes, options.force, options.goes_on
     for option in reversed(
@@ -48,36 +51,52 @@ def _carry_out(study: Callable[..., Any], label: str, given: dict[str, Any]) -> 
 @click.command()
 @click.argument("scenario")
 @_figures
-@click.option("--runs", default=200, show_default=True, help="For each strategy.")
+@click.option("--runs", default=200, show_default=True, help="The number of runs of each strategy.")
 @options.draw_from
 @_as_a_study
 def strategies(**given: Any) -> None:
-    """Compare the scenario's [strategies], run by run."""
+    """Compare the scenario's [strategies], in paired runs."""
     _carry_out(sirwave.strategies, "Comparing", given)
 
 
 @click.command()
 @click.argument("scenario")
-@click.option("--minimize", metavar="FIGURE", help='Such as final.R, or "P(spread.distance>200)".')
-@click.option("--maximize", metavar="FIGURE")
+@click.option(
+    "--minimize",
+    metavar="FIGURE",
+    help='The figure to make as small as possible, such as final.R or "P(spread.distance>200)".',
+)
+@click.option("--maximize", metavar="FIGURE", help="The figure to make as large as possible.")
 @click.option(
     "--vary", multiple=True, metavar="KEY=LOW:HIGH", help="A key to search. Repeat for more."
 )
-@click.option("--subject-to", multiple=True, metavar="CONDITION", help='Such as "moved.0<=200".')
+@click.option(
+    "--subject-to",
+    multiple=True,
+    metavar="CONDITION",
+    help='A constraint on the answer, such as "moved.0<=200".',
+)
 @click.option(
     "--allocate",
     type=int,
     metavar="N",
     help="Share out the doses of intervention N, counted from 0.",
 )
-@click.option("--over", type=click.Choice(["groups", "places", "regions"]))
 @click.option(
-    "--runs", default=200, show_default=True, help="For each candidate, if they differ by chance."
+    "--over",
+    type=click.Choice(["groups", "places", "regions"]),
+    help="What --allocate shares the doses among.",
+)
+@click.option(
+    "--runs",
+    default=200,
+    show_default=True,
+    help="The number of runs of each candidate, if runs are random.",
 )
 @options.draw_from
 @_as_a_study
 def optimize(vary: tuple[str, ...], **given: Any) -> None:
-    """Search for the best values, or the best split of some doses."""
+    """Search for the best values, or the best allocation of vaccine doses."""
     _carry_out(
         sirwave.optimize, "Searching", given | {"vary": options.pairs(vary, "--vary", "start=0:60")}
     )
@@ -90,7 +109,7 @@ def optimize(vary: tuple[str, ...], **given: Any) -> None:
     "--runs",
     default=512,
     show_default=True,
-    help="The base sample. With k keys, there are k + 2 times as many.",
+    help="The base sample size. With k keys, k + 2 times as many runs are made.",
 )
 @_as_a_study
 def sensitivity(**given: Any) -> None:

@@ -19,17 +19,25 @@ _TABLE_OPTIONS = [
     click.option(
         "--where", multiple=True, metavar="COLUMN=VALUE", help="Keep only the matching rows."
     ),
-    click.option("--time", metavar="COLUMN", help="The column of times or dates, if not plain."),
+    click.option(
+        "--time",
+        metavar="COLUMN",
+        help="The column of times or dates, if it is not found automatically.",
+    ),
     click.option(
         "--backwards/--forwards",
         default=None,
         help="Whether times count back from the present.  [default: as the header says]",
     ),
     click.option(
-        "--place", metavar="COLUMN", help="The column of the places' names, if not plain."
+        "--place",
+        metavar="COLUMN",
+        help="The column of the places' names, if it is not found automatically.",
     ),
     click.option(
-        "--decimal", type=click.Choice([".", ","]), help="The decimal mark, if not plain."
+        "--decimal",
+        type=click.Choice([".", ","]),
+        help="The decimal mark, if it is not found automatically.",
     ),
     click.option(
         "--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="How to read 01/02/03."
@@ -39,13 +47,17 @@ _TABLE_OPTIONS = [
         type=click.Choice(["iso", "cdc"], case_sensitive=False),
         help="The calendar that numbers the weeks.  [default: as the header says, or ISO]",
     ),
-    click.option("--encoding", metavar="NAME", help="That of a text file, such as cp932."),
+    click.option("--encoding", metavar="NAME", help="The encoding of a text file, such as cp932."),
     click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
 ]
 
 
 _COORDINATES = [
-    click.option(f"--{name}", metavar="COLUMN", help=f"The column of {what}, if not plain.")
+    click.option(
+        f"--{name}",
+        metavar="COLUMN",
+        help=f"The column of {what}, if it is not found automatically.",
+    )
     for name, what in {"x": "x", "y": "y", "lon": "longitudes", "lat": "latitudes"}.items()
 ]
 
@@ -55,19 +67,25 @@ _FIT_OPTIONS = [
         multiple=True,
         required=True,
         metavar="KEYS",
-        help="What to fit: beta,gamma,initial.I,scale,lag. gamma=0.1:2 gives a range.",
+        help=(
+            "The keys to fit, such as beta,gamma,initial.I,scale,lag. Write gamma=0.1:2 to limit "
+            "a key to a range."
+        ),
     ),
     click.option(
         "--match",
         multiple=True,
         required=True,
         metavar="OUTPUT=COLUMN",
-        help='A compartment, I=in_bed; a flow per period, "S->I=cases"; or in space, arrival=day.',
+        help=(
+            "What to compare with which column: a compartment (I=in_bed), the counts of a flow "
+            '("S->I=cases"), or first arrivals (arrival=day).'
+        ),
     ),
     click.option(
         "--by",
         type=click.Choice(["places", "regions", "groups"]),
-        help="The table has a series for each of these.",
+        help="Fit a separate time series for each place, region or group.",
     ),
     click.option("--until", metavar="TIME", help="Use the data up to this time."),
     click.option(
@@ -75,17 +93,29 @@ _FIT_OPTIONS = [
         "priors",
         multiple=True,
         metavar="KEY=LAW",
-        help='low:high, "normal(mean, sd)" or "lognormal(median, sigma)".',
+        help='A prior distribution: low:high, "normal(mean, sd)" or "lognormal(median, sigma)".',
     ),
     options.seed,
-    click.option("--scale", type=float, help="The data are this times the model's output."),
-    click.option("--lag", default=0.0, help="The data trail the model's output by this time."),
-    click.option("--start", metavar="DATE_OR_TIME", help="Where t = 0 lies in the table's time."),
+    click.option(
+        "--scale",
+        type=float,
+        help="The share reported: the data are this factor times the model's output.",
+    ),
+    click.option(
+        "--lag",
+        default=0.0,
+        help="The reporting delay: the data follow the model's output by this time.",
+    ),
+    click.option(
+        "--start",
+        metavar="DATE_OR_TIME",
+        help="The date, or the time in the table, at which the model starts (t = 0).",
+    ),
     click.option("--cumulative", is_flag=True, help="A flow's column is a running total."),
     click.option(
         "--period",
         metavar="LENGTH",
-        help="What each count covers.  [default: since the row before]",
+        help="The length of time that each count covers.  [default: since the row before]",
     ),
     click.option(
         "--dated",
@@ -128,15 +158,23 @@ def _conditions(items: Iterable[str]) -> dict[str, list[str]]:
 @click.argument("scenario")
 @click.argument("data", metavar="DATA")
 @_all_of(_FIT_OPTIONS)
-@click.option("--posterior", is_flag=True, help="Sample it, and give credible intervals.")
+@click.option(
+    "--posterior", is_flag=True, help="Sample the Bayesian posterior, and give credible intervals."
+)
 @click.option(
     "--loss",
     type=click.Choice(["least-squares", "poisson", "negative-binomial"]),
     default="least-squares",
+    help="The distribution of the errors. For counts, negative-binomial is the safest.",
     show_default=True,
 )
 @_all_of(_TABLE_OPTIONS + _COORDINATES)
-@click.option("-o", "--output", metavar="FIT.json", help="Also store it, for ensemble --draw-from.")
+@click.option(
+    "-o",
+    "--output",
+    metavar="FIT.json",
+    help="Also store the fit as JSON, for ensemble --draw-from.",
+)
 @options.changes
 @options.jobs
 @options.figure
@@ -176,10 +214,16 @@ def fit(
     "--loss",
     type=click.Choice(["poisson", "negative-binomial"]),
     default="negative-binomial",
+    help="The distribution of the reported counts.",
     show_default=True,
 )
 @_all_of(_TABLE_OPTIONS)
-@click.option("-o", "--output", metavar="OUT.csv", help="Write all quantiles, as forecast hubs do.")
+@click.option(
+    "-o",
+    "--output",
+    metavar="OUT.csv",
+    help="Write all quantiles to a CSV file, in the format of the forecast hubs.",
+)
 @options.changes
 @options.jobs
 @options.figure
@@ -199,9 +243,17 @@ def forecast(
 @click.command()
 @click.argument("data", metavar="DATA")
 @click.option(
-    "--front", type=click.Choice(["auto", "plane", "point"]), default="auto", show_default=True
+    "--front",
+    type=click.Choice(["auto", "plane", "point"]),
+    default="auto",
+    show_default=True,
+    help="A straight front, a ring from a point, or whichever the data support.",
 )
-@click.option("--source", metavar="LON,LAT", help="Where it is known to have begun; or X,Y.")
+@click.option(
+    "--source",
+    metavar="LON,LAT",
+    help="Where the outbreak is known to have begun. On a plane, give X,Y.",
+)
 @click.option("--growth-rate", type=float, help="Also give the D that this growth rate implies.")
 @_all_of(_TABLE_OPTIONS + _COORDINATES)
 @options.figure

@@ -55,7 +55,7 @@ figure = click.option(
     "figure",
     metavar="FILE",
     callback=_checked_figure,
-    help="Also draw it, as .png, .svg or .pdf.",
+    help="Also draw a figure, as .png, .svg or .pdf.",
 )
 size = click.option("--size", metavar="WxH", callback=_read_size, help="The size in inches.")
 
@@ -73,17 +73,17 @@ draws = click.option(
 draw_from = click.option(
     "--draw-from",
     metavar="FIT.json",
-    help="Draw the keys of a fit jointly, with their uncertainty.",
+    help="Draw the fitted values for each run from a fit's JSON file, with their correlations.",
 )
 events = click.option(
     "--event",
     "events",
     multiple=True,
     metavar="CONDITION",
-    help='Give the chance of this, as in "spread.distance>200".',
+    help='Estimate the probability of this condition, such as "spread.distance>200".',
 )
 goes_on = click.option("--resume", is_flag=True, hidden=True, expose_value=False)
-"""A study goes on by itself, but one who has resumed a run will try this."""
+"""A study resumes without this flag. It is accepted, as users of `run --resume` will try it."""
 
 
 def pairs(items: Iterable[str], option: str, example: str) -> dict[str, str]:

@@ -24,7 +24,7 @@ from sirwave.cli import options, progress
     ),
 )
 @options.size
-@click.option("--dpi", default=150.0, show_default=True)
+@click.option("--dpi", default=150.0, show_default=True, help="Pixels per inch.")
 def plot(
     results: tuple[str, ...], output: str, kind: str, size: tuple[float, float] | None, dpi: float
 ) -> None:
@@ -39,11 +39,13 @@ def plot(
 @click.argument("result", metavar="RESULT.h5")
 @click.option("-o", "--output", required=True, metavar="FILE", help="A .gif, .mp4 or .html.")
 @click.option("--ode", is_flag=True, help="Add the well-mixed limit to the panel of totals.")
-@click.option("--follow", is_flag=True, help="Move with the front, and draw the wave's profile.")
+@click.option(
+    "--follow", is_flag=True, help="Move the view with the front, and draw the wave's profile."
+)
 @click.option("--fps", default=15.0, show_default=True, help="Frames per second.")
-@click.option("--frames", default=250, show_default=True, help="Draw at most this many.")
+@click.option("--frames", default=250, show_default=True, help="Draw at most this many frames.")
 @options.size
-@click.option("--dpi", default=100.0, show_default=True)
+@click.option("--dpi", default=100.0, show_default=True, help="Pixels per inch.")
 def animate(
     result: str,
     output: str,

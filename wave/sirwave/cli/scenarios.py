@@ -37,10 +37,14 @@ def new(name: str, file: str | None, force: bool) -> None:
 @click.command()
 @click.argument("scenario")
 @options.changes
-@click.option("--efficacy", default=1.0, help="The vaccine's efficacy, for the coverage needed.")
+@click.option(
+    "--efficacy",
+    default=1.0,
+    help="The vaccine's efficacy, from which the coverage needed is computed.",
+)
 @options.as_json
 def check(scenario: str, changes: tuple[str, ...], efficacy: float, as_json: bool) -> None:
-    """Validate; print equations, theory, grid and sizes."""
+    """Check a scenario, and print its equations, theory and grid without running it."""
     from sirwave.runs import check
 
     options.report(check.check(options.load(scenario, changes), efficacy=efficacy), as_json)

@@ -17,7 +17,7 @@ from sirwave.cli import options, progress
 @options.figure
 @options.as_json
 def compare(source: str, changes: tuple[str, ...], figure: str | None, as_json: bool) -> None:
-    """Set the PDE beside the ODE with the same totals."""
+    """Compare the spatial model (PDE) with the well-mixed model (ODE)."""
 
     with progress.watching(False) as context:
         comparison = sirwave.compare(options.load_either(source, changes), context=context)
@@ -27,7 +27,11 @@ def compare(source: str, changes: tuple[str, ...], figure: str | None, as_json: 
 @click.command()
 @click.argument("source", metavar="SCENARIO_OR_RESULT")
 @options.changes
-@click.option("--speed", type=float, help="A speed above the minimal one.")
+@click.option(
+    "--speed",
+    type=float,
+    help="Solve for a wave of this speed, which must be above the minimal speed.",
+)
 @options.figure
 @options.as_json
 def profile(
@@ -48,9 +52,13 @@ def profile(
     multiple=True,
     required=True,
     metavar="KEY=VALUES",
-    help="low:high:count or a,b,c. Repeat for a grid.",
+    help="The key and its values, as R0=1:5:9 (low:high:count) or R0=1,2,4. Repeat for a grid.",
 )
-@click.option("--runs", type=int, help="Make so many runs at each point, for bands and chances.")
+@click.option(
+    "--runs",
+    type=int,
+    help="Make this many runs at each point, to get uncertainty bands and probabilities.",
+)
 @options.events
 @options.seed
 @options.draws
@@ -59,7 +67,7 @@ def profile(
     "-o",
     "--output",
     metavar="FILE",
-    help="Store it as .h5 or .csv; then an interrupted sweep resumes.",
+    help="Store the sweep as .h5 or .csv. If it is interrupted, the same command resumes it.",
 )
 @options.changes
 @options.force
@@ -90,7 +98,7 @@ def sweep(
 
 @click.command()
 @click.argument("scenario")
-@click.option("--runs", default=200, show_default=True)
+@click.option("--runs", default=200, show_default=True, help="The number of runs.")
 @options.seed
 @options.draws
 @options.draw_from
@@ -99,7 +107,7 @@ def sweep(
     "-o",
     "--output",
     metavar="FILE",
-    help="Store it as .h5 or .csv; then an interrupted one resumes.",
+    help="Store the ensemble as .h5 or .csv. If it is interrupted, the same command resumes it.",
 )
 @options.changes
 @options.force
@@ -117,7 +125,7 @@ def ensemble(
     as_json: bool,
     **given: Any,
 ) -> None:
-    """Run it many times, for the chance of each outcome."""
+    """Run a scenario many times, for the probability of each outcome."""
     laws, loaded = options.pairs(draws, "--draw", "R0=1.5:2.5"), options.load(scenario, changes)
     with progress.counting("Running") as context:
         found = sirwave.ensemble(loaded, output=output, draw=laws, **given, context=context)
@@ -135,9 +143,16 @@ def ensemble(
     "--target",
     required=True,
     metavar="FIGURE=VALUE",
-    help='Such as final.R=0.5, "peak.value<=0.1" or "P(spread.distance>200)<=0.05".',
+    help=(
+        'The figure and the value that it must reach, such as final.R=0.5, "peak.value<=0.1" or '
+        '"P(spread.distance>200)<=0.05".'
+    ),
 )
-@click.option("--runs", type=int, help="For a chance, the runs at each value.  [default: 400]")
+@click.option(
+    "--runs",
+    type=int,
+    help="If the target is a probability, the number of runs at each value.  [default: 400]",
+)
 @options.seed
 @options.draws
 @options.draw_from
@@ -154,7 +169,7 @@ def find(
     as_json: bool,
     **given: Any,
 ) -> None:
-    """Find the value at which a figure or a chance meets a target."""
+    """Find the value at which a figure or a probability meets a target."""
 
     ((key, text),) = options.pairs([vary], "--vary", "delta=0:0.5").items()
     if text.count(":") != 1:

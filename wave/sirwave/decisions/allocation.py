@@ -97,7 +97,8 @@ def allocate(
     if not total or total > hosts.sum() * (1 + 1e-9):
         raise InputError(
             f"There are {total:,.10g} doses for the {hosts.sum():,.10g} hosts in the {over}, so "
-            "there is nothing to choose. Give some doses, but fewer than hosts."
+            "there is nothing to choose. The number of doses must be above 0 and below the "
+            "number of hosts."
         )
     key, has_chance = f"interventions.{entry}.move.doses", judge.trials.study.has_chance
 

@@ -79,8 +79,8 @@ def read_aim(text: str, calendar: Calendar | None) -> Quantity:
     aim = read_quantity(text, calendar)
     if aim.formula.op in (*COMPARISONS, "and", "or", "not"):
         raise InputError(
-            f'"{shorten(text)}" is a condition. Give it with --subject-to, or aim at its '
-            f'chance: "P({shorten(text)})".'
+            f'"{shorten(text)}" is a condition. Give it with --subject-to, or minimize its '
+            f'probability: "P({shorten(text)})".'
         )
     return aim
 

@@ -317,8 +317,8 @@ def _figures(judge: Judge, plan: Plan, checked: Verdict, notes: list[str]) -> di
     if missed:
         notes = [
             *notes,
-            f"On fresh seeds, the answer misses {' and '.join(missed)}: the search has used the "
-            "luck of its own seeds. Use more --runs, or a stricter condition.",
+            f"On fresh seeds, the answer misses {' and '.join(missed)}: the search chose values "
+            "that suited its own random seeds. Use more --runs, or a stricter condition.",
         ]
     if not math.isfinite(checked.value):
         notes = [

@@ -163,13 +163,16 @@ def _complete(gathered: Gathering, key: str) -> Array:
     if missing := int(np.isnan(values).sum()):
         reasons = " ".join(gathered.warnings()[:2])
         raise InputError(
-            f"{key} has no value in {missing:,} of the {len(values):,} runs, and Sobol's indices "
-            f"need all. Narrow the laws, or choose a figure that every run has. {reasons}".strip()
+            (
+                f"{key} has no value in {missing:,} of the {len(values):,} runs, and Sobol's "
+                "indices need a value in every run. Narrow the distributions in --draw, or "
+                f"choose a figure that every run has. {reasons}"
+            ).strip()
         )
     if np.ptp(values) <= 1e-12 * np.abs(values).max():
         raise InputError(
-            f"{key} is {values[0]:g} in every run, so no key matters for it. Widen the laws, or "
-            "choose another figure."
+            f"{key} is {values[0]:g} in every run, so no key matters for it. Widen the "
+            "distributions in --draw, or choose another figure."
         )
     return values
 
@@ -198,7 +201,7 @@ def _on_wide_intervals(found: Mapping[str, Mapping[str, Index]]) -> list[str]:
         np.ptp([each.first_interval, each.total_interval], axis=1).max() for each in indices
     )
     return (
-        [f"An interval is {widest:.2f} wide. Four times the --runs would halve it."]
+        [f"An interval is {widest:.2f} wide. Four times as many --runs would halve it."]
         if widest > _WIDE
         else []
     )

@@ -135,8 +135,8 @@ def _in_step(
     for name, own in changes.items():
         if key := next(filter(None, (drawn.get(place_of(each, tables)) for each in own)), None):
             raise InputError(
-                f'{key} is drawn, and the strategy "{name}" sets it. Let the strategy set a '
-                "factor on it instead."
+                f'{key} is drawn, and the strategy "{name}" sets it. Let the strategy set another '
+                "parameter that multiplies it."
             )
     versions = {name: changed_by(study.scenario, name, own) for name, own in changes.items()}
     if len({bool(each.spec.individuals) for each in (study.scenario, *versions.values())}) > 1:

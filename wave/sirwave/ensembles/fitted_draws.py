@@ -106,7 +106,7 @@ def _fitted(fit: Mapping[str, Any], scenario: Scenario) -> Fitted:
     if "joint" not in fit:
         notes.append(
             "This fit has no covariance, so its values are drawn independently, and the bands "
-            "are too wide. Fit again to have it."
+            "are too wide. Fit again to get the covariance."
         )
     values, is_spatial = [fit["parameters"][name] for name in names], "lag" in fit
     keys = [START if is_spatial and name in joint["reporting"] else name for name in names]
@@ -177,8 +177,8 @@ def _notes(fit: Mapping[str, Any], scenario: Scenario, reporting: list[str]) -> 
     notes = []
     if loose := [name for name, interval in fit["intervals"].items() if None in interval]:
         notes.append(
-            f"The fit did not determine {', '.join(loose)}. What it left open is not drawn, so "
-            "the bands are too narrow."
+            f"The fit did not determine {', '.join(loose)}. That uncertainty is not drawn, so the "
+            "bands are too narrow."
         )
     if fit.get("converged") is False:
         notes.append(

@@ -56,7 +56,7 @@ class Gathering:
 
     @property
     def figures(self) -> dict[str, Array]:
-        """Those that some run has."""
+        """The figures for which at least one run has a value."""
         keys = dict.fromkeys(key for _, keys in sorted(self._orders) for key in keys)
         return {key: self._figures[key] for key in keys if not np.isnan(self._figures[key]).all()}
 
@@ -99,7 +99,7 @@ class Gathering:
         if count := int(np.sum(lacking & self.finished)):
             notes.append(
                 f'{count:,} runs have no value for a figure in "{event.text}". A comparison with '
-                "none counts as false."
+                "a missing value counts as false."
             )
         if event.is_about_spread:
             # Whichever way it is worded, a run is undecided if spreading on would change it.

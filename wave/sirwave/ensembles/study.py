@@ -62,7 +62,7 @@ class Study:
             )
         tables = scenario.spec.tables()
         if any(place_of(key, tables) == ("individuals", "seed") for key in draw):
-            raise InputError("Every run has its own seed already. Leave it out of what is drawn.")
+            raise InputError("Every run has its own seed already. Do not give the seed to --draw.")
         try:
             given = (
                 read_seed(seed) if seed is not None else tables.get("individuals", {}).get("seed")
@@ -89,7 +89,7 @@ class Study:
         return {draw.key: draw.median for draw in self.draws if draw.key != START}
 
     def seed_for(self, path: Path | None) -> int:
-        """Return its own, or that of the interrupted study that wrote to a path, or a new one."""
+        """Return the study's seed, or else an interrupted study's at that path, or a new seed."""
         return next(
             each for each in (self.seed, earlier_seed(path), new_seed()) if each is not None
         )

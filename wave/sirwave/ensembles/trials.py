@@ -42,7 +42,7 @@ _FROM_STEPS = ("final", "moved", "peak", "attack", "infections")
 class Trial(NamedTuple):
     scenario: Scenario
     inputs: Sequence[Mapping[str, Any]]
-    """Those of each run."""
+    """The drawn values and the seed of each run."""
 
 
 class Trials:
@@ -60,7 +60,7 @@ class Trials:
         return by_run(self.study.inputs(self.seed if seed is None else seed), runs)
 
     def plan_of(self, scenario: Scenario) -> Plan:
-        """Return that of the middle of the draws."""
+        """Return the plan for the medians of the drawn values."""
         seed = {SEED: self.seed} if scenario.spec.individuals else {}
         plan = (sketch if self.like.by_theory else make_plan)(
             scenario.with_values(self.study.middle | seed)

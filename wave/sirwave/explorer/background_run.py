@@ -27,7 +27,7 @@ class _Cancelled(Exception):
 
 
 class BackgroundRun:
-    """Its attributes are None until it gets to them. With a `stored` result, it plays that."""
+    """An attribute is None until the work gets that far. A `stored` result is only played."""
 
     def __init__(self, scenario: Scenario, workers: Executor, stored: Result | None = None) -> None:
         self.scenario, self.family = scenario, family_of(scenario)

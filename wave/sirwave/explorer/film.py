@@ -65,7 +65,7 @@ class Film:
 
 
 def curves_of(run: Run) -> dict[str, Array]:
-    """Return the same of a finished run, from its steps, and with the frames' times among them."""
+    """Return `Film.curves` for a finished run, at its steps and at the frames' times."""
     steps = run.step_times[:: math.ceil(len(run.step_times) / _MOST_POINTS)]
     times = np.union1d(steps, [*run.time[:: math.ceil(len(run.time) / _MOST_POINTS)], run.time[-1]])
     names = run.problem.model.as_written.compartments

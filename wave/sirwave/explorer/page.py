@@ -42,7 +42,7 @@ class Page:
         self._job: BackgroundRun | None = None
         self._stage: Stage | None = None
         self._plan: Plan | None = None
-        """That of the run on the screen."""
+        """The plan of the run on the screen."""
         self._pending: dict[str, float | str] = {}
         self._refusal = self._notice = self._last_moved = ""
         self._individuals: Changes | None = None

@@ -20,7 +20,7 @@ class Player:
     def __init__(self) -> None:
         self.time, self._playing, self._last_tick, self._asked = 0.0, True, time.monotonic(), 0.0
         self.time_shown = 0.0
-        """That of the picture on the screen. The slider may stand between two pictures."""
+        """The time of the picture on the screen. The slider may stand between two pictures."""
         self._button = Button(label="Pause", styles={"width": "5.5rem"}, button_type="primary")
         self._slider = Slider(
             start=0,

@@ -138,7 +138,7 @@ def _on_the_start(scenario: Scenario, keys: list[FreeKey], times: Array) -> list
     if len(places) < len(keys):
         if len(scenario.spec.outbreaks) == 1 and ("outbreaks", 0, "at") in places:
             raise InputError(
-                "lag and the only outbreak's at both say when it began. Free one of them."
+                "lag and the only outbreak's at both say when the epidemic began. Free one of them."
             )
         return []
     if times.min() < 0 or times.min() > 2 * np.ptp(times):

@@ -55,7 +55,7 @@ def _variable(key: FreeKey) -> str:
 
 @dataclass(frozen=True)
 class _Terms:
-    """Those between two switches."""
+    """The terms that act between two switches."""
 
     model: Model
     steady: dict[str, Expr]

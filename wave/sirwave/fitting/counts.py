@@ -39,7 +39,7 @@ class MatchedCounts:
 
     @property
     def calendar(self) -> Calendar | None:
-        """That of the scenario, or else of the table's dates."""
+        """The scenario's calendar, or else the calendar of the table's dates."""
         unit = self.scenario.spec.units.time
         return self.scenario.calendar or Calendar.of(read_date(self.seen.start), unit)
 
@@ -232,8 +232,8 @@ def _on_negatives(counts: MatchedCounts, loss: str) -> list[str]:
     whole = all(np.allclose(each.values, each.values.round(), 0, 1e-6) for each in all_series)
     if loss != LEAST_SQUARES and not whole:
         notes.append(
-            f"The {loss} loss is for counts, and these are no whole numbers. If they are rates or "
-            "shares, its intervals are wrong."
+            f"The {loss} loss is for counts, and these are not whole numbers. If they are rates "
+            "or shares, its intervals are wrong."
         )
     return notes
 

@@ -28,7 +28,7 @@ class Squares:
         return np.ones(len(expected))
 
     def log_likelihood(self, expected: Array, data: Array) -> Array:
-        """That of normal errors with an unknown variance, for each row of `expected`."""
+        """Assume normal errors with an unknown variance. Each row of `expected` gets a value."""
         return -len(data) / 2 * np.log(np.sum((expected - data) ** 2, axis=-1) + 1e-300)
 
 

@@ -107,8 +107,8 @@ def _on_the_prior(prior: Prior, variables: Array) -> list[str]:
     if high - low > 0.7 * (own_high - own_low):
         given = "its prior" if prior.is_given else "a default range; give it a --prior"
         return [
-            f"The prior decides {key.name}: the data say little of it, so its interval is much "
-            f"that of {given}."
+            f"The prior decides {key.name}: the data say little about it, so its interval is "
+            f"nearly that of {given}."
         ]
     for side, bound, end in zip(("lower", "upper"), prior.bounds, (low, high), strict=True):
         if abs(end - bound) < 0.03 * (high - low):
@@ -189,7 +189,7 @@ def _stacked(outcomes: Sequence[Array | SirwaveError], rows: int) -> Array:
 
 
 class SeriesLikelihood:
-    """It solves the runs side by side, if that gives what the solver gives for single ones."""
+    """Solves many runs side by side, if that agrees with the solver's single runs."""
 
     def __init__(self, fit: SeriesFit, evaluator: Evaluator) -> None:
         self._fit, self._evaluator, self._observation = fit, evaluator, fit.trials.observation

@@ -34,7 +34,7 @@ class Prior:
 
     @property
     def bounds(self) -> tuple[float, float]:
-        """Those of the key's variable."""
+        """The bounds of the key's variable."""
         return self.key.variable(self.key.low), self.key.variable(self.key.high)
 
     def within(self, centre: float, reach: float) -> Prior:
@@ -45,7 +45,7 @@ class Prior:
         return Prior(replace(self.key, low=max(low, self.key.low), high=min(high, self.key.high)))
 
     def log_density(self, variables: Array) -> Array:
-        """Return that of the key's variable, up to a constant."""
+        """Return the log density of the key's variable, up to a constant."""
         key, law, values = self.key, self.law, self.key.values(variables)
         with np.errstate(all="ignore"):
             logs = np.log(values)
@@ -60,7 +60,7 @@ class Prior:
         return np.where(inside, density, -np.inf)
 
     def quantiles(self, shares: Array) -> Array:
-        """Return those of the key's variable, for a prior that is given or has bounds."""
+        """Return quantiles of the key's variable, for a prior that is given or has bounds."""
         low, high = self.key.low, self.key.high
         if self.law and self.law.law != "uniform":
             ends = self.law.quantiles(np.array([1e-9, 1 - 1e-9]))
@@ -75,7 +75,7 @@ class Prior:
 def priors_of(
     keys: Sequence[FreeKey], given: Mapping[str, Any], calendar: Calendar | None
 ) -> tuple[list[Prior], list[str]]:
-    """Return one for each key, whose start then lies within it, and notes on the starts."""
+    """Return a prior for each key, and notes on the starts that had to be moved into a prior."""
     names, priors, notes = [key.name for key in keys], [], []
     for name in (name for name in given if name not in names):
         raise InputError(

@@ -41,7 +41,7 @@ class JointLaw:
     freedom: float
     bounds: list[tuple[float, float]]
     reporting: list[str]
-    """Those that are no keys of the scenario."""
+    """The free values of reporting, such as the scale. They are not keys of the scenario."""
 
 
 @dataclass(frozen=True)

@@ -124,7 +124,7 @@ def _first_points(
     count: int,
     random: np.random.RandomState,
 ) -> Array:
-    """Those that are impossible are drawn again, closer in."""
+    """A start that is impossible is drawn again, closer to the best fit."""
     points, logs = np.empty((count, len(centre))), np.full(count, -np.inf)
     for attempt in range(30):
         bad = np.isinf(logs)
@@ -132,7 +132,9 @@ def _first_points(
             return points
         points[bad] = centre + (guess.draws(int(bad.sum()), random) - centre) * 0.7**attempt
         logs[bad] = log_density(points[bad])
-    raise RunError("The model cannot be run near the best fit, within the priors. Check those.")
+    raise RunError(
+        "The model cannot be run near the best fit, within the priors. Check the priors."
+    )
 
 
 def checked(variables: Array) -> Chains:

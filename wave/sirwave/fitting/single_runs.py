@@ -69,7 +69,7 @@ class SingleRuns:
     most_steps: float = np.inf
 
     def expected(self, values: Values, observation: Observation) -> Array:
-        """Return them before any scale of reporting."""
+        """Return the expected counts, before any scale of reporting."""
         problem = problem_at(self.scenario, values)
         delays = [Delay(*each.delay(problem)) for each in observation.channels]
         times = observation.times(values[LAG], delays)

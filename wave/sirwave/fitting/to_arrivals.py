@@ -101,7 +101,7 @@ class ArrivalsFit:
         return np.isfinite(self.estimate.expected) & ~self.seen.spared
 
     def log_likelihood(self, expected: Array) -> Array:
-        """That of each row of arrivals, at the places that the best fit is judged by."""
+        """Judge each row of arrival times, at the places that the best fit is judged by."""
         judged = self.reached | self.seen.spared
         misses = (expected - self.seen.times)[:, judged]
         return -self.reached.sum() / 2 * np.log(np.sum(misses**2, axis=1))

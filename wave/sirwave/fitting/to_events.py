@@ -106,7 +106,7 @@ class Hazards:
         return self.history.states[problem.model.rows([problem.model.flows[flow].source or ""])[0]]
 
     def rates(self, problem: Problem) -> Array:
-        """Return them by flow, interval and place, each for the middle of its interval."""
+        """Return the rates by flow, interval and place, each at the middle of its interval."""
         edges, states = self.history.edges, self.history.states
         middles, stepping = (
             (edges[1:] + edges[:-1]) / 2,
@@ -217,8 +217,8 @@ def fit_events(
             )
     if problem.schedule.moves or problem.schedule.policies:
         notes.append(
-            "The scenario's moves and reacting interventions play no part: the history is the "
-            "table's alone. Match a flow for hosts that were culled or vaccinated."
+            "The scenario's moves and reacting interventions play no part, because the events "
+            "come from the table alone. Match a flow for hosts that were culled or vaccinated."
         )
     return EventsFit(trials, objective.values(best.point), estimate, notes)
 

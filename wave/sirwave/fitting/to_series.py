@@ -139,7 +139,7 @@ class SeriesFit:
     estimate: uncertainty.Estimate
     loss: Squares | Counts
     calendar: Calendar | None = None
-    """That of the table's dates, or else the scenario's."""
+    """The calendar of the table's dates, or else the scenario's calendar."""
     shares: Shares | None = None
     factors: Array | None = None
     """Each series' own share, as a multiple of the common one."""

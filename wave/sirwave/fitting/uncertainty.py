@@ -31,7 +31,7 @@ class Estimate:
     margins: Array
     """Half of each variable's 95% interval; NaN where the data do not determine it."""
     covariance: Array
-    """That of the variables, without the directions that the data leave open."""
+    """The covariance of the variables, without the directions that the data leave open."""
     freedom: float
     """Of the t distribution that goes with it; infinite if the scatter was known beforehand."""
     idle: Array
@@ -107,8 +107,8 @@ def estimate(objective: Objective, best: Descent, left_out: Array | None = None)
     if not converged:
         notes.insert(
             0,
-            "The search did not converge, so these are not the best values. Start from others "
-            "with --set, or free fewer.",
+            "The search did not converge, so these are not the best values. Start from other "
+            "values with --set, or free fewer keys.",
         )
     return Estimate(
         keys,
@@ -202,8 +202,8 @@ def _on_bounds(keys: list[FreeKey], point: Array, blocked: Array) -> list[str]:
     for key, x, side in zip(keys, point, blocked, strict=True):
         if side and key.key == LAG and side < 0 and key.low <= 0:
             notes.append(
-                "The best lag is the least allowed, a bound. Free initial.I, or give an earlier "
-                "--start."
+                "The best lag is the least allowed, so it ended on a bound. Free initial.I, or "
+                "give an earlier --start."
             )
         elif side:
             notes.append(

@@ -151,7 +151,7 @@ def _origins(counts: MatchedCounts, layout: Layout, backtest: Sequence[object] |
         if known == len(layout.ends):
             raise InputError(
                 f"--backtest {each}: the table has no later row, so that forecast cannot be "
-                f"scored. The last time that can is {timeline.shown(layout.ends[-2])}."
+                f"scored. The last time that can be scored is {timeline.shown(layout.ends[-2])}."
             )
         origins.add(known)
     first = min(origins := origins or {len(layout.ends)})

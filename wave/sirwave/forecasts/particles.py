@@ -44,7 +44,7 @@ _LONGEST_STEP, _MOST_STEPS, _DRAWS = 0.5, 100, 8000
 class Setting:
     batch: Batch
     priors: Sequence[Prior]
-    """Those of the keys that the particles learn. A `SCALE` may come once for each channel."""
+    """The priors of the keys that are learnt. A `SCALE` may come once for each channel."""
     fixed: Values
     noise: Noise
     per_unit: float
@@ -64,7 +64,7 @@ class Particles:
         self._state = self._leaps.whole(self._runs().start())
         self._time, self.noise, self.resets = 0.0, copy.deepcopy(setting.noise), 0
         self._events: list[tuple[float, float, Array]] = []
-        """Those of each step that have not all been reported, by channel, member and part."""
+        """The events of each step that have not all been reported, by channel, member and part."""
         self._first_cases = self._split_of_first_cases()
         if not any(is_of_the_start(prior.key) for prior in setting.priors):
             # Taken as exact, the first cases would seem to give away the reported share.

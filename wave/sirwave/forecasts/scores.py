@@ -82,7 +82,7 @@ class Scores:
         held = round(self.inside_90 * self.counts)
         if self.inside_90 < 0.85 and bdtr(held, self.counts, 0.9) < 0.1:
             notes.append(
-                f"The intervals were too narrow: the 90% ones held {held:,} of {self.counts:,} "
-                "counts. Expect more surprises than they allow for."
+                f"The intervals were too narrow: the 90% intervals held {held:,} of "
+                f"{self.counts:,} counts. Expect more surprises than they allow for."
             )
         return notes

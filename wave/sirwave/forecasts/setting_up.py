@@ -89,8 +89,8 @@ class Preparation:
         if self._held:
             values = ", ".join(f"{key.name} = {show(fixed[key.key], 4)}" for key in self._held)
             notes.append(
-                f"The filter cannot vary these, so it holds them at their best fit, and the "
-                f"intervals leave out their uncertainty: {values}."
+                "The particle filter cannot vary these keys, so it holds them at their best fit, "
+                f"and the intervals leave out their uncertainty: {values}."
             )
         keys = [each.key for each in priors if each.key.is_of_the_scenario]
         centre = of_the_scenario(fixed) | {key.key: key.start for key in keys}

@@ -98,7 +98,7 @@ class Map(Grid):
         return np.nan_to_num(found - 0.5, nan=1e9, posinf=1e9, neginf=-1e9)
 
     def shares_axes_with(self, coordinates: Mapping[str, Array | None]) -> bool:
-        """Only an array with the map's own x and y does, as one that came from a result has."""
+        """True only for an array with the map's own x and y, such as a field of a result."""
         return all(a.name in coordinates and a.has_centres(coordinates[a.name]) for a in self.axes)
 
     def why_uninhabited(self, masked: bool) -> str:

@@ -37,7 +37,8 @@ def map_grid(raster: Raster, counts: bool, dx: float | None, notes: list[str]) -
         raise InputError("The raster holds no people in this area.")
     if (lowest := np.nanmin(raster.values)) < 0:
         raise InputError(
-            f"The raster holds {lowest:g}, which is no population. Declare it as the file's nodata."
+            f"The raster holds {lowest:g}, which is no population size. Declare it as the file's "
+            "nodata."
         )
     _, _, width, height, skew = _measure(raster.transform, raster.crs, known.shape)
     area = width * height * np.sqrt(1 - skew**2)

@@ -142,7 +142,7 @@ class Model(FlowDiagram):
 
     @cached_property
     def felt_rows(self) -> list[int]:
-        """Those of the compartments that some rate depends on. The others are mere tallies."""
+        """The rows of the compartments that some rate depends on. The others only count hosts."""
         used = frozenset().union(*(flow.rate.names for flow in self.flows))
         return [row for row, compartment in enumerate(self.compartments) if compartment in used]
 

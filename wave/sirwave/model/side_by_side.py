@@ -23,7 +23,7 @@ Sources = list[Array]
 
 class _Batch(NamedTuple):
     places: Array
-    """Those of its members among the results."""
+    """The positions of its members among the results."""
     evaluate: ExpressionFunction
     leaves: dict[str, tuple[int, Array]]
     """For each name in the shape, its source, and every member's row in that."""
@@ -33,7 +33,7 @@ class SideBySide:
     def __init__(self, rates: Sequence[Expr], compartments: Sequence[str]) -> None:
         used = frozenset().union(*(rate.names for rate in rates))
         self.names = sorted(used - {*compartments})
-        """Those of the values that it takes, in their order."""
+        """The names of the values that it takes, in their order."""
         self._rows = {word: (_STATE, row) for row, word in enumerate(compartments)}
         self._rows |= {word: (_VALUES, row) for row, word in enumerate(self.names)}
         products = (part for part in parts_of(rates, MIXED) if part.op == MIXED)

@@ -44,7 +44,7 @@ class Splitting:
 
     @cached_property
     def sums(self) -> dict[str, tuple[str, ...]]:
-        """Those of all groups come first."""
+        """The sums over all groups come first."""
         names = self.compartments
         found = {name: self.parts(name) for name in names}
         found |= {self.in_group(c, g): self.stages_of(c, g) for c in names for g in self.indices}

@@ -138,7 +138,8 @@ class Clock:
         elif start is not None:
             if isinstance(start, str) and read_date(start):
                 raise InputError(
-                    f'The start is a date, but "{times.label}" holds numbers. Give one of those.'
+                    f'The start is a date, but "{times.label}" holds numbers. Give the start as '
+                    "such a number."
                 )
             zero = read_number(start) * (-1 if times.backwards else 1)
         ours = unit_in(unit)

@@ -45,7 +45,7 @@ class Series:
     times: Array
     values: Array
     starts: Array | None
-    """Those of the periods, if the values are counts of a flow."""
+    """The start of each period, if the values are counts of a flow."""
     places: list[str]
     """Where each value stands in the table."""
 
@@ -167,7 +167,8 @@ def _refuse_a_new_start(table: DataTable, times: Times) -> None:
     if once and not (times.origin or times.backwards):
         table.refuse(
             falls[0] + 1,
-            "the time starts again. Count on instead, add a column of years, or give dates.",
+            "the time starts again. Number the times on without a break, add a column of years, "
+            "or give dates.",
         )
 
 

@@ -22,7 +22,9 @@ class Follower:
     def __init__(self, run: Run) -> None:
         self._run, problem = run, run.problem
         if not problem.space.has_wave:
-            raise InputError("A front on a map has no one profile to follow. Leave out --follow.")
+            raise InputError(
+                "A front on a map has no single profile to follow. Leave out --follow."
+            )
         self._wave = measure_wave(run)
         track = self._wave.track
         if track is None or not np.isfinite(track.distance).any():

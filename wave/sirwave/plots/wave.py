@@ -26,8 +26,8 @@ def require_wave(problem: Problem, wave: Wave) -> None:
         return
     if problem.space.spatial and not problem.space.has_wave:
         raise InputError(
-            "This figure needs a measured wave, and a front on a map has no one speed or profile. "
-            "Use --kind local-speed, or --kind arrival."
+            "This figure needs a measured wave, and a front on a map has no single speed or "
+            "profile. Use --kind local-speed, or --kind arrival."
         )
     raise InputError(f"This figure needs a measured wave. {' '.join(wave.warnings[:1])}")
 

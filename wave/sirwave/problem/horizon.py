@@ -10,9 +10,9 @@ from sirwave.model.model import Model
 _PATIENCE = 20
 """A run that has no end time stops after this many times its expected duration."""
 _CHEAP_PATIENCE = 10_000
-"""The same for a well-mixed run whose rates are constant, and whose steps therefore grow."""
+"""The patience with a well-mixed run whose rates are constant, and whose steps therefore grow."""
 _ENDEMIC_PATIENCE = 3
-"""The same for individuals whose infection can become endemic: they never come to rest."""
+"""The patience with individuals whose infection can become endemic: they never come to rest."""
 
 
 @dataclass(frozen=True)

@@ -76,7 +76,7 @@ class Reporting:
         return [share for each in reported for share in each.shares]
 
     def known(self, model: Model) -> dict[str, Output]:
-        """Return those that were asked for, and then those that need not be."""
+        """Return the outputs that were asked for, and then the outputs that every run has."""
         taken = {*self.asked, *model.compartments, *model.sums}
         free = {key: each for key, each in unasked(model).items() if key not in taken}
         return self.asked | {k: v for k, v in with_totals(free).items() if k not in taken}

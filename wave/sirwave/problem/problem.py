@@ -134,7 +134,7 @@ class Problem:
         return self.reporting.known(self.model)
 
     def on(self, space: Space, inputs: Mapping[str, Array]) -> Problem:
-        """Return the same problem on part of its grid. The typical place stays the whole's."""
+        """Return the problem on part of its grid. It keeps the whole grid's typical place."""
         return replace(
             self,
             equations=replace(

@@ -101,7 +101,7 @@ class Schedule:
 
     @property
     def possible_moves(self) -> tuple[Move, ...]:
-        """Those that are planned, and those of the policies."""
+        """The planned moves, and the moves of the policies."""
         return *self.moves, *(move for policy in self.policies for move in policy.moves)
 
     @property

@@ -36,9 +36,9 @@ class Units:
     length: str = ""
     density: str = ""
     mean: str = ""
-    """That of a compartment averaged over the domain."""
+    """The unit of a compartment averaged over the domain."""
     in_all: str = ""
-    """That of an amount which is summed over the domain or a region."""
+    """The unit of an amount which is summed over the domain or a region."""
     heads: str = ""
     """`HEAD_COUNT` if tables and figures show head counts in place of means."""
     calendar: Calendar | None = None
@@ -54,7 +54,7 @@ class Units:
 
     @property
     def shown(self) -> str:
-        """That of a compartment in tables and figures: a mean times `Space.shown_scale`."""
+        """The unit of a compartment in tables and figures: a mean times `Space.shown_scale`."""
         return self.heads or self.mean
 
     def dates_of(self, figures: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

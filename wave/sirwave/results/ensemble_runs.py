@@ -64,7 +64,7 @@ class Curves:
 @dataclass(frozen=True, eq=False)
 class EnsembleRuns:
     plan: Plan
-    """That of the middle of the draws."""
+    """The plan for the medians of the drawn values."""
     seed: int
     inputs: Mapping[str, Array]
     """For each run, the values drawn and the seed of its individuals."""
@@ -108,7 +108,7 @@ class EnsembleRuns:
 
     @cached_property
     def time(self) -> Array:
-        """Those of the bands."""
+        """The times at which the bands are given."""
         return sample_times(float(np.nanmax(self.curves.ends)), self.curves.every)
 
     @cached_property

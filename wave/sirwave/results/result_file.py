@@ -49,7 +49,7 @@ class ResultFile:
                 if self._file[name].shape != (frames, *self.plan.problem.space.shape) or not frames:
                     raise ValueError(f"{name} does not fit the grid and the times")
             self.names = [key for key, item in self._file.items() if getattr(item, "shape", None)]
-            """Those of the datasets at its top."""
+            """The names of the datasets at the top of the file."""
 
     def _open(self, path: Path, scratch: Path | None) -> None:
         self._file, self._identity = open_file(path), path.stat()

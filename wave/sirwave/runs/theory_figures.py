@@ -31,7 +31,7 @@ def needs_no_run(scenario: Scenario, figure: str) -> bool:
 
 
 def theory_figures(plan: Plan) -> Figures:
-    """Return those of `check`. A landscape that cannot differ has those of its typical place."""
+    """Return the figures of `check`. A uniform landscape gets its typical place's figures."""
     found = expectations(plan)
     figures: Figures = plain(found)
     if found.landscape is None and not can_differ(plan.problem):

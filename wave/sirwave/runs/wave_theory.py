@@ -22,7 +22,7 @@ class WaveTheory:
     front: str | None = field(metadata=ONLY_IF_ANY)
     """"pushed", if the speed is not the linear one."""
     period: float | None = field(metadata=ONLY_IF_ANY)
-    """That of the medium, if it repeats."""
+    """The period of the medium, if it repeats."""
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ def formula(table: KernelTable) -> Expr:
 
 
 def numbers(table: KernelTable) -> dict[str, float | str]:
-    """Return those of its scale, shape and rate that a table gives."""
+    """Return the scale, the shape and the rate, as far as the table gives them."""
     return table.model_dump(include={"scale", "shape", "rate"}, exclude_none=True)
 
 

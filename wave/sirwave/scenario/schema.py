@@ -374,7 +374,7 @@ class Spec(Table):
 
     @property
     def grid_kind(self) -> type[Grid]:
-        """The same, for code that only runs on a grid."""
+        """`space`, for code that only runs on a grid."""
         assert issubclass(self.space, Grid)
         return self.space
 

@@ -117,7 +117,7 @@ class _Run:
         self._begin_segment(checkpoint.stepper)
 
     def _own_observers(self, first: Frame, reached: Array | None) -> list[Observer]:
-        """Return those that time the arrivals, and that end a run which has no end time."""
+        """Return the observers that time the arrivals, and that end a run which has no end time."""
         problem, checkpoint = self.problem, first.checkpoint or Checkpoint()
         if problem.individuals:
             from sirwave.solver.observers.individuals import observers_of

@@ -17,7 +17,7 @@ LIFTED, IN_FORCE, TOUCHED = range(3)
 @dataclass(frozen=True)
 class StepMemory:
     length: float
-    """That of the next step."""
+    """The length of the next step."""
     box: tuple[int, int, int, int]
     largest: list[float]
 
@@ -26,7 +26,7 @@ class StepMemory:
 class RestMemory:
     highest: float = 0.0
     time: float | None = None
-    """That of the last look at whether the run has come to rest."""
+    """The time of the last look at whether the run has come to rest."""
     means: list[float] = field(default_factory=list)
     embers: float = 0.0
 

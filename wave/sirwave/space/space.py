@@ -33,9 +33,9 @@ class AmountUnits(NamedTuple):
 
     density: str = ""
     mean: str = ""
-    """That of a compartment averaged over the domain."""
+    """The unit of a compartment averaged over the domain."""
     in_all: str = ""
-    """That of an amount which is summed over the domain or a region."""
+    """The unit of an amount which is summed over the domain or a region."""
     heads: str = ""
     """`HEAD_COUNT` if tables and figures show head counts in place of means."""
     length: str = ""
@@ -103,7 +103,7 @@ class Space:
 
     @property
     def known_coordinates(self) -> tuple[str, ...]:
-        """Those of its kind's `coordinates` that it has."""
+        """The `coordinates` of its kind that this space really has."""
         return self.coordinates
 
     def axis_values(self) -> dict[str, Array]:

@@ -139,7 +139,7 @@ def _left_out(problem: Problem) -> list[str]:
         "the wave without it; run the scenario to measure the true speed.": bool(
             problem.equations.extinction_density
         ),
-        "This is the wave of densities, which outruns that of individuals.": bool(
+        "This is the wave of the deterministic model, which outruns that of individuals.": bool(
             problem.individuals
         ),
         "Births, deaths or waning change the start; this wave invades the disease-free state.": (
@@ -152,7 +152,10 @@ def _left_out(problem: Problem) -> list[str]:
 def _on_the_wave(wave: WaveProfile) -> list[str]:
     notes, settles = [], not all(map(math.isnan, wave.behind))
     if wave.ending == "oscillating":
-        fate = "The values behind it are those of the endemic equilibrium, which it tends to."
+        fate = (
+            "The values behind the wave are those of the endemic equilibrium, which the wave "
+            "tends to."
+        )
         notes.append(f"The tail oscillates. {fate if settles else 'It does not come to rest.'}")
     if wave.ending == "returns":
         notes.append(

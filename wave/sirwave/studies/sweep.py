@@ -43,8 +43,7 @@ Vary = Mapping[str, str | Sequence[Any]]
 _WAY_OUT = "Use fewer values."
 _BY_LUCK = (
     "Each point is one outcome of chance, so their order may be luck. For means, bands and "
-    "chances, "
-    "add --runs 200."
+    "probabilities, add --runs 200."
 )
 _SIZES_OF_BETA = {"r0", "basic_r0", "beta"}
 

@@ -57,7 +57,7 @@ def _failed(cause: str) -> dict[str, Any]:
 
 
 def _figures(study: Study, gathering: Gathering, seed: int, notes: list[str]) -> dict[str, Any]:
-    """Return those that an ensemble has."""
+    """Return the figures that an ensemble has."""
     if not (total := int(gathering.finished.sum())):
         return _failed(gathering.warnings()[0])
     events, figures = (

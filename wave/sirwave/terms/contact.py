@@ -75,5 +75,5 @@ class Contact(Term):
 
     @property
     def local_gain(self) -> Value:
-        """The same for each place."""
+        """The `gain` of each place."""
         return 1.0

@@ -51,7 +51,8 @@ class Drift(FluxMovement):
     def mistake(cls, entry: Any, space: type[Space]) -> str | None:
         if not space.has_directions:
             return (
-                f'has a direction, which a "{space.name}" domain has not. Use geometry = "plane".'
+                f'has a direction, which a "{space.name}" domain does not have. Use geometry = '
+                '"plane".'
             )
         if len(space.axis_names) == 1:
             return "must be one velocity on a line." if isinstance(entry, list) else None

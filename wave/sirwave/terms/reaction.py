@@ -188,7 +188,7 @@ class Reaction(Term):
         )
 
     def weights_in(self, slot: str) -> dict[int, Value]:
-        """Return those weights, by the compartments' rows."""
+        """Return the weights in a slot, by the compartments' rows."""
         compartments, used = self.model.compartments, self.averaged[slot].names
         alone = np.eye(len(compartments))
         return {

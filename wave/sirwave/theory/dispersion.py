@@ -19,13 +19,13 @@ class Dispersion:
     growth: Callable[[Array], float]
     """The rate at which it makes exp(-k . x) grow, as a function of the vector k."""
     on_grid: Callable[[Array, float, int], float]
-    """The same as the solver computes it, given k, the spacing and the order."""
+    """The growth as the solver computes it, given k, the spacing and the order."""
     diffusivity: float
     """The diffusivity that it resembles over long distances."""
     velocity: Array
     kernel: Kernel | None = None
     rate: float = 0.0
-    """That of jumps by the kernel. It is 1 for a contact."""
+    """The rate of jumps by the kernel. It is 1 for a contact."""
     at: Callable[[Array], Dispersion] | None = None
     """Gives the same in another state, if it depends on that."""
     crowded: Callable[[Array], Value] | None = None

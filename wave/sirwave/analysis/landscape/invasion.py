@@ -95,7 +95,7 @@ def at_the_start(problem: Problem) -> LandscapeInvasion:
 
 
 def when_settled(problem: Problem, start: LandscapeInvasion) -> LandscapeInvasion | None:
-    """Return that of the disease-free state; None if there is none with susceptibles in it."""
+    """Return the invasion of the disease-free state; None if no such state has susceptibles."""
     model, space = problem.model, problem.space
     if problem.typical.disease_free is None:
         return None
@@ -110,7 +110,7 @@ def when_settled(problem: Problem, start: LandscapeInvasion) -> LandscapeInvasio
 
 
 def with_interventions(problem: Problem, time: float = 0.0) -> LandscapeInvasion | None:
-    """Return that of the start once the interventions up to a time have acted; None if none do."""
+    """Return the invasion of the start after the interventions up to a time; None if none act."""
     schedule = problem.schedule
     if not (schedule.changes_at(time) or schedule.moves_until(time)):
         return None

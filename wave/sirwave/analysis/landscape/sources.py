@@ -35,7 +35,9 @@ class Sources:
 def sources(problem: Problem) -> Sources:
     space, model = problem.space, problem.model
     if not problem.typical.invasion.linear:
-        raise InputError("This model has no sources: a rate has no slope at zero infection.")
+        raise InputError(
+            "This model has no sources, because a rate has no slope (derivative) at zero infection."
+        )
     what = "infected compartments in all cells together"
     limits.require(unknowns(problem), limits.LANDSCAPE_UNKNOWNS, what, "Run it with a larger dx.")
     later = with_interventions(problem)

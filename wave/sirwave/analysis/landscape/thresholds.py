@@ -28,7 +28,7 @@ _MANY_INFECTED = 10
 _COARSE = 0.02
 """A grid is worth a note if its order of accuracy changes R0 by more than this share."""
 _NARROW = 0.4
-"""It is also worth one if a single cell holds this share of the source, along each axis."""
+"""A source gets a note if a single cell holds this share of it, along each axis."""
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def unknowns(problem: Problem) -> float:
 def landscape_theory(problem: Problem, *, with_a_run: bool = False) -> LandscapeTheory:
     if not can_differ(problem):
         return LandscapeTheory()
-    caution = "R0, the growth rate and the threshold are those of the typical place."
+    caution = "R0, the growth rate and the herd-immunity threshold are those of the typical place."
     if unknowns(problem) > limits.LANDSCAPE_UNKNOWNS:
         excess = "places for them." if problem.space.named else "cells for them; raise dx."
         way_out = f"The whole landscape's may differ. It has too many {excess}"

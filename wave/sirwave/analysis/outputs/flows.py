@@ -37,7 +37,7 @@ def _solved(problem: Problem, start: float) -> Dynamics:
 
 
 def rate_of(run: Run, flows: Sequence[int], share: Expr = _ALL) -> Curve:
-    """Only the `share` of them counts, which may differ in time and from place to place."""
+    """Add up the rates of some flows. Only a `share` counts, which may vary in time and place."""
     weights, value = _weights(run.problem, flows), run.problem.coefficients.value
     if follow_the_means(run.problem)[list(flows)].all() and not in_space(share):
         rate = _rate_from_means(run, weights)

@@ -29,7 +29,7 @@ class Track:
     """
     met_wall: bool
     height: float
-    """That of the leading pulse, late in its advance."""
+    """The height of the leading pulse, late in its advance."""
 
     @property
     def time(self) -> Array:

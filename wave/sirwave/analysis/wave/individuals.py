@@ -96,21 +96,27 @@ def _along(transect: Transect) -> Wave:
     )
     warnings = expected_resolution_warning(problem)
     if start or any(time > end for time in problem.switches(float(advance.times[-1]))[:1]):
-        warnings.append("The wave is measured between two switches, where it advanced farthest.")
+        warnings.append(
+            "The wave is measured between two switches of interventions, in the period in which "
+            "it advanced farthest."
+        )
     if not invasion:
-        warnings.append("The medium varies: the speed is a mean over the way, and has no theory.")
+        warnings.append(
+            "The medium varies: the speed is a mean over the front's path, and has no theory to "
+            "compare with."
+        )
     elif figures.speed_theory:
         warnings.append(
-            "The theory is that of densities, whose fronts outrun those of individuals."
+            "The theory is for the deterministic model, whose fronts outrun those of individuals."
         )
     if not (track.met_wall or still_going(run)):
-        warnings.append("The front died out on its way. The speed is that of the time before.")
+        warnings.append("The front died out on its way. The speed is measured before it died out.")
     return Wave(figures, warnings, track, frames, invasion)
 
 
 def _obstacle(run: Run, met_wall: bool, lengths: float, start: float, end: float) -> str | None:
     if run.problem.dynamics(start).varies_in(start, end):
-        return "its parameters change in time, so it has no one speed."
+        return "its parameters change in time, so it has no single speed."
     if lengths >= _FEWEST_LENGTHS:
         return None
     if met_wall:

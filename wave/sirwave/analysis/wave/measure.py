@@ -230,7 +230,7 @@ def _usable_frames(track: Track, period: FrameRange) -> tuple[Array, str]:
     """Return the late frames in which the front is formed and undisturbed, and why no more are."""
     run = track.transect.run
     if run.problem.dynamics(period.start).varies_in(period.start, float(run.time[period.last])):
-        raise _Obstacle("its parameters change in time, so it has no one speed.")
+        raise _Obstacle("its parameters change in time, so it has no single speed.")
     last = min(period.last, len(track.distance) - 1, last_clear_of_sides(track, period))
     elapsed = run.time[: last + 1] - period.start
     frames = np.flatnonzero((elapsed > (FIRST_SHARE - 1e-9) * elapsed[-1]) & (elapsed > 0))

@@ -10,11 +10,11 @@ from sirwave.problem.problem import Problem
 
 ACCELERATES = (
     "The front accelerates, and has no speed: the kernel's tail is heavier than exponential. "
-    "An extinction_density would give it one."
+    "With an extinction_density, the front would have a speed."
 )
 PUSHED = (
-    "The front is pushed from behind, so its theory is not the linear spreading speed. "
-    'It comes from the wave\'s own equations, as in "sirwave profile".'
+    "The front is pushed from behind, so it is faster than the linear spreading speed. Its "
+    'theoretical speed comes from the wave\'s own equations, as in "sirwave profile".'
 )
 ONLY_IN_SPOTS = "There is no wave: too little of the domain lets the infection grow."
 NO_THEORY = ", and no theory applies"
@@ -30,8 +30,8 @@ def where_measured(
     first, last = frames[[0, -1]]
     if quiet.start > 0 or quiet.last < len(run.time) - 2:
         notes.append(
-            f"The wave is measured from t = {run.time[first]:g} to {run.time[last]:g}, "
-            "where nothing is switched."
+            f"The wave is measured from t = {run.time[first]:g} to {run.time[last]:g}, when no "
+            "intervention starts or ends."
         )
     elif track.met_wall and period is quiet and run.problem.timing.end is not None:
         notes.append(
@@ -75,9 +75,15 @@ def against_theory(problem: Problem, wave: WaveFigures, kind: str | None) -> lis
     if wave.speed is None or wave.speed_error is None:
         return []
     if problem.equations.extinction_density:
-        return ["The extinction density slows the front; the theory is that without it."]
+        return [
+            "The extinction density slows the front; the theoretical speed is that of the model "
+            "without it."
+        ]
     if problem.typical.scales.sharp and wave.speed_theory is None:
-        return ["Only the crowded move, so the front has a sharp edge, and no linear theory."]
+        return [
+            "The diffusivity is 0 at low density, so the front has a sharp edge, and linear "
+            "theory does not apply."
+        ]
     if wave.speed_theory is None:
         return [
             "A few infected do not spread by themselves, so linear theory gives no speed: "

@@ -36,7 +36,7 @@ class Sheet:
     rows: list[Row]
     delimiter: str = ""
     name: str = ""
-    """That of a workbook's sheet."""
+    """The name of a workbook's sheet."""
     guessed_encoding: str | None = None
     day_zero: datetime = DAY_ZERO
     """The date from which its day numbers count."""
@@ -73,7 +73,9 @@ def _from_workbook(path: Path, options: TableOptions, score: Callable[[list[Row]
     from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
     if options.encoding:
-        raise InputError(f"{path}: is a workbook, which knows its encoding. Leave --encoding out.")
+        raise InputError(
+            f"{path}: is a workbook, which stores its own encoding. Leave --encoding out."
+        )
     content = io.BytesIO(read_bytes(path, limits.TABLE_BYTES))
     try:
         if zipfile.is_zipfile(content):

@@ -87,7 +87,7 @@ class DataTable:
     def _layout_of(self, data: Data) -> Layout:
         if not isinstance(data, str | os.PathLike):
             if self.options.encoding or self.options.sheet is not None:
-                raise InputError("encoding and sheet are for files, and the data are none.")
+                raise InputError("encoding and sheet are for files, and these data are not a file.")
             return layout_of_columns(data)
         self.source = str(path := Path(data).expanduser())
         if not self.sheet.rows:

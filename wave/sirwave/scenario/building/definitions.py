@@ -23,7 +23,7 @@ from sirwave.terms.coefficients import Coefficients
 def given_coefficients(
     scenario: Scenario, space: Space, inputs: Mapping[str, Array], r0_per_beta: float | None = None
 ) -> Coefficients:
-    """Return them as they are written. With `r0_per_beta`, R0 has set the size of beta."""
+    """Return the coefficients as written. With `r0_per_beta`, R0 has set the size of beta."""
     spec, model = scenario.spec, scenario.model
     given = names.definitions(spec, model)
     if entry := CATALOGUE.get(spec.model.name):

@@ -195,8 +195,7 @@ class _Mixing:
         if entry.after:
             raise InputError(
                 f"Intervention #{measure.index + 1} starts after single events, which the "
-                "well-mixed "
-                "limit has not. Leave it out to compare."
+                "well-mixed limit does not have. Leave it out to compare."
             )
         period |= {
             "delay": entry.delay,

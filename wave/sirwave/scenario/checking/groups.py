@@ -77,7 +77,7 @@ def _check_stages(spec: Spec, model: Model, mistakes: Mistakes) -> None:
             mistakes.add(place, f"is not a compartment. {suggest(source, model.compartments)}")
         elif not (exits := names.stage_exits(key, model)):
             mistakes.add(
-                place, "has no stay to divide: no such flow ends it, other than infection."
+                place, "has no stay to divide into stages: no flow other than infection leaves it."
             )
         elif model.flows[exits[0]].source in staged:
             mistakes.add(place, "gives a compartment its stages twice. Keep one.")

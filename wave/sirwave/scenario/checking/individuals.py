@@ -43,10 +43,14 @@ def _check_population(scenario: Scenario, problem: Problem) -> None:
         scenario.mistakes().fail(
             _PER_UNIT,
             f"is missing, and the hosts add up to {hosts:.3g}, as fractions do. Say how many "
-            "individuals an amount of 1 stands for, as in per_unit = 1000; 1 if they are heads.",
+            "individuals an amount of 1 stands for, as in per_unit = 1000. Write per_unit = 1 if "
+            "the amounts are head counts.",
         )
     everyone = problem.headcount(space.mean(problem.start.total(model.compartments)))
-    way_out = "Lower [individuals] per_unit, or leave that table out: so many need no chance."
+    way_out = (
+        "Lower [individuals] per_unit, or leave that table out: with so many hosts, the "
+        "deterministic model is accurate."
+    )
     limits.require(everyone, limits.INDIVIDUALS, "individuals", way_out)
 
 
@@ -93,8 +97,8 @@ def notes_on_individuals(plan: Plan) -> Iterator[str]:
     if problem.space.axes and not spec.contact:
         hosts = show(tidy(problem.hosts_per_cell, 3))
         yield (
-            f"Only cell mates meet, so the cells are part of the model: one holds about {hosts} "
-            "hosts, and another dx gives other figures."
+            "Only cell mates meet, so the cells are part of the model: one cell holds about "
+            f"{hosts} hosts, and another dx gives other figures."
             + (
                 " This dx was chosen for you; give your own in [domain]."
                 if "domain.dx" in plan.chosen
@@ -109,9 +113,9 @@ def notes_on_individuals(plan: Plan) -> Iterator[str]:
     for flow, is_signed, idle in zip(problem.model.flows, signed, problem.idle_flows, strict=True):
         if flow.source is None and is_signed and not idle:
             yield (
-                f"The rate {flow.rate} is a net one, which removes individuals where it is "
-                "negative. That leaves less to chance than births and deaths do: write those as "
-                "two flows."
+                f"The rate {flow.rate} is a net rate, which removes individuals where it is "
+                "negative. A net rate varies less than separate births and deaths do, so write "
+                "those as two flows."
             )
     yield from _on_drift(problem)
 

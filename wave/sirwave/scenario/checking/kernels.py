@@ -104,8 +104,8 @@ def check_on_grid(spec: Spec, problem: Problem, mistakes: Mistakes) -> None:
     if problem.space.axes and len({reaction.reaches[node] for node in reaction.infecting}) > 1:
         mistakes.fail(
             ("model",),
-            "infects over several reaches, by near() or within(). On a grid, give [contact] one "
-            "kernel for all.",
+            "infects over several reaches (distances), by near() or within(). On a grid, give "
+            "[contact] one kernel for all.",
         )
     tables = [place[:1] for place in (*kernel_tables(spec), *spec.links)]
     for time in problem.periods if tables and problem.space.spatial else ():

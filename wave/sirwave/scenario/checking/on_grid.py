@@ -126,7 +126,7 @@ def check_outbreaks(scenario: Scenario, problem: Problem) -> None:
         elif cell is None and space.named and {*place} != {*space.known_coordinates[:-1]}:
             mistakes.add(
                 ("outbreaks", index),
-                f"has {' and '.join(place)}, which the places have not. Give its place.",
+                f"has {' and '.join(place)}, which the places do not have. Name its place.",
             )
         elif cell is None:
             swapped = {"lon": place.get("lat", 0.0), "lat": place.get("lon", 0.0)}

@@ -82,8 +82,7 @@ def _on_distances(plan: Plan, places: Places) -> Iterator[str]:
         if (exact_to := by_distance(places, kernel).exact_to) is not None:
             yield (
                 f"So many places lie within the kernel's reach that those over {exact_to:.3g} "
-                "apart "
-                "are summed on a lattice. Their weight in all is right to about 2%."
+                "apart are summed on a lattice. Their total weight is right to about 2%."
             )
         own = float(kernel.density(np.zeros(1))[0])
         if places.cells > 1 and contact.near(1.0).mean() < 1.001 * own:

@@ -33,9 +33,8 @@ def _on_the_trigger(spec: Spec, entry: Intervention) -> Iterator[Finding]:
         yield (
             ("after",),
             (
-                "needs single events, which densities have not. Add [individuals], or start it "
-                "by a "
-                'condition: each = "place" and when = "I > 0.5".'
+                "needs single events, which the deterministic model does not have. Add "
+                '[individuals], or start it by a condition: each = "place" and when = "I > 0.5".'
             ),
         )
     if entry.after and has_conditions:
@@ -46,7 +45,7 @@ def _on_the_trigger(spec: Spec, entry: Intervention) -> Iterator[Finding]:
             "does not go with after, which acts in the place of the event. Give a radius.",
         )
     if entry.each and not (has_conditions or entry.after):
-        yield ("each",), 'needs something to decide by, as in when = "I / N > 0.02".'
+        yield ("each",), 'needs a condition, as in when = "I / N > 0.02".'
     if entry.each and not spec.domain:
         yield ("each",), "needs a [domain]. Well mixed, there is only one place: leave it out."
     elif entry.each == EACH_REGION and not spec.regions:
@@ -56,7 +55,8 @@ def _on_the_trigger(spec: Spec, entry: Intervention) -> Iterator[Finding]:
     if entry.duration is not None and not (entry.after and (entry.scale or entry.set)):
         yield (
             ("duration",),
-            "is for the scale or set that after starts. Otherwise, give an end or until.",
+            "says how long a scale or set lasts in an intervention with after. Otherwise, give "
+            "an end or until.",
         )
 
 

@@ -17,7 +17,7 @@ from sirwave.solver.steppers.methods import stepper_for
 _FRAMES = (400, 200, 50)
 """About how many frames a run stores, by its number of dimensions."""
 _FRAMES_AMONG_PLACES = {2_000: 50, 500: 100, 0: 200}
-"""The same among places, by the number of places from which on it holds."""
+"""The number of frames among places, keyed by the least number of places that it is for."""
 
 
 def choose_times(scenario: Scenario, problem: Problem, duration: float | None) -> dict[str, Any]:

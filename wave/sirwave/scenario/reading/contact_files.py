@@ -89,8 +89,8 @@ class ContactFile:
         }
         if others := {label for label in others if label and not TOTALS.match(label)}:
             raise InputError(
-                f'{self.matrix.source}: has the group "{shorten(min(others))}", which [groups] '
-                "names has not. Add it there, or take it out of the file."
+                f'{self.matrix.source}: has the group "{shorten(min(others))}", which is not in '
+                "[groups] names. Add it there, or take it out of the file."
             )
         return [keys.index(key) for key in wanted]
 

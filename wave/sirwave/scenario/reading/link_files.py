@@ -72,7 +72,7 @@ class ReadLinks:
 
 
 def read_links(data: Path | Any, file: LinkFile, places: Places, *, commuters: bool) -> ReadLinks:
-    """Those who stay in their own place make no link."""
+    """Read the links of a table. Hosts who stay in their own place make no link."""
     from scipy import sparse
 
     names, notes = PlaceNames(places), list[str]()
@@ -153,7 +153,9 @@ def _as_list(
     is_a_list = file.source or file.to or file.count
     if not is_a_list and (pairs := _matrix(rows, names, source, notes)) is not None:
         if file.where:
-            raise InputError(f"{source}: is a matrix, which has no columns for where to pick by.")
+            raise InputError(
+                f"{source}: is a matrix, so it has no columns by which where could pick rows."
+            )
         return DataTable.of_rows(source, word, list(_WORDS), pairs, options, sheet), [0, 1, 2]
     table = DataTable(data, options, sheet)
     return table, _ends(table, file, names, notes)

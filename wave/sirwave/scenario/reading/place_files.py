@@ -80,7 +80,7 @@ def _from_features(
 def _coordinates(
     table: DataTable, file: PlaceFile, crs: str | None
 ) -> tuple[Array | None, bool, list[int], list[str]]:
-    """Return them, whether they are degrees, their columns, and notes."""
+    """Return the coordinates, whether they are degrees, their columns, and notes."""
     given = {key: getattr(file, key) for key in _COORDINATES}
     if not (crs or any(given.values()) or has_coordinates(table)):
         return None, False, [], []

@@ -171,7 +171,7 @@ def _drained_by_infection_alone(dynamics: Dynamics) -> list[int]:
 
 
 def _coefficients(ends: tuple[Array, ...]) -> tuple[Array, Array]:
-    """Return those of the square and the cube. `ends` has two values, and then the two slopes."""
+    """Return a cubic's coefficients of t² and t³. `ends` has two values, and then two slopes."""
     start, stop, early, late = ends
     return 3 * (stop - start) - 2 * early - late, early + late - 2 * (stop - start)
 

@@ -125,7 +125,7 @@ class Control:
         return is_due or (bool(signals) and not self._keeps_steps)
 
     def _delay(self, signal: Signal) -> None:
-        """Those that are due at one time keep the order in which they came."""
+        """Signals that are due at one time keep the order in which they came."""
         bisect.insort(self._delayed, signal, key=lambda each: each.time)
 
     def _is_due(self, time: float, stepper: Stepper) -> bool:

@@ -93,7 +93,7 @@ class SplitStepper(ExplicitStepper):
         return max(error, min(max(changes, default=0) / self._largest_change, 1e6) ** 4)
 
     def _totals(self) -> tuple[Array, list[float]]:
-        """Those of the compiled step hold, except for what then diffused out through a wall."""
+        """Take the compiled step's totals, less what then diffused out through a wall."""
         (sums, largest), grid = super()._totals(), self.problem.grid
         sums = sums.copy()
         for row, _ in self._sweeps if any("absorbing" in walls for walls in grid.walls) else ():

@@ -111,7 +111,7 @@ class Stepper(ABC):
         self.half_step = 0.0
         """For individuals, half of the last of their own steps."""
         self.segment: Segment
-        """That of the last `start`."""
+        """The segment of the last `start`."""
         self.ceiling = _RUNAWAY * problem.magnitudes.size
 
     @abstractmethod

@@ -49,7 +49,7 @@ class Pass:
     """Which of those each gathered row takes."""
     spread: Matrix | None = None
     level: int = 0
-    """That of the pyramid which it reads, and adds to."""
+    """The level of the pyramid which it reads, and adds to."""
 
 
 class Halving(NamedTuple):

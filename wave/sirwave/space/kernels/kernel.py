@@ -46,7 +46,7 @@ class Kernel(ABC):
     @property
     @abstractmethod
     def variance(self) -> float:
-        """That of the displacement along one axis."""
+        """The variance of the displacement along one axis."""
 
     @property
     @abstractmethod

@@ -27,7 +27,7 @@ class LinearSystem:
     others: Operator
     """M - V, with movement of second order."""
     volumes: Array
-    """That of each unknown's cell. Movement keeps the sum of volume times density."""
+    """The volume of each unknown's cell. Movement keeps the sum of volume times density."""
     logs: Array
     """The logarithms of units in which a drift looks like diffusion."""
     correction: Callable[[Array], Sparse] | None

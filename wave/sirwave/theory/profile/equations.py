@@ -134,7 +134,7 @@ class Wave:
     """Its axes are (unknown, point)."""
     edge: Edge
     height: float = 0.0
-    """That of the leading edge, at the last point that is solved for."""
+    """The height of the leading edge, at the last point that is solved for."""
 
     def tail(self, edge: Edge, at: Array) -> Array:
         """Return the infected of a leading edge of height 1."""

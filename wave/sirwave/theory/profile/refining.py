@@ -24,7 +24,7 @@ class Resolution(NamedTuple):
     lowest: float
     """The share of their peak at which the mesh ends, ahead of the infected."""
     tolerance: float
-    """That of Newton's last step."""
+    """The tolerance of Newton's last step."""
 
 
 ROUGH = Resolution(0.35, 1e-10, 1e-3)

@@ -16,7 +16,7 @@ from sirwave.solver.individuals.loops.chance import binomial, keyed, stream_of, 
 from sirwave.solver.individuals.loops.steps import job_at, wake
 
 _JOURNEYS = 5
-"""Those who arrive may travel on, in half of the time that they had. So it goes on so often."""
+"""The most jumps in a row. A host who arrives may jump again, in half of the time that it had."""
 _ONE_BY_ONE = 12
 
 
