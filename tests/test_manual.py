@@ -47,8 +47,9 @@ def test_examples_run_and_links_lead_somewhere(page):
         elif language == "sh":
             for line in re.findall(r"^sirwave (.*)", block.replace("\\\n", ""), re.M):
                 cli(*shlex.split(line, comments=True))
-    for link in re.findall(r"\]\((?!http|#)([^)#]+)", text):
-        assert (page.parent / link).exists()
+    for link, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        assert (target := page.parent / link if link else page).exists()
+        assert not anchor or anchor in anchors_of(target)
 
 
 def test_gallery_has_every_bundled_scenario():
@@ -91,3 +92,8 @@ def test_docstring_has_its_sections_and_examples_that_run(name):
     for examples in doctest.DocTestFinder().find(public, globs={"sirwave": sirwave}):
         runner.run(examples)
     assert runner.tries > runner.failures == 0
+
+
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.M)
+    return {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}
