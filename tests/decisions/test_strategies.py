@@ -105,3 +105,12 @@ def test_each_point_of_a_sweep_is_an_ensemble():
 
 def test_a_sweep_of_single_runs_points_to_runs():
     assert "--runs" in cli("sweep", "village", "--vary", "gamma=0.2,0.4").output
+
+
+def test_a_strategy_that_draws_the_epidemic_out_gets_a_note():
+    options = {"strategies": {"none": {}, "slow": {"beta": 0.55}}}
+    drawn_out, cut = (
+        " ".join(sirwave.strategies(sir(options | end), "final.R").warnings)
+        for end in ({}, {"time.end": 50})
+    )
+    assert '"slow" draws the epidemic out' in drawn_out and "draws" not in cut

@@ -39,7 +39,8 @@ def _moves(problem: Problem, summary: Summary) -> Table:
             model.splitting.origins[end][0] if end and model.splitting else end
             for end in (move.source, move.target)
         )
-        table.add(f"#{entry + 1}: {source} {f'to {target}' if target else 'removed'}", amount)
+        way = f"{source} to {target}" if target else f"{source} removed"
+        table.add(f"#{entry + 1}: {way} (moved.{entry})", amount)
     return table
 
 

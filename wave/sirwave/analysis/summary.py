@@ -122,7 +122,10 @@ def with_dates(summary: Summary, units: Units) -> Figures:
 
 def on_frames(rough: list[str]) -> list[str]:
     listed = ", ".join(rough[:3]) + (f" and {len(rough) - 3} more" if len(rough) > 3 else "")
-    note = f"The frames are too far apart to give {listed} within 1%. Lower [time] save_every."
+    note = (
+        f"The frames are too far apart to give these within 1%: {listed}. Set a smaller [time] "
+        "save_every, which is the time between two frames."
+    )
     return [note] if rough else []
 
 

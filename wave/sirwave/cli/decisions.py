@@ -15,7 +15,7 @@ _figures = click.option(
     "figures",
     multiple=True,
     metavar="FIGURE",
-    help="A figure of the summary, such as final.R. Repeat for more.",
+    help="A figure of the summary, such as final.R or incidence.total. Repeat for more.",
 )
 
 

@@ -79,7 +79,7 @@ _FIT_OPTIONS = [
         metavar="OUTPUT=COLUMN",
         help=(
             "What to compare with which column: a compartment (I=in_bed), the counts of a flow "
-            '("S->I=cases"), or first arrivals (arrival=day).'
+            '("S->I=cases"), or in a fit, first arrivals (arrival=day).'
         ),
     ),
     click.option(

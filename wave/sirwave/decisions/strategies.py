@@ -31,6 +31,7 @@ from sirwave.scenario.reading.overrides import place_of
 from sirwave.scenario.scenario import Scenario, ScenarioLike, load
 from sirwave.scenario.strategies import changed_by, strategy_changes
 
+_FAR_LONGER = 2
 _POWER = 2.8
 """A difference of so many standard errors is found four times in five."""
 
@@ -222,7 +223,7 @@ def _report(
             *_on_close_pairs(key, by_name, study.has_chance),
         )
     ]
-    warnings += _of_the_runs(gathered) + notes
+    warnings += [*_on_lengths(gathered, units), *_of_the_runs(gathered), *notes]
     figures = {
         "baseline": baseline,
         "runs": runs,
@@ -295,6 +296,18 @@ def _runs_to_settle(gaps: Array) -> str:
         f"If the difference seen is the true one, about {round_up(needed):,.0f} runs would "
         "settle it."
     )
+
+
+def _on_lengths(gathered: Mapping[str, Gathering], units: Units) -> Iterator[str]:
+    """With no end time each run lasts until its epidemic is over, which control may put off."""
+    ends = {name: float(np.nanmean(column_of(each, "end_time"))) for name, each in gathered.items()}
+    baseline, longest = next(iter(ends)), max(ends, key=ends.__getitem__)
+    if ends[longest] > _FAR_LONGER * ends[baseline]:
+        yield (
+            f'"{longest}" draws the epidemic out until {units.when(ends[longest], 4)}, where '
+            f'"{baseline}" ends at {units.when(ends[baseline], 4)}. Each figure covers the whole '
+            "of its run. To compare them over the same time, set [time] end."
+        )
 
 
 def _of_the_runs(gathered: Mapping[str, Gathering]) -> list[str]:

@@ -99,7 +99,7 @@ def read_free(
 def free_keys(
     plan: Plan, free: Mapping[str, tuple[float, float] | None], reporting: Mapping[str, FreeKey]
 ) -> list[FreeKey]:
-    """`reporting` has those that are no keys of the scenario."""
+    """`reporting` has the values of reporting, which are not keys of the scenario."""
     keys = []
     for name, limits in free.items():
         is_reporting = name in reporting and name not in plan.scenario.spec.parameters
@@ -137,7 +137,8 @@ def _of_scenario(plan: Plan, name: str, others: list[str]) -> FreeKey:
             )
         if used[0] == "drift":
             return FreeKey(name, name, start, problem.typical.scales.speed / 3 or abs(start) or 1.0)
-        if used == ("contact", "away") and start > 0:
+        is_reported_share = used[0] == "outputs" and used[-1] == "share"
+        if (used == ("contact", "away") or is_reported_share) and 0 < start <= 1:
             return FreeKey(name, name, start, high=1.0)
         if used[-1] in ("fraction", "efficacy"):
             return FreeKey(name, name, start, 0.25, 0.0, 1.0)

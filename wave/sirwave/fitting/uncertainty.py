@@ -231,7 +231,8 @@ def on_alike_neighbours(residuals: Array, neighbours: Array, kind: str) -> list[
     alike = float(np.corrcoef(residuals, neighbours)[0, 1])
     return [
         f"The residuals of neighbouring {kind} are alike (correlation {alike:.2f}). The model "
-        "misses something, and the intervals are too narrow."
+        "misses something, and the intervals are too narrow. If the size or the time of the first "
+        "cases is a guess, free that too."
     ]
 
 

@@ -83,7 +83,9 @@ class Reading:
             f", as {self.encoding}" if self.encoding else "",
         )
         table = Table([f"Read from {self.source}{sheet}{guess}"])
-        table.add("rows", f"{self.rows:,}, from {self.first} to {self.last}")
+        table.add(
+            "times" if self.series else "rows", f"{self.rows:,}, from {self.first} to {self.last}"
+        )
         table.add(
             "columns", ", ".join(f'"{name}" as {role}' for role, name in self.columns.items())
         )

@@ -107,7 +107,7 @@ def draw_fit_by_parts(fit: SeriesFit, size: style.Size | None) -> style.Sheet:
 
 def _draw_residuals(axes: Axes, fit: SeriesFit, residuals: Array) -> None:
     observation, problem = fit.trials.observation, problem_at(fit.trials.scenario, fit.values)
-    label = "observed less fitted, in all" + (" (sd)" if isinstance(fit.loss, Counts) else "")
+    label = "total observed minus fitted" + (" (in sd)" if isinstance(fit.loss, Counts) else "")
     axes.set_title("Residuals")
     if observation.by == GROUPS or not has_surface(problem):
         axes.barh(range(len(residuals)), residuals, color=style.MEASURED)

@@ -44,6 +44,7 @@ def draw_strategies(runs: StrategyRuns, size: style.Size | None) -> style.Sheet:
         own.set_xlabel(style.literal(with_unit(key, runs.units.of_figure(key))))
         _draw_differences(apart, values)
         _name_rows(own, names)
+        apart.locator_params("x", nbins=4)
     has_chance = len(values[names[0]]) > 1
     rows[0, 0].set_title("Single runs, their mean, and 5% to 95%" if has_chance else "")
     rows[0, 1].set_title("Paired difference, with its 95% interval" if has_chance else "")

@@ -123,7 +123,7 @@ def _draw_spread(axes: Axes, runs: EnsembleRuns, names: Sequence[str]) -> None:
         Line2D([], [], color=style.FAINT, lw=0.6, label="single runs"),
         Line2D([], [], ls="--", color=style.THEORY, lw=1, label=_baseline_label(runs)),
     ]
-    axes.legend(handles=handles[: 3 + bool(runs.baseline)], ncols=2, loc="upper right")
+    axes.legend(handles=handles[: 3 + bool(runs.baseline)], loc="best", fontsize="small")
 
 
 def _sizes(runs: EnsembleRuns) -> tuple[Array, float | None, str]:

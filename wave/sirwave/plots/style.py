@@ -14,7 +14,7 @@ from typing import Any, Protocol
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, XAxis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
@@ -165,11 +165,12 @@ def label_time(axis: Axis, units: Units, name: str = "time") -> None:
         if (date := calendar.moment_at(time)) is None:
             return f"{time:g}"
         days = float(np.ptp(axis.get_view_interval())) * DAYS[calendar.unit]
-        if days < 2:
-            return f"{time:g}\n{date:%H:%M}"
-        return f"{time:g}\n{date.day} {date:%b}" if days < 360 else f"{time:g}\n{date:%b %Y}"
+        day = f"{date.day} {date:%b}" if days < 360 else f"{date:%b %Y}"
+        shown = f"{date:%H:%M}" if days < 2 else day
+        return f"{time:g}\n{shown}" if is_across else f"{time:g} ({shown})"
 
-    axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
+    is_across = isinstance(axis, XAxis)
+    axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
     axis.set_major_formatter(FuncFormatter(tick))
     axis.set_label_text(literal(f"{label}, from {written(calendar.start)}"))
 

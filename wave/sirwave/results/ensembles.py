@@ -110,7 +110,7 @@ def scatters_of(figures: Mapping[str, Array], chosen: Array) -> dict[str, Scatte
 
 def _figure_table(runs: EnsembleRuns, heading: str, scatters: Mapping[str, Scatter]) -> Table:
     problem = runs.problem
-    baseline = "without chance" if problem.individuals else "at the medians"
+    baseline = "deterministic" if problem.individuals else "at the medians"
     table = Table([heading, "mean", "sd", "5%", "median", "95%", "runs", baseline])
     starts = _SHOWN_OF_MAPS if problem.units.heads else _SHOWN
     keys = [key for start in starts for key in scatters if key.startswith(start)]

@@ -43,6 +43,8 @@ def build_problem(
     if (r0_key := names.r0_key(spec, scenario.model)) and not r0_per_beta:
         written, typical = _with_beta_from_r0(written, typical, r0_key)
     stop_when = None if spec.time.stop_when is None else written.condition(spec.time.stop_when)
+    # Only the file of places tells whether they lie on the Earth, and so are km apart.
+    units = replace(spec.named_units, length=space.amounts.length or spec.named_units.length)
     return Problem(
         typical.equations,
         start,
@@ -50,7 +52,7 @@ def build_problem(
         build_schedule(written, typical),
         Timing(spec.time.end, spec.time.save_every, stop_when),
         method_of(spec),
-        Labels(scenario.title, spec.named_units, written.r0_per_beta, r0_key),
+        Labels(scenario.title, units, written.r0_per_beta, r0_key),
         individuals_of(spec),
         build_reporting(written),
     )
