@@ -62,6 +62,11 @@ class Linearised:
     def _of_cells(self, field: Value) -> Array:
         return np.broadcast_to(field, self.inside.shape)[self.inside]
 
+    @property
+    def _land(self) -> Array:
+        """A cell on a coast sends through a kernel only what its share of land holds."""
+        return self._of_cells(self.dynamics.grid.land)
+
     def _coupling(self, term: Contact | Jumps) -> Coupling:
         if self.decay:
             return TiltedRing(term.dispersal.kernel, self.dynamics.grid.axes[0], self.decay)
@@ -118,7 +123,8 @@ class Linearised:
             return found
         sent = np.array([self._averages.density_slopes(self.state, row) for row in self.rows])
         for index, coupling in enumerate(map(self._coupling, self._contacts)):
-            if not (sending := np.nan_to_num(sent[:, index][:, self.inside])).any():
+            sending = np.nan_to_num(sent[:, index][:, self.inside]) * self._land
+            if not sending.any():
                 continue
             for kind, receiving in enumerate(self._slopes_by(len(self.state) + index, kinds)):
                 if receiving.any():
@@ -159,7 +165,8 @@ class Linearised:
                 own = np.equal(self.rows, jumps.row)[:, None] * np.ones(leaving.shape)
                 leaving += own * self._of_cells(jumps.leaving)
                 coupling = self._coupling(jumps)
-                parts.append(Distant(own * self._of_cells(jumps.rate), coupling, own, self.inside))
+                sending = own * self._of_cells(jumps.rate) * self._land
+                parts.append(Distant(sending, coupling, own, self.inside))
         return Operator(self._hops, tuple(parts)) + Operator.diagonal(-leaving.ravel())
 
     def _correction(self, logs: Array) -> Sparse:

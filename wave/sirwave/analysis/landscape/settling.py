@@ -14,11 +14,8 @@ from sirwave.terms.linearised import Linearised
 from sirwave.theory.landscape.operator import Operator
 
 _SETTLED = 1e-8
-_LONGEST, _LONGEST_WITH_KERNELS = 1e9, 1e6
-"""The longest step, times the fastest rate. Round-off would spoil the totals in a longer one.
-
-A kernel keeps the totals less exactly than fluxes do.
-"""
+_LONGEST = 1e9
+"""The longest step, times the fastest rate. Round-off would spoil the totals in a longer one."""
 _MOST_STEPS = 200
 
 
@@ -36,7 +33,6 @@ def settled(dynamics: Dynamics, start: Array, order: int) -> Array | None:
     slopes = here.slopes_of(flows)[0] + here.movement
     fastest = max(np.abs(slopes.matrix.diagonal()).max(), np.abs(change).max() / size)
     length, solve = 1.0, None
-    longest = _LONGEST_WITH_KERNELS if slopes.distant else _LONGEST
     for _ in range(_MOST_STEPS):
         if solve is None:
             inertia = Operator.diagonal(np.full(len(change), fastest / length))
@@ -50,10 +46,10 @@ def settled(dynamics: Dynamics, start: Array, order: int) -> Array | None:
             length, solve = length / 7, None
             continue
         moved = float(np.abs(step).max()) / size
-        if length == longest and moved < _SETTLED:
+        if length == _LONGEST and moved < _SETTLED:
             return start if np.abs(state - start).max() < 1e-5 * size else np.maximum(state, 0)
-        if length < longest or moved > 1e-2:
-            length, solve = min(length * (100 if moved < 1e-2 else 5), longest), None
+        if length < _LONGEST or moved > 1e-2:
+            length, solve = min(length * (100 if moved < 1e-2 else 5), _LONGEST), None
         here = Linearised(dynamics, kinetics, np.maximum(state, 0), rows, order)
         change = here.change_by(flows)
     return None
