@@ -1,10 +1,11 @@
 import math
 
+import numpy as np
 import pytest
 
 import sirwave
 from sirwave import InputError
-from sirwave.theory.final_size import final_fraction, peak_fraction
+from sirwave.theory.final_size import _escaped, peak_fraction
 from support import one_species, sir
 
 WAVES = [
@@ -35,6 +36,9 @@ def test_a_slower_wave_is_refused_with_the_reason():
 
 
 def test_final_size_is_accurate_at_both_extremes():
+    def final_fraction(r0):
+        return _escaped(np.array([[r0]]), np.zeros(1))[0]
+
     assert 1 - final_fraction(1 + 1e-6) == pytest.approx(2e-6 - 8e-12 / 3, rel=1e-8)
     assert final_fraction(50) == pytest.approx(math.exp(-50), rel=1e-12, abs=0)
     assert sirwave.contact_number(0.203187870) == pytest.approx(2, rel=1e-8)

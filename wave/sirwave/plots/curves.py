@@ -64,7 +64,8 @@ def legend_above(axes: Axes, side: str = "right") -> None:
 def shade_interventions(axes: Axes, run: style.Spanning) -> None:
     schedule, end = run.problem.schedule, run.time[-1]
     periods = sorted({(c.start, min(c.end, end)) for c in schedule.changes if c.start < end})
-    throughout = None if schedule.switches else (0, end)
+    # What holds throughout is not shaded, unless a condition switched it on at the start.
+    throughout = None if any(switch.time == 0 for switch in schedule.switches) else (0, end)
     for index, period in enumerate(period for period in periods if period != throughout):
         axes.axvspan(
             *period, color=style.FAINT, alpha=0.15, lw=0, label=None if index else "intervention"

@@ -29,11 +29,6 @@ _RATIONAL = {"+", "-", "*", "/", "neg", "pow", "name", "number", "near", ROW, MI
 _ROUND_OFF = 1e-10
 
 
-def final_fraction(r0: float, seed: float = 0.0) -> float:
-    """Return the fraction of the susceptibles that escapes, in a model with one class."""
-    return float(_escaped(np.array([[r0]]), np.array([r0 * seed]))[0])
-
-
 def _escaped(offspring: Array, first: Array) -> Array:
     """Solve z = first + offspring (1 - exp(-z)) for its largest root, and return exp(-z)."""
     if not first.any() and _radius(offspring) <= 1:
