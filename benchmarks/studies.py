@@ -25,13 +25,7 @@ CHEAP = {"solver.accuracy": "draft"}
 def studies_of(scenario: sirwave.Scenario) -> dict[str, Callable[[], bool]]:
     """Return for each command whether it agrees with a single run of densities."""
     r0, by_chance = scenario.spec.parameters["R0"], bool(scenario.spec.individuals)
-    plain = sirwave.run(
-        scenario.with_values(
-            {"individuals": None, "solver.order": 2}
-            if by_chance and scenario.spec.dimensions
-            else {"individuals": None}
-        )
-    )
+    plain = sirwave.run(scenario.with_values({"individuals": None}))
     final, time = plain.means["R"][-1], plain.time
     counts = {"time": time[1:], "count": np.diff(plain["incidence_total"])}
     counts["count"] *= 1 / (counts["count"].max() / 1000)
