@@ -48,7 +48,7 @@ def test_a_running_total_in_space_needs_no_frames(boundary):
     changes = {"initial.I": "0.1 * exp(-(x - 3)^2)", "time": {"end": 30, "save_every": 15}}
     found = summary(tables | {"outputs": CASES}, changes)
     assert found.outputs.cases.total == pytest.approx(found.final.C, rel=1e-4)
-    assert "too far apart to give the peak of cases" in " ".join(found.warnings)
+    assert "too far apart to give these within 1%: the peak of cases" in " ".join(found.warnings)
 
 
 def test_moves_and_outbreaks_are_no_part_of_a_flow():

@@ -88,7 +88,7 @@ def test_connecticut_is_fitted_as_well_as_by_a_plane():
 @pytest.mark.parametrize(
     ("free", "options", "message"),
     [
-        ("lag,outbreaks.0.at", {}, "both say when it began"),
+        ("lag,outbreaks.0.at", {}, "both say when the epidemic began"),
         ("diffusion.I", {"loss": "poisson"}, "--loss is for counts"),
         ("domain.dx", {}, "cannot be fitted"),
     ],

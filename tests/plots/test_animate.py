@@ -60,7 +60,7 @@ def test_following_the_front_settles_onto_the_profile(wave_result):
 
 def test_only_a_front_can_be_followed(plane_result, map_result):
     assert sirwave.animate(plane_result, "ring.gif", follow=True, frames=2, dpi=30).path.exists()
-    with pytest.raises(InputError, match="map has no one profile"):
+    with pytest.raises(InputError, match="map has no single profile"):
         sirwave.animate(map_result, "map.gif", follow=True)
     with pytest.raises(InputError, match=r"no front to follow.*R0 = 0\.8"):
         sirwave.animate(sirwave.run(sirwave.load("sir-wave", {"R0": 0.8})), "a.gif", follow=True)

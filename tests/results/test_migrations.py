@@ -47,4 +47,4 @@ def test_what_version_2_did_not_count_is_not_guessed(extended):
     found = sirwave.analyze("r.h5")
     assert (found.regions.town.attack, "moved" in found) == (None, False)
     assert found.regions.town.peak.value > 0
-    assert any("did not count those whom interventions moved" in n for n in found.warnings)
+    assert any("did not count the hosts that interventions moved" in n for n in found.warnings)

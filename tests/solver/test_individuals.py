@@ -282,7 +282,7 @@ def test_negative_rate_is_no_event_unless_it_is_net_growth():
     with pytest.raises(sirwave.RunError, match=r"A - 2 \* I\) becomes -.*two flows"):
         sirwave.run(model(exchange | {"rate": "9 * (A - 2 * I)"}, {"A": 41, "I": 20}))
     found = summary("fox-rabies", {"b": 1, "individuals.per_unit": 50, "time.end": 1})
-    assert any("is a net one" in note for note in found.warnings)
+    assert any("is a net rate" in note for note in found.warnings)
 
 
 def test_unbounded_growth_is_stopped():

@@ -95,7 +95,7 @@ class Recorder(Observer):
         self._journal.append(facts, parts)
 
     def _keeps_exact(self, frame: Frame) -> bool:
-        is_due = frame.ending or time.monotonic() > self._last_exact + _CHECKPOINT_SECONDS
+        is_due = frame.ending or time.monotonic() >= self._last_exact + _CHECKPOINT_SECONDS
         if self._kind == "<f8" or frame.rounded or not is_due:
             return False
         self._last_exact = time.monotonic()
