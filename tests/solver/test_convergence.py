@@ -135,3 +135,8 @@ def test_order_12_is_chosen_only_where_all_is_smooth(changes, order):
 def test_coarser_cells_at_order_12_measure_the_ring_as_well():
     high, usual = (summary("ring", changes).wave for changes in ({}, {"solver.order": 8}))
     assert abs(high.speed - 2**0.5) < high.speed_error < 1.2 * usual.speed_error
+
+
+def test_fast_diffusion_on_a_map_is_left_to_the_split_method():
+    changes = {"domain.population": str(shared("data/che_pd_2020_1km.tif")), "diffusion.I": 5}
+    assert "implicit diffusion" in str(sirwave.check(sirwave.load("map", changes)))
