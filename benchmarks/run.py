@@ -1,4 +1,4 @@
-"""Every figure of docs/performance.md: python benchmarks/run.py [ring] [cells] [commands] ...
+"""The solver beside its peers: python benchmarks/run.py [ring] [lake] [cells] ...
 
 It prints Markdown tables. Only ratios within one run mean anything on a shared machine.
 """
@@ -130,27 +130,6 @@ def cells() -> None:
         )
 
 
-def commands() -> None:
-    cases = {
-        "import numpy, scipy.integrate, h5py, numba": [
-            "-c",
-            "import numpy, scipy.integrate, h5py, numba",
-        ],
-        "run sir-wave": sirwave("run sir-wave --force"),
-        "run sir-wave, dx ten times finer": sirwave("run sir-wave --force --set domain.dx=0.05"),
-        "sweep sir-wave, 20 points": sirwave("sweep sir-wave --vary R0=0.5:10:20"),
-        "run ring, 2 frames": sirwave("run ring -o ring-2.h5 --force --set time.save_every=160"),
-        "run ring, 51 frames": sirwave("run ring -o ring-51.h5 --force --set time.save_every=3.2"),
-    }
-    timings = measure.commands(cases, 7)
-    unit = next(iter(timings.values())).seconds
-    table(
-        "Whole processes",
-        ["command", "seconds", "over the imports"],
-        ((name, t.seconds, t.seconds / unit) for name, t in timings.items()),
-    )
-
-
 def refinement() -> None:
     line = {"domain": {"geometry": "line", "x": [0, 600]}, "time.end": 400, "time.save_every": 400}
     cases = {
@@ -189,7 +168,7 @@ def memory() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (ring, lake, cells, commands, refinement, memory)}
+    parts = {part.__name__: part for part in (ring, lake, cells, refinement, memory)}
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         os.environ["SIRWAVE_CACHE_DIR"] = f"{folder}/cache"
