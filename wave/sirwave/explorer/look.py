@@ -15,7 +15,7 @@ from sirwave.base.text import printable, shorten
 PAGE_STYLE = "html { font-size: max(13px, 0.95vw); --bokeh-font-size: 0.95rem; }"
 """All sizes follow this one, which grows with the window, as a projector needs."""
 FONT_SIZE = "1rem"
-LINE, DASHES, DOT = "━", "╍╍", "●"
+LINE, DASHES, DOT = "━", "- -", "●"
 INPUT_STYLE = ".bk-input { font-size: 1rem; }"
 STYLE = """
 :host { font-size: 1.05rem; }
