@@ -3,7 +3,7 @@ import pytest
 
 from sirwave.model.expression import parse
 from sirwave.space.axis import Axis, rebin
-from sirwave.space.grid import Line, Radial
+from sirwave.space.grid import Line, Plane, Radial
 from sirwave.space.stencil import symbol
 from sirwave.terms.coefficients import Coefficients
 from sirwave.terms.diffusion import Diffusion
@@ -59,8 +59,10 @@ def test_rebinning_keeps_the_sum_and_the_place():
 @pytest.mark.parametrize("diffusivity", ["1", "1 + x / 100"])
 @pytest.mark.parametrize("order", [2, 4, 8, 12, 16])
 def test_no_cell_loses_faster_than_the_stated_rate(order, diffusivity, wall):
-    grid, rng = Line((Axis("x", 0, 20, 20),), wall), np.random.default_rng(1)
+    # Its cells are so tall that only the faces across x matter.
+    grid = Plane((Axis("y", 0, 4000, 4), Axis("x", 0, 20, 20)), wall)
+    rng = np.random.default_rng(1)
     term = Diffusion("u", 0, Coefficients(grid, {}, {"diffusion.u": parse(diffusivity)}), order)
-    fields = np.exp(rng.normal(size=(600, 20)) * rng.uniform(0, 4, (600, 1)))
+    fields = np.exp(rng.normal(size=(150, 4, 20)) * rng.uniform(0, 4, (150, 4, 1)))
     fastest = max((-term.change(field[None]) / field).max() for field in fields)
     assert 0.6 * term.fastest_loss < fastest <= term.fastest_loss

@@ -19,13 +19,18 @@ order. Higher orders are used on cells so coarse that this bound would clip the 
 """
 
 
-def outflow_bound(order: int) -> float:
+def outflow_bound(order: int, dimensions: int) -> float:
     """Return the most that a face takes from a cell, as a multiple of its second-order rate.
 
     Either bound on the correction gives 1.5. Above the usual order, the stencil's shortest wave
-    would then lie outside the stability region of the Runge-Kutta method.
+    would then lie outside the stability region of the Runge-Kutta method. On a line, steps are
+    cheap, and the shorter step from a generous bound halves the error of a front's speed.
     """
-    return 1.0 if order == 2 else 1.5 if order <= USUAL_ORDER else 1.75
+    if order == 2:
+        return 1.0
+    if dimensions == 1:
+        return 2.5
+    return 1.5 if order <= USUAL_ORDER else 1.75
 
 
 def reach_of(order: int) -> int:

@@ -149,7 +149,8 @@ class Diffusion(FluxMovement):
 
     @cached_property
     def fastest_loss(self) -> float:
-        bound, absorbing = outflow_bound(self.order), np.array(self.grid.walls) == "absorbing"
+        bound = outflow_bound(self.order, len(self.grid.axes))
+        absorbing = np.array(self.grid.walls) == "absorbing"
         # An absorbing wall is half a cell away, and its ghost cell is negative.
         at_wall = 2 + BY_SMALLER * (self.order > 2)
         if self.constant is not None and self.grid.plain:

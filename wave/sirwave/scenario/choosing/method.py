@@ -14,10 +14,10 @@ from sirwave.solver.steppers.explicit import ExplicitStepper
 from sirwave.solver.steppers.methods import AUTOMATIC, STIFF
 from sirwave.solver.steppers.split import SplitStepper
 
-_STIFF, _STIFF_AT_ORDER_2 = 2.4, 4
+_STIFF, _STIFF_IN_THE_PLANE = 4, 2.4
 """The split method is chosen if it needs this many times fewer steps than the explicit method.
 
-Explicit steps are cheaper at order 2.
+In the plane, explicit steps of an order above 2 are longer and dearer, so a smaller saving pays.
 """
 _CHEAP = 3e7
 """Cell-steps that take well under a second."""
@@ -59,7 +59,8 @@ def _is_stiff(problem: Problem, order_given: bool) -> bool:
     split = span / dt if dt else max(span * growth, 50) / SplitStepper.e_foldings(problem)
     # An order or a step that was asked for is kept as long as that costs little.
     cheap = (order_given or dt) and explicit * (problem.space.cells + 2000) < _CHEAP
-    saving = _STIFF_AT_ORDER_2 if problem.method.order == 2 else _STIFF
+    is_dear = len(problem.space.axes) == 2 and problem.method.order > 2
+    saving = _STIFF_IN_THE_PLANE if is_dear else _STIFF
     if explicit <= saving * max(split, least) or cheap:
         return False
     # In a medium that repeats, splitting would shift the speed by 0.1 to 1%.
