@@ -9,8 +9,8 @@ from typing import Any
 
 from sirwave.base.numbers import round_up, tidy
 from sirwave.model.evaluate import constant
+from sirwave.scenario.names import reported_outputs
 from sirwave.scenario.scenario import Scenario
-from sirwave.scenario.schema import ReportedFlow
 from sirwave.scenario.values import expression
 
 _TABLES = ("parameters", "diffusion", "drift", "contact", "jumps", "individuals")
@@ -57,7 +57,7 @@ def _shares(scenario: Scenario) -> set[str]:
     uses = [spec.contact.away] if spec.contact else []
     for move in filter(None, (each.move for each in spec.interventions)):
         uses += [move.fraction, move.efficacy]
-    uses += [each.share for each in spec.outputs.values() if isinstance(each, ReportedFlow)]
+    uses += [each.share for each in reported_outputs(spec).values()]
     return {"contact.away", *(f"parameters.{use.strip()}" for use in uses if isinstance(use, str))}
 
 

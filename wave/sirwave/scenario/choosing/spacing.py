@@ -50,7 +50,7 @@ def choose_spacing(scenario: Scenario, extents: Extents) -> dict[str, Any]:
 
 def _is_a_smooth_plane(scenario: Scenario, problem: Problem) -> bool:
     """Whether the solver is left open, and a pulled front diffuses through a uniform plane."""
-    spec, scales, dynamics = scenario.spec, problem.typical.scales, problem.dynamics(None)
+    spec = scenario.spec
     if spec.solver.order or spec.solver.method != AUTOMATIC:
         return False
     if spec.solver.accuracy == "draft":
@@ -58,6 +58,7 @@ def _is_a_smooth_plane(scenario: Scenario, problem: Problem) -> bool:
         return False
     if len(problem.grid.axes) != 2 or spec.outbreaks or spec.interventions or spec.individuals:
         return False
+    scales, dynamics = problem.typical.scales, problem.dynamics(None)
     is_plain_front = scales.speed and scales.pulled and not problem.equations.extinction_density
     if not (is_plain_front and problem.magnitudes.uniform) or dynamics.contact or dynamics.timed:
         return False
